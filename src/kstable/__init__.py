@@ -1,0 +1,25 @@
+"""Exact, fast k-means for any array library."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from kstable.backend._registry import backends
+from kstable.cluster._kmeans import kmeans
+from kstable.cluster._result import Clustering
+
+if _TYPE_CHECKING:
+    from kstable.estimators import KMeans
+
+__version__ = "0.1.0"
+__all__ = ["Clustering", "KMeans", "backends", "kmeans"]
+
+
+def __getattr__(name: str) -> object:
+    # scikit-learn takes a second to import, so only those who touch an estimator wait for it.
+    if name == "KMeans":
+        return _import_module("kstable.estimators").KMeans
+    raise AttributeError(f"module 'kstable' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

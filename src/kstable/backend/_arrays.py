@@ -1,0 +1,111 @@
+"""Moving arrays between libraries and devices. Every library's quirks stop here."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import array_api_compat as compat
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = Any
+"""An array of any library that follows the array API standard."""
+
+HostArray: TypeAlias = NDArray[Any]
+
+# DLPack's device types: CPU, CUDA, pinned host memory, CUDA managed memory.
+_PLACES: dict[int, Literal["host", "cuda"]] = {1: "host", 2: "cuda", 3: "host", 13: "cuda"}
+
+
+def is_array(x: object) -> bool:
+    return bool(compat.is_array_api_obj(x))
+
+
+def namespace(x: Array) -> Any:
+    # NumPy follows the standard by itself, and its wrapper is slow to import.
+    return np if isinstance(x, np.ndarray) else compat.array_namespace(x)
+
+
+def detached(x: Array) -> Array:
+    """``x`` outside any record of gradients, without a copy."""
+    return x.detach() if compat.is_torch_array(x) else x
+
+
+def place(x: Array) -> Literal["host", "cuda", "other"]:
+    """The kind of memory that holds ``x``."""
+    if isinstance(x, np.ndarray):
+        return "host"
+    try:
+        return _PLACES.get(int(x.__dlpack_device__()[0]), "other")
+    except (AttributeError, BufferError, RuntimeError, TypeError, ValueError):
+        return "other"
+
+
+def with_standard_dtype(x: Array) -> Array:
+    """``x``, with floats narrower than the standard's (half, bfloat16) widened to float32."""
+    xp = namespace(x)
+    if xp.isdtype(x.dtype, "real floating") and xp.finfo(x.dtype).bits < 32:
+        return xp.astype(x, xp.float32)
+    return x
+
+
+def to_host(x: Array) -> HostArray:
+    """``x`` as a NumPy array: a view where it is in host memory, and otherwise a copy."""
+    if isinstance(x, np.ndarray):
+        return x
+    x = with_standard_dtype(detached(x))
+    try:
+        return np.from_dlpack(x) if place(x) == "host" else np.from_dlpack(x, device="cpu")
+    except (AttributeError, BufferError, RuntimeError, TypeError, ValueError):
+        # DLPack cannot express sharded or lazy arrays, nor a copy from every device.
+        return np.asarray(x.cpu() if compat.is_torch_array(x) else x)
+
+
+def widest_float(xp: Any, device: Any) -> Any:
+    """float64, or float32 where the library or the device has none."""
+    if xp is np:
+        return np.float64
+    floats = xp.__array_namespace_info__().dtypes(device=device, kind="real floating")
+    return floats.get("float64", xp.float32)
+
+
+@dataclass(frozen=True)
+class Home:
+    """An array library and one of its devices."""
+
+    xp: Any
+    device: Any
+
+    @classmethod
+    def of(cls, x: Array) -> "Home":
+        return cls(namespace(x), compat.device(x))
+
+    def receive(self, x: Array) -> Array:
+        """``x`` in this library and on this device, with floats as wide as they come here."""
+        xp = self.xp
+        if xp is np:
+            return to_host(x)
+        if namespace(x) is xp:
+            return x
+        if place(x) == "cuda":
+            return xp.from_dlpack(x)
+        x = to_host(x)
+        if x.dtype.kind == "f" and widest_float(xp, self.device) != xp.float64:
+            x = x.astype(np.float32)
+        return xp.asarray(np.array(x, order="C"), device=self.device)
+
+
+def ordered_sum(x: Array) -> Array:
+    """The sum over the last axis, in an order that only the axis's length decides.
+
+    A library's own ``sum`` may split the work by thread count or by the other axes, which
+    would let either reach the last bits.
+    """
+    if isinstance(x, np.ndarray):
+        return np.ascontiguousarray(x).sum(axis=-1)  # serial and pairwise along each row
+    rest = namespace(x).zeros_like(x[..., 0])
+    while (length := x.shape[-1]) > 1:
+        half = length // 2
+        if length % 2:
+            rest = rest + x[..., length - 1]
+        x = x[..., :half] + x[..., half : 2 * half]
+    return x[..., 0] + rest

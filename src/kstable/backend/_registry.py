@@ -1,0 +1,104 @@
+"""Finding backends by name, and choosing one for an array."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+
+from kstable.backend._arrays import Array, place
+from kstable.backend._contract import Backend
+
+_PREFERRED = {"host": "cpu", "cuda": "cuda", "other": "portable"}
+
+
+@dataclass(frozen=True)
+class BackendStatus:
+    """Whether a backend can run on this machine and, if not, the reason."""
+
+    name: str
+    usable: bool
+    reason: str | None
+
+    def __str__(self) -> str:
+        return f"{self.name:<10}{'usable' if self.usable else f'not usable: {self.reason}'}"
+
+
+class BackendStatuses(Mapping[str, BackendStatus]):
+    """Statuses by name, which print one to a line."""
+
+    def __init__(self, statuses: list[BackendStatus]) -> None:
+        self._by_name = {status.name: status for status in statuses}
+
+    def __getitem__(self, name: str) -> BackendStatus:
+        return self._by_name[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._by_name)
+
+    def __len__(self) -> int:
+        return len(self._by_name)
+
+    def __repr__(self) -> str:
+        return "\n".join(map(str, self.values()))
+
+
+@cache
+def _registered() -> dict[str, EntryPoint]:
+    return {point.name: point for point in entry_points(group="kstable.backends")}
+
+
+def _open(name: str) -> Backend | str:
+    """The backend, or the reason why it cannot run."""
+    if name not in _registered():
+        return "it is not registered; install kstable with pip"
+    try:
+        backend: Backend = _registered()[name].load()()
+        return backend.why_unusable() or backend
+    except Exception as error:  # a broken plug-in must not take the others down
+        return f"loading it raised {type(error).__name__}: {error}"
+
+
+def backends() -> Mapping[str, BackendStatus]:
+    """List the installed backends.
+
+    Returns
+    -------
+    mapping
+        From each name to a status with ``name``, ``usable`` and ``reason`` (None if usable).
+
+    Examples
+    --------
+    >>> import kstable as ks
+    >>> ks.backends()["portable"].usable
+    True
+    """
+    opened = {name: _open(name) for name in sorted(_registered())}
+    return BackendStatuses(
+        [
+            BackendStatus(name, False, found)
+            if isinstance(found, str)
+            else BackendStatus(name, True, None)
+            for name, found in opened.items()
+        ]
+    )
+
+
+def resolve(backend: str | Backend, X: Array) -> Backend:
+    """The backend to run ``X`` on. Only ``"auto"`` may settle for the portable one."""
+    if isinstance(backend, Backend):
+        name, found = backend.name, backend.why_unusable() or backend
+    elif not isinstance(backend, str):
+        raise TypeError(f"backend must be a name such as 'cpu', not {backend!r}")
+    elif backend == "auto":
+        found = _open(_PREFERRED[place(X)])
+        name = "portable"
+        if isinstance(found, str):
+            found = _open(name)
+    elif backend in _registered():
+        name, found = backend, _open(backend)
+    else:
+        names = ", ".join(map(repr, ["auto", *sorted(_registered())]))
+        raise ValueError(f"backend must be one of {names}, not {backend!r}")
+    if isinstance(found, str):
+        raise RuntimeError(f"backend {name!r} is not usable: {found}")
+    return found

@@ -1,0 +1,1 @@
+"""Clustering algorithms, written once against the array API and the backend contract."""

@@ -1,0 +1,180 @@
+"""Turning what the caller passed into checked arrays, or into an error that names the cause."""
+
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from kstable.backend import Backend, Data
+from kstable.backend._arrays import Array, HostArray, detached, is_array, namespace, to_host
+from kstable.table import Table
+
+SPARSE_BUDGET = 2 * 2**30  # bytes that a sparse matrix may take once dense
+
+
+def as_table(X: Any, name: str) -> Table:
+    """``X`` as a real, two-dimensional array in its own library, with any names that it has."""
+    table = X if isinstance(X, Table) else Table(X, column_names=_column_names(X))
+    values = densified(table.values, name)
+    if isinstance(values, np.ndarray) or not is_array(values):
+        values = _as_numbers(values, name, table)
+    else:
+        values = detached(values)
+        if not namespace(values).isdtype(values.dtype, ("bool", "integral", "real floating")):
+            raise TypeError(f"{name} must hold real numbers, not {values.dtype}")
+    shape = tuple(values.shape)
+    if len(shape) != 2:
+        hint = f"; for a single column, pass {name}.reshape(-1, 1)" if len(shape) == 1 else ""
+        raise ValueError(f"{name} must be two-dimensional, but has shape {shape}{hint}")
+    if 0 in shape:
+        raise ValueError(f"{name} is empty: its shape is {shape}")
+    return Table(values, table.row_names, table.column_names)
+
+
+def _column_names(X: Any) -> tuple[str, ...] | None:
+    columns = tuple(getattr(X, "columns", ()))
+    return columns if columns and all(isinstance(column, str) for column in columns) else None
+
+
+def densified(X: Any, name: str) -> Any:
+    """``X``, made dense if it is a SciPy sparse matrix within the budget."""
+    sparse = sys.modules.get("scipy.sparse")
+    if sparse is None or not sparse.issparse(X):
+        return X
+    size = math.prod(X.shape) * X.dtype.itemsize
+    if size > SPARSE_BUDGET:
+        raise ValueError(
+            f"{name} is sparse, and kstable needs it dense: {' x '.join(map(str, X.shape))} "
+            f"{X.dtype} would take {size / 2**30:.1f} GiB, over the budget of "
+            f"{SPARSE_BUDGET / 2**30:g} GiB. Reduce its columns (TruncatedSVD), or pass "
+            f"{name}.toarray() if that fits in memory."
+        )
+    return X.toarray(order="C")
+
+
+def _as_numbers(X: Any, name: str, table: Table) -> HostArray:
+    if isinstance(X, np.ndarray) and np.any(mask := getattr(X, "mask", False)):
+        raise ValueError(f"{name} has a masked value at {_position(np.argwhere(mask)[0], table)}")
+    try:
+        values = np.asarray(X)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if values.dtype.kind in "biuf":
+        return values
+    if values.dtype.kind != "O" or values.ndim == 0:
+        found = values.dtype if values.ndim else type(X).__name__
+        raise TypeError(f"{name} must hold real numbers, not {found}")
+    try:
+        return values.astype(np.float64)
+    except (TypeError, ValueError):
+        index, cell = next(item for item in np.ndenumerate(values) if not _is_number(item[1]))
+        raise ValueError(
+            f"{name} has {cell!r} at {_position(index, table)}, which is not a number"
+        ) from None
+
+
+def _is_number(cell: Any) -> bool:
+    try:
+        float(cell)
+    except (TypeError, ValueError):
+        return cell is None
+    return True
+
+
+def _position(index: Any, table: Table) -> str:
+    return table._cell(*map(int, index)) if len(index) == 2 else f"row {index[0]}"
+
+
+@contextmanager
+def loaded(table: Table, name: str, backend: Backend, n_threads: int | None) -> Iterator[Data]:
+    """The table on the backend, once its values are known to be fit for clustering."""
+    if n_threads is not None:
+        n_threads = positive_integer(n_threads, "n_threads")
+    with closing(backend.load(table.values, metric="euclidean", n_threads=n_threads)) as data:
+        if not data.largest <= value_limit(data):
+            refuse_values(table, name, value_limit(data))
+        yield data
+
+
+def value_limit(data: Data) -> float:
+    """The magnitude up to which no sum of squared differences can overflow."""
+    return math.sqrt(float(data.xp.finfo(data.dtype).max) / (16 * data.n * data.d))
+
+
+def refuse_values(table: Table, name: str, limit: float) -> None:
+    """Raise for the first cell, if any, that is NaN or larger than ``limit``."""
+    n, d = table.values.shape
+    step = max(1, 2**20 // d)
+    for start in range(0, n, step):
+        block = to_host(table.values[start : min(start + step, n), :])
+        bad = ~(np.abs(block) <= np.float64(limit))
+        if bad.any():
+            row, column = map(int, np.unravel_index(bad.argmax(), bad.shape))
+            value, where = block[row, column], table._cell(start + row, column)
+            if np.isnan(value):
+                raise ValueError(f"{name} has NaN at {where}; drop or impute missing values")
+            if np.isinf(value):
+                raise ValueError(f"{name} has infinity at {where}; values must be finite")
+            raise ValueError(
+                f"{name} has {value!s} at {where}; squared distances overflow beyond "
+                f"{limit:.1e}, so rescale the data"
+            )
+
+
+def as_centers(init: Any, k: int, data: Data) -> HostArray:
+    """Given starts as a checked (k, d) array."""
+    table = as_table(init, "init")
+    if tuple(table.values.shape) != (k, data.d):
+        raise ValueError(
+            f"init has shape {tuple(table.values.shape)}, but {k} clusters of "
+            f"{data.d} columns need ({k}, {data.d})"
+        )
+    refuse_values(table, "init", value_limit(data))
+    return to_host(table.values).astype(np.float64)
+
+
+def as_weights(sample_weight: Any, n: int) -> HostArray | None:
+    """Row weights as a checked float64 copy."""
+    if sample_weight is None:
+        return None
+    given: Array = to_host(sample_weight) if is_array(sample_weight) else sample_weight
+    weights = _as_numbers(given, "sample_weight", Table(None)).astype(np.float64)
+    if weights.ndim == 0:
+        weights = np.full(n, weights)
+    if weights.shape != (n,):
+        raise ValueError(f"sample_weight has shape {weights.shape}, but {n} rows need ({n},)")
+    bad = np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))
+    if bad.size:
+        raise ValueError(
+            f"sample_weight has {weights[bad[0]]} at row {bad[0]}; "
+            "weights must be finite and not negative"
+        )
+    if not weights.any():
+        raise ValueError("sample_weight is zero for every row; at least one must be positive")
+    return weights
+
+
+def positive_integer(value: Any, name: str) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if int(value) < 1:
+        raise ValueError(f"{name} must be at least 1, not {value}")
+    return int(value)
+
+
+def non_negative(value: Any, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not 0 <= float(value) < math.inf:
+        raise ValueError(f"{name} must be finite and not negative, not {value}")
+    return float(value)
+
+
+def one_of(value: Any, name: str, options: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be {' or '.join(map(repr, options))}, not {value!r}")
+    return value

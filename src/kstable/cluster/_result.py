@@ -1,0 +1,98 @@
+"""The result of a clustering, and labelling new rows with it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kstable.backend import Backend
+from kstable.backend._arrays import Array, Home, HostArray
+from kstable.backend._registry import resolve
+from kstable.cluster._inputs import as_table, loaded
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Clustering:
+    """A partition of the rows, as `kmeans` returns it. It is immutable, and it pickles.
+
+    Attributes
+    ----------
+    labels : array of shape (n,), int32
+        Each row's cluster, from 0, in the input's array library and on its device.
+    centers : array of shape (k, d), float64
+        The clusters' centres, likewise. They are float32 where the library has no float64.
+    inertia : float
+        The weighted sum of squared distances from the rows to their centres.
+    n_iter : int
+        Lloyd's iterations, counted as scikit-learn counts them.
+    converged : bool
+        False if ``max_iter`` stopped the run.
+    backend : str
+        The name of the backend that ran.
+    """
+
+    labels: Array
+    centers: Array
+    inertia: float
+    n_iter: int
+    converged: bool
+    backend: str
+    _exact_centers: HostArray
+    _column_names: Sequence[str] | None
+    _asked_backend: str | Backend
+    _n_threads: int | None
+
+    def __post_init__(self) -> None:
+        for array in (self.labels, self.centers):
+            if isinstance(array, np.ndarray):
+                array.flags.writeable = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.__post_init__()
+
+    def __repr__(self) -> str:
+        k, d = self._exact_centers.shape
+        ending = "converged" if self.converged else "not converged"
+        return (
+            f"Clustering of {self.labels.shape[0]} rows x {d} columns, k = {k}: "
+            f"inertia {self.inertia:.6g}, {ending} at iteration {self.n_iter} ({self.backend})"
+        )
+
+    def predict(
+        self, Y: Any, /, *, backend: str | Backend | None = None, n_threads: int | None = None
+    ) -> Array:
+        """Label each row of ``Y`` with its nearest centre.
+
+        Parameters
+        ----------
+        Y : array or data frame of shape (m, d)
+        backend, n_threads : optional
+            As for `kmeans`. The defaults are what the fit was given.
+
+        Returns
+        -------
+        array of shape (m,), int32
+            In the library of ``Y``, and on its device.
+
+        Examples
+        --------
+        >>> import kstable as ks
+        >>> fit = ks.kmeans([[0.0], [1.0], [9.0]], 2, init=[[0.0], [9.0]])
+        >>> fit.predict([[2.0], [7.0]]).tolist()
+        [0, 1]
+        """
+        table = as_table(Y, "Y")
+        d = self._exact_centers.shape[1]
+        if table.values.shape[1] != d:
+            raise ValueError(f"Y has {table.values.shape[1]} columns, but the fit has {d}")
+        names = zip(table.column_names or (), self._column_names or (), strict=False)
+        for column, (found, fitted) in enumerate(names):
+            if found != fitted:
+                raise ValueError(f"column {column} of Y is {found!r}, but was {fitted!r} in X")
+        chosen = resolve(self._asked_backend if backend is None else backend, table.values)
+        threads = self._n_threads if n_threads is None else n_threads
+        with loaded(table, "Y", chosen, threads) as data:
+            labels = data.nearest(data.asarray(self._exact_centers[None]))
+            return Home.of(table.values).receive(labels[0, :])
