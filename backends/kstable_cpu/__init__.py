@@ -1,0 +1,27 @@
+"""kstable's ``cpu`` backend: numba kernels on the library's own threads."""
+
+from typing import Any
+
+from kstable.backend import Backend, Data, to_host
+
+__all__: list[str] = []
+
+
+class CpuBackend(Backend):
+    name = "cpu"
+
+    def why_unusable(self) -> str | None:
+        try:
+            import numba
+        except ImportError as error:
+            return f"numba does not import ({error}); run: pip install --upgrade numba"
+        if numba.config.DISABLE_JIT:
+            return "NUMBA_DISABLE_JIT is set, and the kernels cannot run uncompiled; unset it"
+        return None
+
+    def load(self, X: Any, *, metric: str, n_threads: int | None) -> Data:
+        from kstable_cpu._data import CpuData
+
+        if metric != "euclidean":
+            raise ValueError(f"the cpu backend has no metric {metric!r}")
+        return CpuData(to_host(X), n_threads)

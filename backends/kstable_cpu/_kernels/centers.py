@@ -1,0 +1,82 @@
+"""Taking in new centres: their float32 form, and how far they have moved."""
+
+import math
+
+import numpy as np
+
+from kstable_cpu._kernels import simd
+from kstable_cpu._kernels.exact import distance
+from kstable_cpu._kernels.layout import INFINITY, NUDGE, Buffer, Centers
+from kstable_cpu._kernels.queue import tasks
+from kstable_cpu._kernels.target import inline, kernel
+
+_FAR = 2.0**120  # a squared norm from which float32 might overflow
+
+
+@kernel
+def adopt(
+    queue: Buffer, steps: Buffer, centers: Centers, new: Buffer, active: Buffer, gamma: float
+) -> None:
+    """Make ``new[a]`` the centres of run ``active[a]``. ``steps`` is working space."""
+    k = new.shape[1]
+    for a in tasks(queue):
+        run = active[a]
+        far = False
+        for j in range(k):
+            # Before the first call the old centres are NaN, and so is the step.
+            steps[j] = math.sqrt(distance(new[a], j, centers.exact, run, j)) * centers.scale
+            if steps[j] != 0:
+                _screen(centers, run, j, new[a, j], gamma)
+            far |= centers.margin[run, j] == INFINITY
+        _travel(centers, run, steps, far)
+
+
+@inline
+def _screen(centers: Centers, run: int, j: int, new: Buffer, gamma: float) -> None:
+    d = new.size
+    for c in range(d):
+        centers.exact[run, j, c] = new[c]
+    squares = simd.splat(0.0, 4)
+    for c in range(0, d, 4):
+        shifted = simd.load_first(new, c, 4, d - c) - simd.load_first(centers.origin, c, 4, d - c)
+        scaled = shifted * centers.scale
+        simd.store(centers.screened, (run, j, c), simd.to_float32(scaled))
+        squares = simd.multiply_add(scaled, scaled, squares)
+    norm = simd.total(squares)
+    if norm < _FAR:
+        centers.floor[run, j] = (1 - gamma) * norm
+        centers.margin[run, j] = 2 * gamma * norm
+        # Rounding x and c moves their distance r by u (|x| + |c|) <= u (2 |c| + r).
+        centers.blur[run, j] = NUDGE * math.sqrt(norm) + 2.0**-50
+    else:  # it is over 2**59 from every row, and no more than that is known
+        for c in range(d):
+            centers.screened[run, j, c] = 0
+        centers.floor[run, j] = _FAR / 4
+        centers.margin[run, j] = INFINITY
+
+
+@inline
+def _travel(centers: Centers, run: int, steps: Buffer, far: bool) -> None:
+    k = centers.exact.shape[1]
+    longest = runner_up = reach = 0.0
+    fresh = far
+    for j in range(k):
+        fresh |= not steps[j] < 2.0**40
+        runner_up = max(runner_up, min(longest, steps[j]))
+        longest = max(longest, steps[j])
+        reach = max(reach, np.float64(centers.reach[run, j]))
+    # After a long journey, float32 has no digits left for short steps: start counting again.
+    fresh |= reach > 2.0**20 * longest > 0
+    centers.fresh[run] = fresh
+    for j in range(k):
+        others = runner_up if steps[j] == longest else longest
+        centers.drift[run, j] = 0.0 if fresh else _at_least(centers.drift[run, j], steps[j])
+        centers.reach[run, j] = (
+            0.0 if fresh else _at_least(centers.reach[run, j], steps[j] + others)
+        )
+
+
+@inline
+def _at_least(so_far: float, step: float) -> float:
+    """A sum that is still no less than the true one once it is rounded to float32."""
+    return (so_far + step) * (1 + 2.0**-23) + 2.0**-120 if step > 0 else so_far + 0.0

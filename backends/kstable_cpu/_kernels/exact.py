@@ -1,0 +1,56 @@
+"""Distances in float64, from differences. They decide whatever the screen cannot."""
+
+from kstable_cpu._kernels import simd
+from kstable_cpu._kernels.layout import Buffer, Scratch
+from kstable_cpu._kernels.queue import tasks
+from kstable_cpu._kernels.target import inline, kernel
+
+
+@inline
+def distance(values: Buffer, row: int, centers: Buffer, run: int, j: int) -> float:
+    """|x - c|². Lane counts are fixed and nothing is fused, so every processor agrees."""
+    d = values.shape[1]
+    if d <= 8:
+        x = simd.to_float64(simd.load_first(values, (row, 0), 8, d))
+        step = x - simd.load_first(centers, (run, j, 0), 8, d)
+        return float(simd.total(step * step))
+    squares = simd.splat(0.0, 16)
+    for c in range(0, d - 15, 16):
+        steps = simd.to_float64(simd.load(values, (row, c), 16)) - simd.load(
+            centers, (run, j, c), 16
+        )
+        squares = squares + steps * steps
+    c = d & -16
+    if c < d:
+        rest = simd.to_float64(simd.load_first(values, (row, c), 16, d - c))
+        steps = rest - simd.load_first(centers, (run, j, c), 16, d - c)
+        squares = squares + steps * steps
+    return float(simd.total(squares))
+
+
+@inline
+def settle(
+    values: Buffer, row: int, centers: Buffer, run: int, tie: float, scratch: Scratch, count: int
+) -> int:
+    """The row's label, by the tie rule, among the ascending ``scratch.near[:count]``."""
+    least = 1e308
+    for m in range(count):
+        scratch.exact[m] = distance(values, row, centers, run, scratch.near[m])
+        least = min(least, scratch.exact[m])
+    m = 0
+    while m < count - 1 and scratch.exact[m] > least * tie:
+        m += 1
+    return int(scratch.near[m])
+
+
+@kernel
+def own_distances(
+    queue: Buffer, values: Buffer, centers: Buffer, labels: Buffer, chunk: int, out: Buffer
+) -> None:
+    """Each row's squared distance to the centre that it is labelled with."""
+    n = values.shape[0]
+    chunks = -(-n // chunk)
+    for task in tasks(queue):
+        run, start = task // chunks, task % chunks * chunk
+        for row in range(start, min(start + chunk, n)):
+            out[run, row] = distance(values, row, centers, run, labels[run, row])

@@ -1,0 +1,84 @@
+"""Assignment with one bound a row (Hamerly's): a row is skipped, or scored against all centres."""
+
+from kstable_cpu._kernels import panel, simd
+from kstable_cpu._kernels.layout import KEY, WORD, Buffer, Centers, Rows, Scratch, State
+from kstable_cpu._kernels.queue import tasks
+from kstable_cpu._kernels.target import PANEL, inline, kernel
+
+
+@kernel
+def relabel(
+    queue: Buffer, scratch: Scratch, rows: Rows, centers: Centers, state: State, active: Buffer
+) -> None:
+    n, k, chunks = rows.values.shape[0], centers.exact.shape[1], state.n_moves.shape[1]
+    for task in tasks(queue):
+        run, chunk = active[task // chunks], task % chunks
+        start = chunk * state.chunk
+        size = min(state.chunk, n - start)
+        count = find_doubtful(centers, state, run, start, size, scratch)
+        for first in range(0, count, PANEL):
+            relabel_panel(
+                rows, centers, state, run, start, scratch.todo[first:], count - first, scratch
+            )
+        record_moves(state, run, chunk, size, scratch.before)
+        state.n_distances[run, chunk] += count * k
+
+
+@inline
+def find_doubtful(
+    centers: Centers, state: State, run: int, start: int, size: int, scratch: Scratch
+) -> int:
+    """List in ``todo`` the rows whose key has run out, and note all labels in ``before``."""
+    for i in range(0, size, WORD):
+        simd.store(scratch.before, i, simd.load(state.labels, (run, start + i), WORD))
+    if centers.fresh[run]:
+        for i in range(size):
+            scratch.todo[i] = i
+        return size
+    count = 0
+    for i in range(0, size, WORD):
+        reach = simd.gather(centers.reach, (run, 0), simd.load(scratch.before, i, WORD))
+        failed = simd.bits(simd.load(state.keys, (run, start + i), WORD) <= reach)
+        while failed:
+            simd.put(scratch.todo, count, i + simd.lowest_bit(failed))
+            failed &= failed - 1
+            count += 1
+    return count
+
+
+@inline
+def relabel_panel(
+    rows: Rows,
+    centers: Centers,
+    state: State,
+    run: int,
+    start: int,
+    chosen: Buffer,
+    left: int,
+    scratch: Scratch,
+) -> None:
+    """Give new labels and keys to the first panel of the ``left`` rows in ``chosen``."""
+    count = min(PANEL, left)
+    panel.score(rows, centers, run, start, chosen, count, scratch)
+    panel.decide(rows, centers, run, start, chosen, count, scratch)
+    for p in range(count):
+        row = start + chosen[p]
+        simd.put(state.labels, (run, row), scratch.labels[p])
+        simd.put(state.keys, (run, row), scratch.lanes[KEY, p])
+
+
+@inline
+def record_moves(state: State, run: int, chunk: int, size: int, before: Buffer) -> None:
+    """List the rows whose label is not what it was, in row order."""
+    start = chunk * state.chunk
+    count = 0
+    for i in range(0, size, WORD):
+        now = simd.load(state.labels, (run, start + i), WORD)
+        moved = simd.bits(now != simd.load(before, i, WORD))
+        while moved:
+            row = i + simd.lowest_bit(moved)
+            moved &= moved - 1
+            simd.put(state.moves, (run, start + count, 0), row)
+            simd.put(state.moves, (run, start + count, 1), simd.item(before, row))
+            count += 1
+    state.n_moves[run, chunk] = count

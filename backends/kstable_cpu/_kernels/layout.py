@@ -1,0 +1,135 @@
+"""The arrays that kernels share, and the margins that make float32 screening exact.
+
+Screening works in float32 on ``(x - origin) * scale``. The scale is a power of two that puts
+every row's norm below 2**31, so squares have room above and below. Distances called lower and
+upper are in these units, and truly bound the distance between the unrounded row and centre,
+with 2**-21 of it to spare: far more than a tie spans. u is 2**-24, float32's rounding error.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kstable_cpu._kernels.target import LANES, PANEL
+
+Buffer = NDArray[Any]
+
+WORD = 64
+"""Rows tested by one comparison. Chunks and row arrays are padded to a multiple of it."""
+BLOCK = 64
+"""Columns of a panel that are in the first-level cache at once."""
+
+UP = np.float32(1 + 2.0**-20)
+DOWN = np.float32(1 - 2.0**-20)
+"""Each covers 8 roundings of the number that it multiplies, and leaves the 2**-21 to spare."""
+NUDGE = np.float32(2.0**-22)
+"""Covers two roundings of a sum, relative to the size of its terms."""
+TINY = np.float32(2.0**-100)
+"""Covers underflow in a squared distance."""
+ZERO = np.float32(0)
+INFINITY = np.float32(np.inf)
+
+
+class Rows(NamedTuple):
+    """The table. A screened row is ``view[i] * gain[i * own_gain] + offset``."""
+
+    values: Buffer  # (n, d), exact
+    view: Buffer  # (n, d): the values themselves, or an int16 copy
+    gain: Buffer  # (1,), or (n,) for the copy
+    own_gain: int
+    offset: Buffer  # (d padded,)
+    blur: np.float32  # the copy of row i lies within blur * gain[i] of the row
+    gamma: np.float32  # see `panel.score`
+    tie: float  # 1 + the tie tolerance
+
+
+class Centers(NamedTuple):
+    """Each run's centres. All but ``exact`` are float32, and padded to whole vectors."""
+
+    exact: Buffer  # (B, k, d)
+    screened: Buffer  # (B, k, d)
+    floor: Buffer  # (B, k): (1 - gamma) |c|²
+    margin: Buffer  # (B, k): 2 gamma |c|²
+    blur: Buffer  # (B, k): how far rounding can move a distance to this centre
+    drift: Buffer  # (B, k): at least the length of its path so far
+    reach: Buffer  # (B, k): its path, plus the longest step of the others at each iteration
+    fresh: Buffer  # (B,) bool: the bounds are void, so look at every row
+    origin: Buffer  # (d,) float64
+    scale: float
+
+
+class State(NamedTuple):
+    """Each run's labels and bounds.
+
+    A bound is stored against the drift at the time, so a row that is skipped needs no write.
+    """
+
+    labels: Buffer  # (B, n padded)
+    keys: Buffer  # (B, n padded): the row cannot move while its centre's reach is below this
+    upper: Buffer  # (B, n): to its own centre, less that centre's drift
+    lower: Buffer  # (B, n, k padded): to each other centre, plus its drift; infinite for its own
+    moves: Buffer  # (B, n padded, 2): from each chunk's start, a moved row and its old label
+    n_moves: Buffer  # (B, chunks)
+    n_distances: Buffer  # (B, chunks): how many were computed, over all iterations
+    chunk: int  # rows in a task
+
+
+class Scratch(NamedTuple):
+    """One thread's working space. Rows are numbered from the start of their chunk."""
+
+    before: Buffer  # the chunk's labels as the pass found them
+    todo: Buffer  # rows whose key failed
+    crowded: Buffer  # rows to be scored against every centre
+    tile: Buffer  # (LANES, LANES): rows, on their way into the panel
+    panel: Buffer  # (BLOCK, PANEL): a column in each row of the array
+    scores: Buffer  # (k, PANEL)
+    lanes: Buffer  # (4, PANEL): a figure for each row of the panel
+    labels: Buffer  # (PANEL,)
+    row: Buffer  # (d padded,): one screened row
+    near: Buffer  # centres still in question for one row
+    exact: Buffer  # their float64 distances
+
+
+BLUR, NORM, UPPER, KEY = range(4)  # the rows of Scratch.lanes
+
+
+def padded(size: int, multiple: int) -> int:
+    return -(-size // multiple) * multiple
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Buffer:
+    """Zeros that start on a cache line, and share none with another array."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 128, dtype=np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def new_centers(n_runs: int, k: int, origin: Buffer, scale: float) -> Centers:
+    d, width = origin.size, padded(k, LANES)
+    floor, margin, blur, drift, reach = aligned_zeros((5, n_runs, width), np.float32)
+    return Centers(
+        np.full((n_runs, k, d), np.nan),
+        aligned_zeros((n_runs, padded(k, 4), padded(d, LANES)), np.float32),
+        *(floor, margin, blur, drift, reach),
+        np.ones(n_runs, dtype=np.bool_),
+        origin,
+        scale,
+    )
+
+
+def new_scratch(chunk: int, k: int, d: int) -> Scratch:
+    width = padded(k, LANES)
+    before, todo, crowded = aligned_zeros((3, chunk + 2 * WORD), np.int32)
+    return Scratch(
+        *(before, todo, crowded),
+        aligned_zeros((LANES, LANES), np.float32),
+        aligned_zeros((BLOCK, PANEL), np.float32),
+        aligned_zeros((width, PANEL), np.float32),
+        aligned_zeros((4, PANEL), np.float32),
+        aligned_zeros((PANEL,), np.int32),
+        aligned_zeros((padded(d, LANES),), np.float32),
+        aligned_zeros((width + 1,), np.int32),
+        aligned_zeros((width,), np.float64),
+    )

@@ -1,0 +1,136 @@
+"""k-means++: candidates are screened in float32, and the distances that are kept are exact."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kstable_cpu._kernels import panel, simd
+from kstable_cpu._kernels.exact import distance
+from kstable_cpu._kernels.layout import BLUR, NORM, TINY, ZERO, Buffer, Centers, Rows, Scratch
+from kstable_cpu._kernels.queue import tasks
+from kstable_cpu._kernels.target import PANEL, kernel
+
+SPAN = 256
+"""Rows in one partial sum. It is fixed, so that no sum depends on how tasks are cut."""
+
+_SHARE = np.float32(2.0**-13)
+
+
+class Costs(NamedTuple):
+    """Each run's rows against its seeds so far. Rows are padded to whole spans, with weight 0."""
+
+    closest: Buffer  # (B, n): the squared distance to the nearest seed
+    weights: Buffer  # (B, n) or (1, n)
+    spans: Buffer  # (B, n / SPAN): the sum of weight times distance
+    chunk: int  # rows in a task
+
+
+@kernel
+def draw(queue: Buffer, costs: Costs, uniforms: Buffer, out: Buffer) -> None:
+    """The rows at which the running cost passes each share of the total; 0 if that is 0."""
+    for run in tasks(queue):
+        spans, weights = costs.spans[run], costs.weights[run % costs.weights.shape[0]]
+        total = 0.0
+        for cost in spans:
+            total += cost
+        for t in range(uniforms.shape[1]):
+            target = uniforms[run, t] * total
+            # Both searches stop at the last positive cost if rounding carries them past it.
+            span = row = 0
+            running = before = 0.0
+            for s in range(spans.size):
+                if spans[s] > 0:
+                    span, before = s, running
+                    running += spans[s]
+                    if running > target:
+                        break
+            for i in range(span * SPAN, (span + 1) * SPAN):
+                cost = weights[i] * costs.closest[run, i]
+                if cost > 0:
+                    row = i
+                    before += cost
+                    if before > target:
+                        break
+            out[run, t] = row
+
+
+@kernel
+def screen(
+    queue: Buffer,
+    scratch: Scratch,
+    rows: Rows,
+    candidates: Centers,
+    costs: Costs,
+    nearer: Buffer,
+    gains: Buffer,
+) -> None:
+    """Bound each candidate's gain, and mark the rows that it may be nearer to.
+
+    ``nearer`` (B, T, panels) gets a bit for each row. ``gains`` (B, T, 2, chunks) gets a lower
+    and an upper bound, in the screen's units.
+    """
+    n, trials, chunks = rows.values.shape[0], gains.shape[1], gains.shape[3]
+    square_scale = candidates.scale * candidates.scale
+    for i in range(scratch.todo.size):
+        scratch.todo[i] = i
+    for task in tasks(queue):
+        run, chunk = task // chunks, task % chunks
+        weighted = run % costs.weights.shape[0]
+        for start in range(chunk * costs.chunk, min((chunk + 1) * costs.chunk, n), PANEL):
+            panel.score(rows, candidates, run, start, scratch.todo, min(PANEL, n - start), scratch)
+            closest = simd.to_float32(simd.load(costs.closest, (run, start), PANEL) * square_scale)
+            weights = simd.to_float32(simd.load(costs.weights, (weighted, start), PANEL))
+            norms = simd.load(scratch.lanes, (NORM, 0), PANEL)
+            blur = simd.load(scratch.lanes, (BLUR, 0), PANEL)
+            # A blur b moves D by at most 2b sqrt(D) + b² <= s D + b² (1 + 1 / s), for any s. That
+            # matters only where D is below closest, or near it; doubling covers the rest.
+            slack = (closest * _SHARE + blur * blur * (panel.ONE / _SHARE)) * 2 + TINY
+            most = closest + slack - norms * (panel.ONE - rows.gamma)
+            least = closest - slack - norms * (panel.ONE + rows.gamma)
+            for t in range(trials):
+                scores = simd.load(scratch.scores, (t, 0), PANEL)
+                high = most - scores
+                low = least - scores - candidates.margin[run, t]
+                nearer[run, t, start // PANEL] = simd.bits(high > ZERO)
+                gains[run, t, 0, chunk] += simd.total(simd.maximum(low, ZERO) * weights)
+                gains[run, t, 1, chunk] += simd.total(simd.maximum(high, ZERO) * weights)
+
+
+@kernel
+def measure(
+    queue: Buffer,
+    values: Buffer,
+    candidates: Buffer,
+    costs: Costs,
+    nearer: Buffer,
+    pairs: Buffer,
+    keep: bool,
+    gains: Buffer,
+) -> None:
+    """The exact gain, by span, of each (run, candidate) in ``pairs``. ``keep`` makes it a seed."""
+    n = values.shape[0]
+    chunks = -(-n // costs.chunk)
+    for task in tasks(queue):
+        pair, first = task // chunks, task % chunks * costs.chunk
+        run, t = pairs[pair, 0], pairs[pair, 1]
+        closest, weights = costs.closest[run], costs.weights[run % costs.weights.shape[0]]
+        for span in range(first, min(first + costs.chunk, n), SPAN):
+            gain = 0.0
+            for start in range(span, min(span + SPAN, n), PANEL):
+                marked = nearer[run, t, start // PANEL]
+                while marked:
+                    row = start + simd.lowest_bit(marked)
+                    marked &= marked - 1
+                    if row >= n:
+                        break
+                    old = simd.item(closest, row)
+                    new = min(old, distance(values, row, candidates, run, t))
+                    gain += simd.item(weights, row) * (old - new)
+                    if keep:
+                        simd.put(closest, row, new)
+            gains[pair, span // SPAN] = gain
+            if keep:
+                cost = simd.splat(0.0, 16)
+                for i in range(span, span + SPAN, 16):
+                    cost = cost + simd.load(weights, i, 16) * simd.load(closest, i, 16)
+                costs.spans[run, span // SPAN] = simd.total(cost)

@@ -1,0 +1,284 @@
+"""Named vector operations, so that kernels read as loops and hold no LLVM IR.
+
+Kernels call these without the first argument. A scalar may stand for a vector, and takes its
+lane type. ``+ - *`` and ``< <= > !=`` work lane by lane. No operation is reordered or fused
+unless it says so.
+"""
+
+import operator
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+
+from kstable_cpu._kernels.target import HAS_MASKS, LANES
+from kstable_cpu._kernels.vector_type import Emitter, Vector, define, operation
+
+_I32, _I64 = ir.IntType(32), ir.IntType(64)
+
+
+def _vector(*kinds: Any) -> Any:
+    return next((kind for kind in kinds if isinstance(kind, Vector)), None)
+
+
+def _mask(*kinds: Any) -> Any:
+    return _vector(*kinds) and Vector(types.boolean, _vector(*kinds).lanes)
+
+
+def _sized(dtype: Any, lanes: Any) -> Any:
+    return Vector(dtype, lanes.literal_value) if isinstance(lanes, types.IntegerLiteral) else None
+
+
+def _nothing(*kinds: Any) -> Any:
+    return types.none
+
+
+def _operands(e: Emitter, *values: Any) -> list[Any]:
+    kinds = e.types[-len(values) :]
+    return [e.spread(v, kind, _vector(*kinds)) for v, kind in zip(values, kinds, strict=True)]
+
+
+def _suffix(vector: Any) -> str:
+    return f"v{vector.count}{vector.element.intrinsic_name}"
+
+
+def _arithmetic(instruction: str, e: Emitter, a: Any, b: Any) -> Any:
+    prefix = "f" if isinstance(e.result.dtype, types.Float) else ""
+    return getattr(e.builder, prefix + instruction)(*_operands(e, a, b))
+
+
+def _compare(symbol: str, e: Emitter, a: Any, b: Any) -> Any:
+    floats = isinstance(_vector(*e.types).dtype, types.Float)
+    return (e.builder.fcmp_ordered if floats else e.builder.icmp_signed)(
+        symbol, *_operands(e, a, b)
+    )
+
+
+for _name in ("add", "sub", "mul"):
+    define(getattr(operator, _name), 2, _vector, partial(_arithmetic, _name))
+for _name, _symbol in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ne", "!=")):
+    define(getattr(operator, _name), 2, _mask, partial(_compare, _symbol))
+
+
+# Memory
+
+
+@operation(lambda array, index: array.dtype)
+def item(e: Emitter, array: Any, index: Any) -> Any:
+    """``array[index]``, without the test for a negative index."""
+    return e.builder.load(e.address(array, index))
+
+
+@operation(_nothing)
+def put(e: Emitter, array: Any, index: Any, value: Any) -> None:
+    """``array[index] = value``, likewise."""
+    value = e.context.cast(e.builder, value, e.types[2], e.types[0].dtype)
+    e.builder.store(value, e.address(array, index))
+
+
+@operation(lambda array, index, lanes: _sized(array.dtype, lanes))
+def load(e: Emitter, array: Any, index: Any, lanes: Any) -> Any:
+    """``lanes`` (a constant) neighbouring values, from ``array[index]`` on."""
+    kind = e.context.get_value_type(e.result)
+    return e.builder.load(e.builder.bitcast(e.address(array, index), kind.as_pointer()), align=1)
+
+
+def _first_lanes(e: Emitter, count: Any, lanes: int) -> Any:
+    capped = e.builder.select(e.builder.icmp_signed("<", count, _I64(lanes)), count, _I64(lanes))
+    limit = e.spread(capped, types.int64, Vector(types.int32, lanes))
+    return e.builder.icmp_signed("<", ir.Constant(limit.type, list(range(lanes))), limit)
+
+
+@operation(lambda array, index, lanes, count: _sized(array.dtype, lanes))
+def load_first(e: Emitter, array: Any, index: Any, lanes: Any, count: Any) -> Any:
+    """As `load`, but lanes from ``count`` on are 0, and their memory is not touched."""
+    kind = e.context.get_value_type(e.result)
+    where = e.builder.bitcast(e.address(array, index), kind.as_pointer())
+
+    def masked() -> Any:
+        mask = _first_lanes(e, count, kind.count)
+        return e.call(f"masked.load.{_suffix(kind)}.p0", kind, where, _I32(1), mask, kind(None))
+
+    if HAS_MASKS:
+        return masked()
+    ways: list[tuple[Any, Any]] = []
+    with e.builder.if_else(e.builder.icmp_signed(">=", count, _I64(kind.count))) as (whole, part):
+        with whole:
+            ways.append((e.builder.load(where, align=1), e.builder.block))
+        with part:
+            ways.append((masked(), e.builder.block))
+    value = e.builder.phi(kind)
+    for way in ways:
+        value.add_incoming(*way)
+    return value
+
+
+@operation(_nothing)
+def store(e: Emitter, array: Any, index: Any, v: Any) -> None:
+    e.builder.store(v, e.builder.bitcast(e.address(array, index), v.type.as_pointer()), align=1)
+
+
+@operation(lambda array, index, offsets: Vector(array.dtype, offsets.lanes))
+def gather(e: Emitter, array: Any, index: Any, offsets: Any) -> Any:
+    """The values that lie ``offsets`` after ``array[index]``."""
+    kind, b = e.context.get_value_type(e.result), e.builder
+    base = e.address(array, index)
+    pointers = ir.VectorType(base.type, kind.count)
+    # llvmlite cannot type a getelementptr over a vector of offsets, so its type is set here.
+    places = b.gep(base, [_I32(0)])
+    places.indices, places.type = [offsets], pointers
+    everywhere = ir.VectorType(ir.IntType(1), kind.count)([1] * kind.count)
+    name = f"masked.gather.{_suffix(kind)}.v{kind.count}p0"
+    return e.call(name, kind, places, _I32(1), everywhere, kind(None))
+
+
+@operation(_nothing)
+def prefetch(e: Emitter, array: Any, index: Any) -> None:
+    """Ask for a cache line. Any index is safe."""
+    where = e.builder.bitcast(e.address(array, index), ir.IntType(8).as_pointer())
+    e.call("prefetch.p0", ir.VoidType(), where, _I32(0), _I32(2), _I32(1))
+
+
+# Lane by lane
+
+
+@operation(lambda value, lanes: _sized(types.unliteral(value), lanes))
+def splat(e: Emitter, value: Any, lanes: Any) -> Any:
+    return e.spread(value, e.types[0], e.result)
+
+
+def _convert(e: Emitter, v: Any) -> Any:
+    source, target = e.types[0].dtype, e.result.dtype
+    kind = e.context.get_value_type(e.result)
+    if source == target:
+        return v
+    if isinstance(source, types.Integer):
+        return (e.builder.sitofp if source.signed else e.builder.uitofp)(v, kind)
+    if isinstance(target, types.Integer):
+        whole = e.call(f"rint.{_suffix(v.type)}", v.type, v)
+        return e.builder.trunc(e.builder.fptosi(whole, ir.VectorType(_I32, kind.count)), kind)
+    return (e.builder.fpext if target == types.float64 else e.builder.fptrunc)(v, kind)
+
+
+@operation(lambda v: Vector(types.float32, v.lanes))
+def to_float32(e: Emitter, v: Any) -> Any:
+    return _convert(e, v)
+
+
+@operation(lambda v: Vector(types.float64, v.lanes))
+def to_float64(e: Emitter, v: Any) -> Any:
+    return _convert(e, v)
+
+
+@operation(lambda v, array: Vector(array.dtype, v.lanes))
+def to_type_of(e: Emitter, v: Any, array: Any) -> Any:
+    """``v`` in the array's element type, rounded to nearest."""
+    return _convert(e, v)
+
+
+@operation(_vector)
+def multiply_add(e: Emitter, a: Any, b: Any, c: Any) -> Any:
+    """``a * b + c``, rounded once where the processor can and twice where not."""
+    values = _operands(e, a, b, c)
+    return e.call(f"fmuladd.{_suffix(values[0].type)}", values[0].type, *values)
+
+
+def _pick(e: Emitter, symbol: str, a: Any, b: Any) -> Any:
+    return e.builder.select(e.builder.fcmp_ordered(symbol, a, b), a, b)
+
+
+@operation(_vector)
+def minimum(e: Emitter, a: Any, b: Any) -> Any:
+    return _pick(e, "<", *_operands(e, a, b))
+
+
+@operation(_vector)
+def maximum(e: Emitter, a: Any, b: Any) -> Any:
+    return _pick(e, ">", *_operands(e, a, b))
+
+
+@operation(_vector)
+def absolute(e: Emitter, v: Any) -> Any:
+    return e.call(f"fabs.{_suffix(v.type)}", v.type, v)
+
+
+@operation(_vector)
+def sqrt(e: Emitter, v: Any) -> Any:
+    return e.call(f"sqrt.{_suffix(v.type)}", v.type, v)
+
+
+@operation(lambda mask, a, b: _vector(a, b))
+def where(e: Emitter, mask: Any, a: Any, b: Any) -> Any:
+    return e.builder.select(mask, *_operands(e, a, b))
+
+
+# Across lanes
+
+
+def _fold(e: Emitter, v: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    while (half := v.type.count // 2) >= 1:
+        v = combine(*(e.shuffle(v, v, list(range(i, i + half))) for i in (0, half)))
+    return e.builder.extract_element(v, _I32(0))
+
+
+@operation(lambda v: v.dtype)
+def total(e: Emitter, v: Any) -> Any:
+    """The sum of the lanes, added half onto half."""
+    return _fold(e, v, e.builder.fadd)
+
+
+@operation(lambda v: v.dtype)
+def least(e: Emitter, v: Any) -> Any:
+    return _fold(e, v, partial(_pick, e, "<"))
+
+
+@operation(lambda v: v.dtype)
+def greatest(e: Emitter, v: Any) -> Any:
+    return _fold(e, v, partial(_pick, e, ">"))
+
+
+@operation(lambda mask: types.int64)
+def bits(e: Emitter, mask: Any) -> Any:
+    """A comparison's result as an integer, with lane 0 in the lowest bit."""
+    return e.builder.zext(e.builder.bitcast(mask, ir.IntType(mask.type.count)), _I64)
+
+
+@operation(lambda word: types.int64)
+def lowest_bit(e: Emitter, word: Any) -> Any:
+    return e.builder.cttz(word, ir.IntType(1)(1))
+
+
+@operation(lambda word: types.int64)
+def count_bits(e: Emitter, word: Any) -> Any:
+    return e.builder.ctpop(word)
+
+
+@operation(lambda array, index: types.UniTuple(Vector(array.dtype, LANES), 4))
+def load_four_columns(e: Emitter, array: Any, index: Any) -> Any:
+    """Transpose: four columns of a (LANES, LANES) float32 tile, from ``array[index]`` on."""
+    b = e.builder
+    quad = ir.VectorType(ir.FloatType(), 4)
+    corner = b.bitcast(e.address(array, index), quad.as_pointer())
+
+    def rows(first: int) -> Any:  # rows first, first + 4, ... side by side
+        parts = [
+            b.load(b.gep(corner, [_I32(row * LANES // 4)]), align=4)
+            for row in range(first, LANES, 4)
+        ]
+        while len(parts) > 1:
+            order = list(range(2 * parts[0].type.count))
+            parts = [e.shuffle(*parts[i : i + 2], order) for i in range(0, len(parts), 2)]  # type: ignore[call-arg]
+        return parts[0]
+
+    def mix(x: Any, y: Any, *order: int) -> Any:  # the same shuffle in each group of four lanes
+        return e.shuffle(
+            x, y, [g + i % 4 + i // 4 * LANES for g in range(0, LANES, 4) for i in order]
+        )
+
+    r0, r1, r2, r3 = map(rows, range(4))
+    low = mix(r0, r1, 0, 4, 1, 5), mix(r2, r3, 0, 4, 1, 5)
+    high = mix(r0, r1, 2, 6, 3, 7), mix(r2, r3, 2, 6, 3, 7)
+    columns = [mix(x, y, *order) for x, y in (low, high) for order in ((0, 1, 4, 5), (2, 3, 6, 7))]
+    return e.context.make_tuple(b, e.result, columns)

@@ -1,0 +1,117 @@
+"""Cluster totals, changed only for the rows that moved.
+
+A total is a float64 and the sum of the rounding errors made in it (Knuth's two-sum), so rows can
+come and go without leaving a trace. One task owns a cluster and takes its rows in order.
+"""
+
+from typing import Any, NamedTuple
+
+from kstable_cpu._kernels import simd
+from kstable_cpu._kernels.layout import Buffer, State
+from kstable_cpu._kernels.queue import cancelled, tasks
+from kstable_cpu._kernels.target import LANES, inline, kernel
+
+DOUBLES = LANES // 2
+_AHEAD = 8  # moves between asking for a row and reading it
+
+
+class Ledger(NamedTuple):
+    sums: Buffer  # (B, k, 2, d padded): the rounded sums, then their errors
+    weights: Buffer  # (B, k, 2): likewise
+    peaks: Buffer  # (B, k, 2): the largest sum and weight since the cluster was last added up
+    row_weights: Buffer  # (B, n) or (1, n); (1, 0) for all ones
+
+
+@kernel
+def tally(
+    queue: Buffer,
+    values: Buffer,
+    state: State,
+    ledger: Ledger,
+    active: Buffer,
+    parts: int,
+    sums: Buffer,
+    weights: Buffer,
+) -> None:
+    """Book the recorded moves, and write out the totals. A task is one part of a run's clusters."""
+    k, d = sums.shape[1:]
+    for task in tasks(queue):
+        a, part = task // parts, task % parts
+        run, low, high = active[a], part * k // parts, (part + 1) * k // parts
+        given = ledger.row_weights[run % ledger.row_weights.shape[0]]
+        for chunk in range(state.n_moves.shape[1]):
+            if cancelled(queue):
+                return
+            start = chunk * state.chunk
+            stop = start + state.n_moves[run, chunk]
+            for m in range(start, stop):
+                later = start + simd.item(state.moves, (run, min(m + _AHEAD, stop - 1), 0))
+                simd.prefetch(values, (later, 0))
+                row = start + simd.item(state.moves, (run, m, 0))
+                old, new = simd.item(state.moves, (run, m, 1)), simd.item(state.labels, (run, row))
+                weight = simd.item(given, row) if given.size else 1.0
+                if low <= old < high:
+                    _add(ledger, run, old, values, row, -weight)
+                if low <= new < high:
+                    _add(ledger, run, new, values, row, weight)
+        for j in range(low, high):
+            if _has_collapsed(ledger, run, j):
+                _add_up_again(ledger, run, j, values, state.labels, given)
+            weights[a, j] = ledger.weights[run, j, 0] + ledger.weights[run, j, 1]
+            for c in range(d):
+                sums[a, j, c] = ledger.sums[run, j, 0, c] + ledger.sums[run, j, 1, c]
+
+
+@inline
+def _two_sum(a: Any, b: Any) -> tuple[Any, Any]:
+    """``a + b`` rounded, and exactly what the rounding lost."""
+    rounded = a + b
+    b_part = rounded - a
+    return rounded, (a - (rounded - b_part)) + (b - b_part)
+
+
+@inline
+def _add(ledger: Ledger, run: int, j: int, values: Buffer, row: int, weight: float) -> None:
+    sums, d = ledger.sums, values.shape[1]
+    for c in range(0, d, DOUBLES):
+        term = simd.to_float64(simd.load_first(values, (row, c), DOUBLES, d - c)) * weight
+        rounded, lost = _two_sum(simd.load(sums, (run, j, 0, c), DOUBLES), term)
+        simd.store(sums, (run, j, 0, c), rounded)
+        simd.store(sums, (run, j, 1, c), simd.load(sums, (run, j, 1, c), DOUBLES) + lost)
+    held, missed = _two_sum(simd.item(ledger.weights, (run, j, 0)), weight)
+    simd.put(ledger.weights, (run, j, 0), held)
+    simd.put(ledger.weights, (run, j, 1), simd.item(ledger.weights, (run, j, 1)) + missed)
+
+
+@inline
+def _has_collapsed(ledger: Ledger, run: int, j: int) -> bool:
+    """Whether a total is now so far below its peak that old errors of errors could show.
+
+    That happens when a huge outlier leaves, and when the last row of positive weight does.
+    """
+    sums = ledger.sums
+    sizes = simd.splat(0.0, DOUBLES)
+    for c in range(0, sums.shape[3], DOUBLES):
+        both = simd.load(sums, (run, j, 0, c), DOUBLES) + simd.load(sums, (run, j, 1, c), DOUBLES)
+        sizes = simd.maximum(sizes, simd.absolute(both))
+    collapsed = False
+    weight = ledger.weights[run, j, 0] + ledger.weights[run, j, 1]
+    for i, size in enumerate((simd.greatest(sizes), weight)):
+        peak = ledger.peaks[run, j, i]
+        collapsed |= size < peak * 2.0**-26
+        ledger.peaks[run, j, i] = max(peak, size)
+    return collapsed
+
+
+@inline
+def _add_up_again(
+    ledger: Ledger, run: int, j: int, values: Buffer, labels: Buffer, given: Buffer
+) -> None:
+    for i in range(2):
+        ledger.weights[run, j, i] = ledger.peaks[run, j, i] = 0
+        for c in range(ledger.sums.shape[3]):
+            ledger.sums[run, j, i, c] = 0
+    for row in range(values.shape[0]):
+        if labels[run, row] == j:
+            _add(ledger, run, j, values, row, given[row] if given.size else 1.0)
+    _has_collapsed(ledger, run, j)  # sets the peaks

@@ -1,0 +1,53 @@
+"""A batch of runs on the CPU."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from kstable.backend import Runs, Totals
+from kstable_cpu._kernels.layout import Buffer, aligned_zeros, padded
+from kstable_cpu._kernels.sums import DOUBLES, Ledger, tally
+from kstable_cpu._labeller import Labeller, bounds_bytes
+
+if TYPE_CHECKING:
+    from kstable_cpu._data import CpuData
+
+
+class CpuRuns(Runs):
+    def __init__(self, data: "CpuData", n_runs: int, k: int, weights: Buffer | None) -> None:
+        self._data = data
+        self._k = k
+        self.labeller = Labeller(data, data.compact_rows, n_runs, k, bounds_bytes(data, k) > 0)
+        self._ledger = Ledger(
+            sums=aligned_zeros((n_runs, k, 2, padded(data.d, DOUBLES)), np.float64),
+            weights=np.zeros((n_runs, k, 2)),
+            peaks=np.zeros((n_runs, k, 2)),
+            row_weights=np.empty((1, 0)) if weights is None else np.require(weights, "d", "CW"),
+        )
+
+    def assign(self, centers: Buffer, active: Buffer) -> Totals:
+        active = active.astype(np.int64)
+        self.labeller.relabel(centers, active)
+        return self._tally(active)
+
+    def move(self, run: int, rows: Buffer, clusters: Buffer) -> Totals:
+        self.labeller.move(run, rows, clusters)
+        return self._tally(np.array([run], dtype=np.int64))
+
+    def labels(self, active: Buffer) -> Buffer:
+        return self.labeller.state.labels[active, : self._data.n]
+
+    def _tally(self, active: Buffer) -> Totals:
+        data, state, k = self._data, self.labeller.state, self._k
+        moved = state.n_moves[active].sum(axis=1)
+        sums, weights = np.empty((active.size, k, data.d)), np.empty((active.size, k))
+        cycles = int(moved.sum()) * (30 + 2 * data.d) + 2 * sums.size
+        # Every part of a run reads all its moves, so runs are cut only to occupy idle threads.
+        parts = min(k, -(-data.team.threads_for(cycles) // active.size))
+        data.team.run(
+            tally,
+            active.size * parts,
+            cycles,
+            *(data.values, state, self._ledger, active, parts, sums, weights),
+        )
+        return Totals(sums, weights, moved)

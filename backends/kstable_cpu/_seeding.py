@@ -1,0 +1,86 @@
+"""k-means++ on the CPU."""
+
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from kstable.backend import Seeding
+from kstable_cpu._kernels import seeding
+from kstable_cpu._kernels.layout import Buffer, aligned_zeros, new_centers, new_scratch, padded
+from kstable_cpu._kernels.seeding import SPAN
+from kstable_cpu._kernels.target import PANEL
+from kstable_cpu._labeller import adopt_centers
+
+if TYPE_CHECKING:
+    from kstable_cpu._data import CpuData
+
+
+class CpuSeeding(Seeding):
+    def __init__(self, data: "CpuData", first: Buffer, weights: Buffer | None) -> None:
+        n, d, length = data.n, data.d, padded(data.n, SPAN)
+        self._cpu = data
+        self._screened = data.compact_rows
+        self._runs = np.arange(first.size, dtype=np.int64)
+        self._costs = seeding.Costs(
+            closest=aligned_zeros((first.size, length), np.float64),
+            weights=aligned_zeros((1 if weights is None else len(weights), length), np.float64),
+            spans=np.zeros((first.size, length // SPAN)),
+            chunk=padded(data.chunk(first.size, 8), SPAN),
+        )
+        self._costs.closest[:, :n] = np.inf
+        self._costs.weights[:, :n] = 1 if weights is None else weights
+        self._chunks = -(-n // self._costs.chunk)
+        self._scratch = cache(lambda thread, trials: new_scratch(PANEL, trials, d))
+        every_row = np.full((first.size, 1, length // PANEL), -1 if PANEL == 64 else 2**PANEL - 1)
+        self._measure(data.take(first)[:, None, :].copy(), every_row, self._runs, 0, keep=True)
+
+    def extend(self, uniforms: Buffer) -> Buffer:
+        data, runs = self._cpu, self._runs
+        rows = np.empty(uniforms.shape, dtype=np.int64)
+        cycles = 4 * uniforms.size * (SPAN + data.n // SPAN)
+        data.team.run(seeding.draw, runs.size, cycles, self._costs, uniforms.copy(), rows)
+        candidates = data.take(rows)
+        nearer, contending = self._screen(candidates)
+
+        # Only where the bounds leave more than one candidate does the choice need exact gains.
+        gains = contending.astype(np.float64)
+        close = np.nonzero(contending & (contending.sum(axis=1, keepdims=True) > 1))
+        if close[0].size:
+            gains[close] = self._measure(candidates, nearer, close[0], close[1], keep=False)
+        choice = self.choose(gains)
+        gained = self._measure(candidates, nearer, runs, choice, keep=True)
+        return np.where(gained > 0, rows[runs, choice], -1)
+
+    def _screen(self, candidates: Buffer) -> tuple[Buffer, Buffer]:
+        """The rows that each candidate may be nearer to, and which candidates may be the best."""
+        data = self._cpu
+        n_runs, trials, _ = candidates.shape
+        centers = new_centers(n_runs, trials, *data.frame)
+        adopt_centers(data, self._screened, centers, candidates, self._runs)
+        nearer = np.empty((n_runs, trials, padded(data.n, SPAN) // PANEL), dtype=np.int64)
+        gains = np.zeros((n_runs, trials, 2, self._chunks))
+        data.team.run(
+            seeding.screen,
+            n_runs * self._chunks,
+            data.cycles(n_runs, trials),
+            *(self._screened, centers, self._costs, nearer, gains),
+            scratch=lambda thread: self._scratch(thread, trials),
+        )
+        low, high = np.moveaxis(gains.sum(axis=3), 2, 0)
+        # The factor covers the float32 products and sums, and the term weights that underflow.
+        return nearer, high * (1 + 2.0**-18) + data.n * 2.0**-58 >= low.max(axis=1, keepdims=True)
+
+    def _measure(
+        self, candidates: Buffer, nearer: Buffer, runs: Buffer, trials: Buffer | int, keep: bool
+    ) -> Buffer:
+        data = self._cpu
+        pairs = np.stack(np.broadcast_arrays(runs, trials), axis=1).astype(np.int64)
+        gains = np.empty((len(pairs), self._costs.spans.shape[1]))
+        data.team.run(
+            seeding.measure,
+            len(pairs) * self._chunks,
+            data.cycles(len(pairs), 1),
+            *(data.values, candidates, self._costs, nearer, pairs, keep, gains),
+        )
+        return np.asarray(gains.sum(axis=1))

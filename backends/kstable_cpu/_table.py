@@ -1,0 +1,118 @@
+"""Preparing a table for the kernels."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from kstable.backend import tie_tolerance
+from kstable_cpu._kernels import panel
+from kstable_cpu._kernels.layout import Buffer, Rows, aligned_zeros, padded
+from kstable_cpu._kernels.rows import INT16_BLUR, quantize
+from kstable_cpu._kernels.target import LANES
+from kstable_cpu._team import Team
+
+# A compact copy pays once the table has left the caches, and is made up to this size.
+COPY_FROM_BYTES = 4 * 2**20
+COPY_BUDGET = 4 * 2**30
+COPY_FROM_COLUMNS = 24
+
+
+def readable(X: Buffer, team: Team) -> Buffer:
+    """``X`` in a layout and type that kernels read: itself if it has them, or else a copy."""
+    dtype = X.dtype.newbyteorder("=")
+    if dtype.kind == "b":
+        X, dtype = X.view(np.uint8), np.dtype(np.uint8)
+    elif dtype.kind == "f":
+        dtype = np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
+    if X.dtype != dtype or not (X.flags.c_contiguous and X.flags.aligned):
+        X = _converted(X, dtype, team)
+    return _read_only(X)
+
+
+def _converted(X: Buffer, dtype: Any, team: Team) -> Buffer:
+    copy = np.empty(X.shape, dtype)
+
+    def convert(rows: slice) -> None:
+        with np.errstate(over="ignore"):  # an infinity is refused later, by its cell
+            copy[rows] = X[rows]
+
+    team.map(convert, *X.shape)
+    return copy
+
+
+def _read_only(array: Buffer) -> Buffer:
+    """numba compiles anew for writable arrays, so kernels get every table read-only."""
+    view = array.view(np.ndarray)
+    view.flags.writeable = False
+    return view
+
+
+def extremes(X: Buffer, team: Team) -> tuple[float, float]:
+    """The least and the greatest value; NaN if there is one."""
+    found = np.array(team.map(lambda rows: (X[rows].min(), X[rows].max()), *X.shape), np.float64)
+    return float(found.min()), float(found.max())
+
+
+def worth_a_copy(X: Buffer, itemsize: int) -> bool:
+    return (
+        X.itemsize > itemsize
+        and X.shape[1] >= COPY_FROM_COLUMNS
+        and X.nbytes >= COPY_FROM_BYTES
+        and X.size * itemsize <= COPY_BUDGET
+    )
+
+
+def as_bytes(X: Buffer, team: Team) -> Buffer | None:
+    """``X``, whose values lie in [0, 255], as uint8 if that loses nothing."""
+    copy = np.empty(X.shape, np.uint8)
+    lossless = True
+
+    def narrow(rows: slice) -> None:
+        nonlocal lossless
+        if lossless:
+            copy[rows] = X[rows]
+            if not np.array_equal(copy[rows], X[rows]):
+                lossless = False
+
+    team.map(narrow, *X.shape)
+    return _read_only(copy) if lossless else None
+
+
+def frame(X: Buffer, largest: float) -> tuple[Buffer, float]:
+    """The screen's origin and scale. Any origin is right; one amid the rows is sharpest."""
+    n, d = X.shape
+    sample = X[:: -(-n // 63)]
+    origin = np.partition(sample, len(sample) // 2, axis=0)[len(sample) // 2].astype(np.float64)
+    exponent = 30 - math.frexp(largest * math.sqrt(d))[1]
+    # The scale must be a number of the screen's type. Capping it also leaves data so small that
+    # float64 squares underflow to the exact path, where they tie as they do on other backends.
+    return origin, 2.0 ** min(exponent, 120 if _screen_type(X) is np.float32 else 400)
+
+
+def _screen_type(X: Buffer) -> Any:
+    """The narrowest float that holds every value of ``X``."""
+    return np.float32 if np.can_cast(X.dtype, np.float32) else np.float64
+
+
+def in_place(X: Buffer, origin: Buffer, scale: float) -> Rows:
+    """Rows that are screened straight from ``X``."""
+    d = X.shape[1]
+    offset = aligned_zeros((padded(d, LANES),), _screen_type(X))
+    offset[:d] = -origin * scale
+    gain = np.array([scale], dtype=offset.dtype)
+    return Rows(X, X, gain, 0, offset, np.float32(0), panel.gamma(d), 1 + tie_tolerance(d))
+
+
+def quantized(rows: Rows, chunk: int, team: Team) -> Rows:
+    """The same rows, screened from an int16 copy whose error is added to every bound."""
+    n, d = rows.values.shape
+    copy, steps = aligned_zeros((n, padded(d, LANES)), np.int16), np.empty(n, np.float32)
+    team.run(quantize, -(-n // chunk), 2 * n * d, rows, chunk, copy, steps)
+    return rows._replace(
+        view=_read_only(copy),
+        gain=steps,
+        own_gain=1,
+        offset=aligned_zeros(rows.offset.shape, np.float32),
+        blur=np.float32(INT16_BLUR * math.sqrt(d)),
+    )
