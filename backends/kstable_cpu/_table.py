@@ -110,7 +110,7 @@ def quantized(rows: Rows, chunk: int, team: Team) -> Rows:
     copy, steps = aligned_zeros((n, padded(d, LANES)), np.int16), np.empty(n, np.float32)
     team.run(quantize, -(-n // chunk), 2 * n * d, rows, chunk, copy, steps)
     return rows._replace(
-        view=_read_only(copy),
+        source=_read_only(copy),
         gain=steps,
         own_gain=1,
         offset=aligned_zeros(rows.offset.shape, np.float32),

@@ -143,8 +143,8 @@ def _relabel_row(
     drift, near = centers.drift, scratch.near
     gain = simd.item(rows.gain, row * rows.own_gain)
     for c in range(0, rows.values.shape[1], LANES):
-        simd.prefetch(rows.view, (later, c))
-        simd.store(scratch.row, c, screened(rows.view, row, c, gain, rows.offset))
+        simd.prefetch(rows.source, (later, c))
+        simd.store(scratch.row, c, screened(rows.source, row, c, gain, rows.offset))
     row_blur = np.float32(rows.blur * gain)
     # Each lane adds up d / LANES squares, and then the lanes are added.
     error = np.float32((scratch.row.size // LANES + 24) * 2.0**-24)

@@ -32,10 +32,10 @@ INFINITY = np.float32(np.inf)
 
 
 class Rows(NamedTuple):
-    """The table. A screened row is ``view[i] * gain[i * own_gain] + offset``."""
+    """The table. A screened row is ``source[i] * gain[i * own_gain] + offset``."""
 
     values: Buffer  # (n, d), exact
-    view: Buffer  # (n, d): the values themselves, or an int16 copy
+    source: Buffer  # (n, d): the values themselves, or an int16 copy
     gain: Buffer  # (1,), or (n,) for the copy
     own_gain: int
     offset: Buffer  # (d padded,)

@@ -14,9 +14,9 @@ INT16_BLUR = 0.52
 
 
 @inline
-def screened(view: Buffer, row: int, column: int, gain: Any, offset: Buffer) -> Any:
+def screened(source: Buffer, row: int, column: int, gain: Any, offset: Buffer) -> Any:
     """One vector of a row. The product is exact, so the result is rounded once."""
-    raw = simd.load_first(view, (row, column), LANES, view.shape[1] - column)
+    raw = simd.load_first(source, (row, column), LANES, source.shape[1] - column)
     shifted = simd.multiply_add(
         simd.to_type_of(raw, offset), gain, simd.load(offset, column, LANES)
     )
@@ -26,18 +26,18 @@ def screened(view: Buffer, row: int, column: int, gain: Any, offset: Buffer) -> 
 @kernel
 def quantize(queue: Buffer, rows: Rows, chunk: int, copy: Buffer, steps: Buffer) -> None:
     """Write each screened row as int16 multiples of its own step. ``copy`` rows are padded."""
-    n, d = rows.view.shape
+    n, d = rows.source.shape
     gain = rows.gain[0]
     for task in tasks(queue):
         for row in range(task * chunk, min((task + 1) * chunk, n)):
             peak = simd.splat(ZERO, LANES)
             for c in range(0, d, LANES):
-                simd.prefetch(rows.view, (row + 2, c))
+                simd.prefetch(rows.source, (row + 2, c))
                 peak = simd.maximum(
-                    peak, simd.absolute(screened(rows.view, row, c, gain, rows.offset))
+                    peak, simd.absolute(screened(rows.source, row, c, gain, rows.offset))
                 )
             steps[row] = max(simd.greatest(peak) / np.float32(32767), TINY)
             inverse = np.float32(1) / steps[row]
             for c in range(0, d, LANES):
-                multiples = screened(rows.view, row, c, gain, rows.offset) * inverse
+                multiples = screened(rows.source, row, c, gain, rows.offset) * inverse
                 simd.store(copy, (row, c), simd.to_type_of(multiples, copy))
