@@ -125,15 +125,15 @@ def refuse_values(table: Table, name: str, limit: float) -> None:
             )
 
 
-def as_centers(init: Any, k: int, data: Data) -> HostArray:
-    """Given starts as a checked (k, d) array."""
-    table = as_table(init, "init")
+def as_centers(given: Any, k: int, data: Data, name: str) -> HostArray:
+    """Given centres as a checked (k, d) array."""
+    table = as_table(given, name)
     if tuple(table.values.shape) != (k, data.d):
         raise ValueError(
-            f"init has shape {tuple(table.values.shape)}, but {k} clusters of "
+            f"{name} has shape {tuple(table.values.shape)}, but {k} clusters of "
             f"{data.d} columns need ({k}, {data.d})"
         )
-    refuse_values(table, "init", value_limit(data))
+    refuse_values(table, name, value_limit(data))
     return to_host(table.values).astype(np.float64)
 
 

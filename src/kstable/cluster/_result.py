@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from kstable.backend import Backend
-from kstable.backend._arrays import Array, Home, HostArray
-from kstable.backend._registry import resolve
-from kstable.cluster._inputs import as_table, loaded
+from kstable.backend._arrays import Array, HostArray
+from kstable.cluster._inputs import as_table
+from kstable.cluster._measure import nearest
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,8 +91,6 @@ class Clustering:
         for column, (found, fitted) in enumerate(names):
             if found != fitted:
                 raise ValueError(f"column {column} of Y is {found!r}, but was {fitted!r} in X")
-        chosen = resolve(self._asked_backend if backend is None else backend, table.values)
+        backend = self._asked_backend if backend is None else backend
         threads = self._n_threads if n_threads is None else n_threads
-        with loaded(table, "Y", chosen, threads) as data:
-            labels = data.nearest(data.asarray(self._exact_centers[None]))
-            return Home.of(table.values).receive(labels[0, :])
+        return nearest(table, "Y", self._exact_centers, backend, threads)

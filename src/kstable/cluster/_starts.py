@@ -37,7 +37,7 @@ def given(centers: Callable[[int], Any]) -> Starts:
     """Start each run from ``centers(run)``."""
 
     def starts(data: Data, k: int, runs: range, weights: Any, progress: Progress) -> Array:
-        return data.asarray(np.stack([as_centers(centers(run), k, data) for run in runs]))
+        return data.asarray(np.stack([as_centers(centers(run), k, data, "init") for run in runs]))
 
     return starts
 
@@ -46,11 +46,13 @@ def random_rows(streams: Streams) -> Starts:
     """Start from k different rows, drawn in proportion to their weights."""
 
     def draw(run: int, n: int, k: int, weights: HostArray | None) -> HostArray:
-        if weights is None:
-            return streams(run).choice(n, k, replace=False)
-        shares = weights / weights.sum()
+        stream = streams(run)
+        if weights is None and isinstance(stream, np.random.Generator):
+            return stream.choice(n, k, replace=False)
+        # From a RandomState, this is the draw that scikit-learn makes.
+        shares = np.full(n, 1 / n) if weights is None else weights / weights.sum()
         size = min(k, int(np.count_nonzero(shares)))
-        return np.resize(streams(run).choice(n, size, replace=False, p=shares), k)
+        return np.resize(stream.choice(n, size, replace=False, p=shares), k)
 
     def starts(
         data: Data, k: int, runs: range, weights: HostArray | None, progress: Progress

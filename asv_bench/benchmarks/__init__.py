@@ -1,0 +1,1 @@
+"""kstable's asv benchmarks. docs/performance.md gives the method."""

@@ -1,0 +1,70 @@
+"""Timing kstable beside its peers: in one process, in turns, on the same work."""
+
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+ROUNDS = 3
+_OUTRUN = 1.5  # a peer this many times slower than the best one is not timed again
+
+
+class Entrant(NamedTuple):
+    name: str
+    run: Callable[[], object]
+    share: float = 1.0
+    """The part of the work that ``run`` does; its time is divided by this."""
+
+
+class Race(NamedTuple):
+    target: float
+    entrants: Callable[[], list[Entrant]]
+    """Loads the data. kstable comes first."""
+
+
+class Finish(NamedTuple):
+    seconds: float
+    peer: str
+    peer_seconds: float
+
+    @property
+    def speedup(self) -> float:
+        return self.peer_seconds / self.seconds
+
+
+def seconds(entrant: Entrant) -> float:
+    time.sleep(0.3)  # lets the last entrant's threads stop spinning
+    start = time.perf_counter()
+    entrant.run()
+    return (time.perf_counter() - start) / entrant.share
+
+
+def hold(entrants: list[Entrant], rounds: int = ROUNDS) -> Finish:
+    """Each entrant's best time over the rounds, after kstable has compiled."""
+    ours, *peers = entrants
+    ours.run()
+    best = dict.fromkeys((entrant.name for entrant in entrants), float("inf"))
+    for _ in range(rounds):
+        for entrant in (ours, *peers):
+            best[entrant.name] = min(best[entrant.name], seconds(entrant))
+        peers.sort(key=lambda peer: best[peer.name])
+        peers = [peer for peer in peers if best[peer.name] <= _OUTRUN * best[peers[0].name]]
+    return Finish(best[ours.name], peers[0].name, best[peers[0].name])
+
+
+class Suite:
+    """The asv benchmarks of a set of races. A subclass sets ``races`` and ``params``."""
+
+    races: dict[str, Race]
+    param_names = ("work",)
+    number, repeat, rounds = 1, 3, 1
+
+    def setup(self, work: str) -> None:
+        self.entrants = self.races[work].entrants()
+
+    def time_kstable(self, work: str) -> None:
+        self.entrants[0].run()
+
+    def track_speedup(self, work: str) -> float:
+        return hold(self.entrants).speedup
+
+    track_speedup.unit = "times the fastest peer"

@@ -1,0 +1,36 @@
+"""The data that the benchmarks run on."""
+
+import gzip
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+FASHION_MNIST = Path(os.environ.get("FASHION_MNIST", "/usr/share/datasets/fashion-mnist"))
+
+
+def fashion_mnist(dtype: Any) -> NDArray[Any]:
+    """All 70,000 images. asv skips a benchmark whose setup raises NotImplementedError."""
+    paths = [FASHION_MNIST / f"{part}-images-idx3-ubyte.gz" for part in ("train", "t10k")]
+    if not all(path.exists() for path in paths):
+        raise NotImplementedError("install dataset-fashion-mnist, or set FASHION_MNIST")
+    parts = [np.frombuffer(gzip.decompress(p.read_bytes()), np.uint8, offset=16) for p in paths]
+    return np.concatenate(parts, dtype=dtype).reshape(-1, 784)
+
+
+def blobs(n: int, d: int, k: int) -> NDArray[np.float32]:
+    """Unit Gaussians whose centres lie about 5.7 apart on average, so that neighbours overlap."""
+    rng = np.random.default_rng(0)
+    centers = rng.normal(scale=4 / np.sqrt(d), size=(k, d)).astype(np.float32)
+    return rng.standard_normal((n, d), dtype=np.float32) + centers[rng.integers(k, size=n)]
+
+
+def uniform(n: int, d: int) -> NDArray[np.float32]:
+    return np.random.default_rng(0).random((n, d), dtype=np.float32)
+
+
+def spaced_rows(X: NDArray[Any], k: int) -> NDArray[Any]:
+    """The start that every contestant gets."""
+    return X[:: len(X) // k][:k].copy()

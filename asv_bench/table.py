@@ -1,0 +1,48 @@
+"""Print the speed and memory tables of docs/performance.md for this machine."""
+
+import argparse
+from itertools import product
+
+from benchmarks import kmeans, race
+
+RACES = {**kmeans.RACES}
+
+
+def speed(words: str, rounds: int) -> None:
+    print("| work | kstable | fastest peer | speed-up | target |\n|---|---|---|---|---|")
+    for work, contest in RACES.items():
+        if words not in work:
+            continue
+        try:
+            finish = race.hold(contest.entrants(), rounds)
+        except NotImplementedError as reason:
+            print(f"| {work} | skipped: {reason} | | | |")
+            continue
+        print(
+            f"| {work} | {finish.seconds:.2f} s | {finish.peer_seconds:.2f} s, {finish.peer} "
+            f"| {finish.speedup:.1f}× | {contest.target:g}× |",
+            flush=True,
+        )
+
+
+def memory() -> None:
+    print("\n| Fashion-MNIST | X | extra memory | limit |\n|---|---|---|---|")
+    suite = kmeans.Memory()
+    for dtype, k in product(*suite.params):
+        try:
+            suite.setup(dtype, k)
+        except NotImplementedError as reason:
+            print(f"| skipped: {reason} | | | |")
+            return
+        size, extra = suite.X.nbytes / 1e6, suite.track_extra_megabytes(dtype, k)
+        print(f"| {dtype}, k = {k} | {size:.0f} MB | {extra:.0f} MB | {size / 2 + 100:.0f} MB |")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="?", default="", help="run only the work named so")
+    parser.add_argument("--rounds", type=int, default=race.ROUNDS)
+    arguments = parser.parse_args()
+    speed(arguments.words, arguments.rounds)
+    if arguments.words in "memory":
+        memory()

@@ -1,0 +1,210 @@
+"""scikit-learn estimators over kstable's functions."""
+
+import warnings
+from numbers import Integral, Real
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    ClusterMixin,
+    TransformerMixin,
+)
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import check_random_state
+from sklearn.utils._param_validation import Interval, StrOptions
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from kstable.backend import Backend
+from kstable.backend._arrays import Array, Home, HostArray, detached, is_array, namespace, to_host
+from kstable.cluster import _inputs, _measure, _starts
+from kstable.cluster._kmeans import fit_plan
+from kstable.cluster._restarts import Plan
+from kstable.cluster._result import Clustering
+from kstable.table import Table
+
+__all__ = ["KMeans"]
+
+
+class _Centroids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):  # type: ignore[misc]
+    """What an estimator can do once it has centres."""
+
+    backend: str | Backend
+
+    def _checked(self, X: Any, *, reset: bool) -> Table:
+        """``X`` after scikit-learn's checks, with its type and its array library kept."""
+        if isinstance(X, Table):
+            X = X.values
+        if is_array(X) and not isinstance(X, np.ndarray):
+            table = _inputs.as_table(X, "X")
+            validate_data(self, detached(X), reset=reset, skip_check_array=True)
+            return table
+        X = _inputs.densified(X, "X")
+        if np.ma.is_masked(X):
+            _inputs.as_table(X, "X")
+        # The backend finds NaN on its own pass, and the message then names the cell.
+        values = validate_data(self, X, reset=reset, dtype="numeric", ensure_all_finite=False)
+        names = getattr(self, "feature_names_in_", None)
+        return _inputs.as_table(Table(values, None, None if names is None else list(names)), "X")
+
+    def _adopt(self, fit: Clustering, table: Table) -> None:
+        self._exact_centers = fit._exact_centers
+        self._n_features_out = len(fit._exact_centers)
+        self.cluster_centers_ = _like(table.values, fit.centers)
+        self.labels_ = fit.labels.copy() if isinstance(fit.labels, np.ndarray) else fit.labels
+        self.inertia_ = fit.inertia
+        self.n_iter_ = fit.n_iter
+
+    def _centers(self) -> HostArray:
+        """The float64 centres behind ``cluster_centers_``, unless the user has changed those."""
+        check_is_fitted(self)
+        shown = to_host(self.cluster_centers_)
+        exact = getattr(self, "_exact_centers", shown)
+        return exact if np.array_equal(exact.astype(shown.dtype), shown) else shown
+
+    def predict(self, X: Any) -> Array:
+        """The nearest centre of each row of ``X``."""
+        centers = self._centers()
+        return _measure.nearest(self._checked(X, reset=False), "X", centers, self.backend, None)
+
+    def transform(self, X: Any) -> Array:
+        """The (n, k) distances from the rows of ``X`` to the centres."""
+        centers = self._centers()
+        table = self._checked(X, reset=False)
+        return _measure.all_distances(table, centers, _is_float32(table.values))
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Minus the weighted sum of squared distances to the nearest centres."""
+        centers = self._centers()
+        table = self._checked(X, reset=False)
+        weights = _inputs.as_weights(sample_weight, table.values.shape[0])
+        return -_measure.inertia(table, centers, weights, self.backend)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+def _is_float32(X: Array) -> bool:
+    return bool(X.dtype == namespace(X).float32)
+
+
+def _like(X: Array, centers: Array) -> Array:
+    """A writable copy, in float32 if ``X`` is."""
+    xp = Home.of(X).xp
+    return xp.astype(centers, xp.float32 if _is_float32(X) else centers.dtype, copy=True)
+
+
+class KMeans(_Centroids):
+    """scikit-learn's ``KMeans``, computed exactly and on kstable's backends.
+
+    Parameters
+    ----------
+    n_clusters, init, n_init, max_iter, tol, random_state
+        As in scikit-learn. One ``random_state`` draws the same starts in both libraries.
+    verbose : int
+        If not 0, draw a progress bar.
+    copy_x : bool
+        Has no effect: ``X`` is never written to.
+    algorithm : "lloyd" or "elkan"
+        Both give Lloyd's result, and the backend picks its own bounds.
+    backend : str
+        As in `kstable.kmeans`.
+
+    Attributes
+    ----------
+    cluster_centers_, labels_, inertia_, n_iter_, n_features_in_, feature_names_in_
+        As in scikit-learn. Arrays belong to the library and the device of ``X``.
+
+    Examples
+    --------
+    >>> from kstable import KMeans
+    >>> model = KMeans(2, random_state=0).fit([[0.0], [1.0], [10.0], [11.0]])
+    >>> sorted(model.cluster_centers_.ravel().tolist()), model.inertia_
+    ([0.5, 10.5], 1.0)
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        "n_clusters": [Interval(Integral, 1, None, closed="left")],
+        "init": [StrOptions({"k-means++", "random"}), callable, "array-like"],
+        "n_init": [StrOptions({"auto"}), Interval(Integral, 1, None, closed="left")],
+        "max_iter": [Interval(Integral, 1, None, closed="left")],
+        "tol": [Interval(Real, 0, None, closed="left")],
+        "verbose": ["verbose"],
+        "random_state": ["random_state"],
+        "copy_x": ["boolean"],
+        "algorithm": [StrOptions({"lloyd", "elkan"})],
+        "backend": [str, Backend],
+    }
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        init: Any = "k-means++",
+        n_init: int | str = "auto",
+        max_iter: int = 300,
+        tol: float = 1e-4,
+        verbose: int = 0,
+        random_state: Any = None,
+        copy_x: bool = True,
+        algorithm: str = "lloyd",
+        backend: str | Backend = "auto",
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.verbose = verbose
+        self.random_state = random_state
+        self.copy_x = copy_x
+        self.algorithm = algorithm
+        self.backend = backend
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Cluster the rows of ``X``. ``y`` is ignored."""
+        self._validate_params()
+        before = self.__dict__.copy()
+        try:
+            table = self._checked(X, reset=True)
+            if (n := table.values.shape[0]) < self.n_clusters:
+                raise ValueError(f"n_samples={n} should be >= n_clusters={self.n_clusters}.")
+            starts, n_runs = self._starts(table.values)
+            plan = Plan(int(self.n_clusters), starts, n_runs, int(self.max_iter), float(self.tol))
+            progress = bool(self.verbose)
+            fit = fit_plan(
+                table, plan, sample_weight, self.backend, None, progress, ConvergenceWarning
+            )
+        except BaseException:  # a failed fit must not leave the estimator half fitted
+            self.__dict__ = before
+            raise
+        self._adopt(fit, table)
+        return self
+
+    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
+        """Fit, and return ``labels_``."""
+        return self.fit(X, sample_weight=sample_weight).labels_
+
+    def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
+        """Fit, and return the distances from the rows to the centres."""
+        return self.fit(X, sample_weight=sample_weight).transform(X)
+
+    def _starts(self, X: Array) -> tuple[_starts.Starts, int]:
+        """Where the runs begin, and how many there are. All draw from one stream, in turn."""
+        stream, init, k = check_random_state(self.random_state), self.init, self.n_clusters
+        if callable(init):
+            starts, usual = _starts.given(lambda run: init(X, k, random_state=stream)), 10
+        elif not isinstance(init, str):
+            if self.n_init not in ("auto", 1):
+                message = f"init gives the centres, so there is one run, not n_init={self.n_init}"
+                warnings.warn(message, RuntimeWarning, stacklevel=3)
+            return _starts.given(lambda run: init), 1
+        elif init == "random":
+            starts, usual = _starts.random_rows(lambda run: stream), 10
+        else:
+            starts, usual = _starts.plus_plus(lambda run: stream), 1
+        return starts, usual if self.n_init == "auto" else int(self.n_init)
