@@ -7,7 +7,7 @@ import numpy as np
 from kstable.backend import Data, Runs, Seeding
 from kstable_cpu import _table
 from kstable_cpu._kernels import exact
-from kstable_cpu._kernels.layout import WORD, Buffer, Rows, padded
+from kstable_cpu._kernels.layout import WORD, Buffer, Rows, padded, plain
 from kstable_cpu._labeller import Labeller, bounds_bytes
 from kstable_cpu._runs import CpuRuns
 from kstable_cpu._seeding import CpuSeeding
@@ -82,8 +82,8 @@ class CpuData(Data):
             n_runs * -(-self.n // chunk),
             self.cycles(n_runs, 1),
             self.values,
-            np.require(centers, np.float64, "CW"),
-            np.require(labels, np.int32, "CW"),
+            plain(centers, np.float64),
+            plain(labels, np.int32),
             chunk,
             out,
         )

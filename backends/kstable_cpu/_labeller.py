@@ -17,6 +17,7 @@ from kstable_cpu._kernels.layout import (
     new_centers,
     new_scratch,
     padded,
+    plain,
 )
 from kstable_cpu._kernels.target import LANES
 
@@ -42,7 +43,7 @@ def adopt_centers(
         active.size,
         2 * new.size + 100 * new.shape[0] * new.shape[1],
         centers,
-        np.require(new, np.float64, "CW"),
+        plain(new, np.float64),
         active,
         float(rows.gamma),
         scratch=lambda thread: np.empty(new.shape[1]),

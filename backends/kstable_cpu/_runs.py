@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from kstable.backend import Runs, Totals
-from kstable_cpu._kernels.layout import Buffer, aligned_zeros, padded
+from kstable_cpu._kernels.layout import Buffer, aligned_zeros, padded, plain
 from kstable_cpu._kernels.sums import DOUBLES, Ledger, tally
 from kstable_cpu._labeller import Labeller, bounds_bytes
 
@@ -22,7 +22,7 @@ class CpuRuns(Runs):
             sums=aligned_zeros((n_runs, k, 2, padded(data.d, DOUBLES)), np.float64),
             weights=np.zeros((n_runs, k, 2)),
             peaks=np.zeros((n_runs, k, 2)),
-            row_weights=np.empty((1, 0)) if weights is None else np.require(weights, "d", "CW"),
+            row_weights=np.empty((1, 0)) if weights is None else plain(weights, np.float64),
         )
 
     def assign(self, centers: Buffer, active: Buffer) -> Totals:

@@ -103,7 +103,12 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Buffer:
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 128, dtype=np.uint8)
     start = -raw.ctypes.data % 64
-    return raw[start : start + size].view(dtype).reshape(shape)
+    return np.ndarray(shape, dtype, raw[start : start + size])
+
+
+def plain(array: Buffer, dtype: Any) -> Buffer:
+    """``array`` in the one layout that kernels are compiled for: contiguous and writable."""
+    return np.require(array, dtype, ["C", "W"])
 
 
 def new_centers(n_runs: int, k: int, origin: Buffer, scale: float) -> Centers:

@@ -84,7 +84,9 @@ def _pack(
         for c in range(0, width, LANES):
             for p in range(LANES):
                 row = start + simd.item(chosen, min(group + p, count - 1))
-                simd.prefetch(rows.source, (start + simd.item(chosen, group + p + PANEL), first + c))
+                simd.prefetch(
+                    rows.source, (start + simd.item(chosen, group + p + PANEL), first + c)
+                )
                 gain = simd.item(rows.gain, row * rows.own_gain)
                 x = screened(rows.source, row, first + c, gain, rows.offset)
                 simd.store(scratch.tile, (p, 0), x)

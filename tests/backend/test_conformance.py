@@ -1,0 +1,87 @@
+"""The one suite, on each backend and array library."""
+
+import array_api_strict as strict
+import numpy as np
+import pytest
+
+from kstable.backend._portable import PortableBackend, PortableData
+from kstable.testing import BackendConformance
+from tests import support
+
+
+class OnTorch:
+    def asarray(self, values):
+        return support.module("torch").asarray(values)
+
+
+class OnJax:
+    @pytest.fixture(autouse=True)
+    def _with_float64(self):
+        with support.module("jax").enable_x64():
+            yield
+
+    def asarray(self, values):
+        return support.module("jax").numpy.asarray(values)
+
+
+class TestPortableOnNumpy(BackendConformance):
+    backend = "portable"
+
+
+class TestPortableOnStrict(BackendConformance):
+    backend = "portable"
+
+    def asarray(self, values):
+        return strict.asarray(values)
+
+
+class TestPortableOnAnotherDevice(BackendConformance):
+    backend = "portable"
+
+    def asarray(self, values):
+        return strict.asarray(values, device=strict.Device("device1"))
+
+
+class TestPortableOnTorch(OnTorch, BackendConformance):
+    backend = "portable"
+
+
+class TestPortableOnJax(OnJax, BackendConformance):
+    backend = "portable"
+
+
+class TestCpuOnNumpy(BackendConformance):
+    backend = "cpu"
+
+
+class TestCpuOnTorch(OnTorch, BackendConformance):
+    backend = "cpu"
+
+
+class TestCpuOnJax(OnJax, BackendConformance):
+    backend = "cpu"
+
+
+class SloppyData(PortableData):
+    def nearest(self, centers):
+        steps = self._X.astype(np.float32)[:, None] - centers.astype(np.float32)[:, None]
+        return (steps**2).sum(axis=-1).argmin(axis=-1).astype(np.int32)
+
+
+class Sloppy(PortableBackend):
+    def load(self, X, *, metric, n_threads):
+        return SloppyData(X)
+
+
+@pytest.mark.parametrize(
+    "check",
+    [
+        "test_ties_go_to_the_lowest_index",
+        "test_a_gap_too_small_for_float32_still_decides",
+    ],
+)
+def test_the_suite_fails_a_backend_that_works_in_float32(check):
+    suite = BackendConformance()
+    suite.backend = Sloppy()
+    with pytest.raises(AssertionError):
+        getattr(suite, check)()

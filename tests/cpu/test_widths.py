@@ -1,0 +1,27 @@
+"""The kernels at the vector widths of other processors."""
+
+import platform
+
+import pytest
+
+from kstable_cpu._kernels.target import VECTOR_BITS
+from tests import support
+
+# On x86, narrower code is also built for a processor that has nothing wider.
+X86 = {
+    128: {"NUMBA_CPU_NAME": "nehalem", "NUMBA_CPU_FEATURES": "+sse4.2,+popcnt"},
+    256: {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+popcnt"},
+}
+
+
+@pytest.mark.parametrize("bits", sorted({128, 256, 512} - {VECTOR_BITS}))
+def test_exact_at_every_width(bits):
+    narrower = platform.machine() in ("x86_64", "AMD64") and bits < VECTOR_BITS
+    code = f"""
+        import sys, pytest
+        from kstable_cpu._kernels.target import LANES
+        assert LANES == {bits // 32}
+        sys.exit(pytest.main(["-q", "tests/cluster/test_exactness.py", "-k", "test_cpu"]))
+    """
+    environment = X86[bits] if narrower else {"KSTABLE_VECTOR_BITS": str(bits)}
+    assert " passed" in support.python(code, **environment)
