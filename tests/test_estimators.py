@@ -57,7 +57,7 @@ def test_the_interface_is_scikit_learn_s_plus_backend():
             assert [*inspect.signature(mine).parameters] == [*inspect.signature(peer).parameters]
 
 
-@pytest.mark.parametrize("init", ["k-means++", "random", lambda X, k, random_state: X[:k]])
+@pytest.mark.parametrize("init", ["k-means++", "random", lambda X, k, random_state: +X[:k]])
 @pytest.mark.parametrize("n_init", ["auto", 3])
 @pytest.mark.parametrize("weights", [None, np.random.default_rng(0).random(500)])
 def test_one_random_state_gives_scikit_learn_s_model(init, n_init, weights):

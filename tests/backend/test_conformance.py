@@ -48,6 +48,7 @@ class TestPortableOnTorch(OnTorch, BackendConformance):
 
 class TestPortableOnJax(OnJax, BackendConformance):
     backend = "portable"
+    _shapes = ((130, 17, 5),)  # JAX compiles every operation anew for each shape
 
 
 class TestCpuOnNumpy(BackendConformance):

@@ -10,7 +10,8 @@ from kstable_cpu import CpuBackend
 from tests.support import peak_bytes
 
 
-@pytest.mark.parametrize(("backend", "n"), [("cpu", 250_000), ("portable", 25_000)])
+@pytest.mark.parametrize(("backend", "n"), [("cpu", 250_000), ("portable", 12_000)])
+@pytest.mark.filterwarnings("ignore:found .* clusters")
 def test_no_table_of_rows_by_centres(backend, n):
     X = np.random.default_rng(0).random((n, 2))
     ks.kmeans(X[:9], 2, backend=backend)

@@ -11,9 +11,10 @@ Array: TypeAlias = Any
 """An array of any library that follows the array API standard."""
 
 HostArray: TypeAlias = NDArray[Any]
+Place: TypeAlias = Literal["host", "cuda", "other"]
 
 # DLPack's device types: CPU, CUDA, pinned host memory, CUDA managed memory.
-_PLACES: dict[int, Literal["host", "cuda"]] = {1: "host", 2: "cuda", 3: "host", 13: "cuda"}
+_PLACES: dict[int, Place] = {1: "host", 2: "cuda", 3: "host", 13: "cuda"}
 
 
 def is_array(x: object) -> bool:
@@ -30,14 +31,16 @@ def detached(x: Array) -> Array:
     return x.detach() if compat.is_torch_array(x) else x
 
 
-def place(x: Array) -> Literal["host", "cuda", "other"]:
+def place(x: Array) -> Place:
     """The kind of memory that holds ``x``."""
     if isinstance(x, np.ndarray):
         return "host"
     try:
-        return _PLACES.get(int(x.__dlpack_device__()[0]), "other")
+        found = _PLACES.get(int(x.__dlpack_device__()[0]), "other")
     except (AttributeError, BufferError, RuntimeError, TypeError, ValueError):
         return "other"
+    # A simulated device keeps its arrays in host memory, but they are not the host's to read.
+    return "other" if found == "host" and "cpu" not in str(compat.device(x)).lower() else found
 
 
 def with_standard_dtype(x: Array) -> Array:

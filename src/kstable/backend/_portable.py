@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import array_api_extra as xpx
 import numpy as np
 
-from kstable.backend._arrays import Array, Home, HostArray, to_host, widest_float
+from kstable.backend._arrays import Array, Home, HostArray, ordered_sum, to_host, widest_float
 from kstable.backend._contract import Backend, Data, Runs, Totals, tie_tolerance
 
 _BLOCK = 2**19  # elements in one run's largest temporary array
@@ -64,7 +64,7 @@ class PortableData(Data):
         parts = []
         for span, rows in self.blocks(k):
             own = xp.take(stacked, xp.reshape(labels[:, span] + first, (-1,)), axis=0)
-            parts.append(xp.sum((rows - xp.reshape(own, (n_runs, -1, d))) ** 2, axis=-1))
+            parts.append(ordered_sum((rows - xp.reshape(own, (n_runs, -1, d))) ** 2))
         return xp.concat(parts, axis=1)
 
     def nearest(self, centers: Array) -> Array:

@@ -9,19 +9,19 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal, ass
 from kstable.backend import to_host
 from kstable.backend._arrays import Home
 from kstable.cluster._kmeans import kmeans
-from kstable.testing._subject import SHAPES, Subject, blobs
+from kstable.testing._subject import Subject, blobs
 
 
 class FitChecks(Subject):
     def test_lloyd_is_exact_on_awkward_shapes(self) -> None:
-        for n, d, k in SHAPES:
+        for n, d, k in self._shapes:
             for dtype in (np.float32, np.float64):
                 X = blobs(n, d, k).astype(dtype)
                 self._check_lloyd(X, X[:k])
 
     def test_lloyd_is_exact_on_integers_full_of_ties(self) -> None:
         rng = np.random.default_rng(0)
-        for dtype, (n, d, k) in zip((np.uint8, np.int64), SHAPES[2:], strict=False):
+        for dtype, (n, d, k) in zip((np.uint8, np.int64), self._shapes[-3:], strict=False):
             X = rng.integers(4, size=(n, d)).astype(dtype)
             self._check_lloyd(X, np.unique(X, axis=0)[:k])
 
@@ -35,12 +35,12 @@ class FitChecks(Subject):
         self._check_lloyd(X, X[:5], rng.random(130) * (rng.random(130) < 0.7))
 
     def test_a_run_stopped_early_is_consistent(self) -> None:
-        X = blobs(259, 3, 17)
-        self._check_lloyd(X, X[:17], max_iter=2)
-        assert_equal(self._fit(X, 17, init=X[:17], max_iter=2).converged, False)
+        X = blobs(130, 17, 5)
+        self._check_lloyd(X, X[:5], max_iter=2)
+        assert_equal(self._fit(X, 5, init=X[:5], max_iter=2).converged, False)
 
     def test_empty_clusters_take_the_farthest_rows(self) -> None:
-        for n, d, k in SHAPES[3:]:
+        for n, d, k in self._shapes[-2:]:
             X = blobs(n, d, k)
             self._check_lloyd(X, X[:k] + 100 * (np.arange(k) > 1)[:, None])
 

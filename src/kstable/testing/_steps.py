@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal, ass
 from kstable.backend import Seeding, Totals, to_host
 from kstable.backend._arrays import HostArray
 from kstable.testing import _reference
-from kstable.testing._subject import SHAPES, Subject, blobs
+from kstable.testing._subject import Subject, blobs
 
 
 def _check_totals(
@@ -39,7 +39,7 @@ class StepChecks(Subject):
             assert_array_equal(to_host(data.take(rows)), X[rows].astype(np.float64), strict=True)
 
     def test_nearest_and_distances_follow_the_definition(self) -> None:
-        for n, d, k in SHAPES:
+        for n, d, k in self._shapes:
             X, centers = blobs(n, d, k), np.stack([blobs(k, d, k, run) for run in (1, 2, 3)])
             centers[0, 0] = X[-1]
             with self._loaded(X) as data:
@@ -70,7 +70,7 @@ class StepChecks(Subject):
 
     def test_assign_follows_centres_that_creep_jump_and_rest(self) -> None:
         rng = np.random.default_rng(0)
-        for n, d, k in SHAPES[2:]:
+        for n, d, k in self._shapes[-3:]:
             X, centers = blobs(n, d, k), np.stack([blobs(k, d, k, run) for run in (1, 2, 3)])
             weights, labels = rng.integers(3, size=(3, n)) * 0.7, np.full((3, n), -1)
             with self._loaded(X) as data:
@@ -86,7 +86,7 @@ class StepChecks(Subject):
                     assert_array_equal(to_host(runs.labels(active)), labels[active])
 
     def test_move_changes_one_run_and_assign_undoes_it(self) -> None:
-        for n, d, k in SHAPES[3:]:
+        for n, d, k in self._shapes[-2:]:
             X, both, rows = blobs(n, d, k), np.arange(2), np.array([0, 64, n - 1])
             near, ones = _reference.nearest(X, X[:k]), np.ones(n)
             moved = near.copy()
@@ -100,7 +100,7 @@ class StepChecks(Subject):
 
     def test_seeding_draws_what_the_plain_version_draws(self) -> None:
         rng = np.random.default_rng(0)
-        for n, d, k in SHAPES[2:]:
+        for n, d, k in self._shapes[-3:]:
             with self._loaded(blobs(n, d, k)) as data:
                 for weights in (None, data.asarray(rng.integers(3, size=(2, n)))):
                     first = np.array([n - 1, 3])

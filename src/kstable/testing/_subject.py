@@ -1,5 +1,6 @@
 """The backend under test, and the data that it is tried on."""
 
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -14,9 +15,6 @@ from kstable.cluster._kmeans import kmeans
 from kstable.cluster._result import Clustering
 from kstable.testing import _reference
 
-# (n, d, k), each just past a size at which some kernel changes its ways.
-SHAPES = [(1, 1, 1), (67, 1, 3), (259, 3, 17), (130, 17, 5), (301, 129, 33)]
-
 
 def blobs(n: int, d: int, k: int, seed: int = 0) -> HostArray:
     """Groups that overlap, so that rows keep moving for some iterations."""
@@ -27,6 +25,14 @@ def blobs(n: int, d: int, k: int, seed: int = 0) -> HostArray:
 
 class Subject:
     backend: str | Backend
+    # (n, d, k), each just past a size at which some kernel changes its ways.
+    _shapes: Sequence[tuple[int, int, int]] = (
+        (1, 1, 1),
+        (67, 1, 3),
+        (259, 3, 17),
+        (130, 17, 5),
+        (301, 129, 33),
+    )
 
     def asarray(self, values: HostArray) -> Array:
         """``values`` as the kind of array that the backend is to be given."""
