@@ -3,9 +3,12 @@
 import argparse
 from itertools import product
 
-from benchmarks import kmeans, race
+import numpy as np
+from benchmarks import cuda, kmeans, race, resources
 
-RACES = {**kmeans.RACES}
+from kstable_cuda import _program
+
+RACES = {**kmeans.RACES, **cuda.RACES}
 
 
 def speed(words: str, rounds: int) -> None:
@@ -38,6 +41,19 @@ def memory() -> None:
         print(f"| {dtype}, k = {k} | {size:.0f} MB | {extra:.0f} MB | {size / 2 + 100:.0f} MB |")
 
 
+def kernels() -> None:
+    print("\n| CUDA kernel | registers (sm_75, 80, 90) | shared memory |\n|---|---|---|")
+    program = _program.euclidean(np.dtype(np.float32))
+    try:
+        reports = [resources.compiled(program, f"sm_{arch}") for arch in (75, 80, 90)]
+    except ImportError as reason:
+        print(f"| skipped: {reason} | | |")
+        return
+    for name, use in reports[0].items():
+        registers = ", ".join(str(report[name].registers) for report in reports)
+        print(f"| `{name}` | {registers} | {use.shared / 1024:.1f} KiB |")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="?", default="", help="run only the work named so")
@@ -46,3 +62,5 @@ if __name__ == "__main__":
     speed(arguments.words, arguments.rounds)
     if arguments.words in "memory":
         memory()
+    if arguments.words in "kernels":
+        kernels()

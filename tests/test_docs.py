@@ -28,3 +28,13 @@ def test_a_page_s_examples_and_links(page, tmp_path, monkeypatch):
     assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test).failed == 0
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists()
+
+
+def _example_backend_s_suite():
+    text = (ROOT / "docs/writing-a-backend.md").read_text(encoding="utf-8")
+    names = {"__name__": __name__}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), names)
+    return names["TestScipy"]
+
+
+TestTheExampleBackend = _example_backend_s_suite()

@@ -30,9 +30,10 @@ class CpuRuns(Runs):
         self.labeller.relabel(centers, active)
         return self._tally(active)
 
-    def move(self, run: int, rows: Buffer, clusters: Buffer) -> Totals:
-        self.labeller.move(run, rows, clusters)
-        return self._tally(np.array([run], dtype=np.int64))
+    def move(self, active: Buffer, rows: Buffer, clusters: Buffer) -> Totals:
+        for run, own, new in zip(active, rows, clusters, strict=True):
+            self.labeller.move(run, own[new >= 0], new[new >= 0])
+        return self._tally(active.astype(np.int64))
 
     def labels(self, active: Buffer) -> Buffer:
         return self.labeller.state.labels[active, : self._data.n]

@@ -17,7 +17,16 @@ from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from kstable.backend import Backend
-from kstable.backend._arrays import Array, Home, HostArray, detached, is_array, namespace, to_host
+from kstable.backend._arrays import (
+    Array,
+    Home,
+    HostArray,
+    detached,
+    is_array,
+    namespace,
+    near,
+    to_host,
+)
 from kstable.cluster import _inputs, _measure, _starts
 from kstable.cluster._kmeans import fit_plan
 from kstable.cluster._restarts import Plan
@@ -72,7 +81,8 @@ class _Centroids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         """The (n, k) distances from the rows of ``X`` to the centres."""
         centers = self._centers()
         table = self._checked(X, reset=False)
-        return _measure.all_distances(table, centers, _is_float32(table.values))
+        with near(table.values):
+            return _measure.all_distances(table, centers, _is_float32(table.values))
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Minus the weighted sum of squared distances to the nearest centres."""
@@ -95,7 +105,8 @@ def _is_float32(X: Array) -> bool:
 def _like(X: Array, centers: Array) -> Array:
     """A writable copy, in float32 if ``X`` is."""
     xp = Home.of(X).xp
-    return xp.astype(centers, xp.float32 if _is_float32(X) else centers.dtype, copy=True)
+    with near(X):
+        return xp.astype(centers, xp.float32 if _is_float32(X) else centers.dtype, copy=True)
 
 
 class KMeans(_Centroids):

@@ -1,5 +1,6 @@
 """Moving arrays between libraries and devices. Every library's quirks stop here."""
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -43,6 +44,11 @@ def place(x: Array) -> Place:
     return "other" if found == "host" and "cpu" not in str(compat.device(x)).lower() else found
 
 
+def near(x: Array) -> AbstractContextManager[Any]:
+    """A context for computing with ``x``. CuPy works on the current device, not the array's."""
+    return compat.device(x) if compat.is_cupy_array(x) else nullcontext()
+
+
 def with_standard_dtype(x: Array) -> Array:
     """``x``, with floats narrower than the standard's (half, bfloat16) widened to float32."""
     xp = namespace(x)
@@ -55,6 +61,8 @@ def to_host(x: Array) -> HostArray:
     """``x`` as a NumPy array: a view where it is in host memory, and otherwise a copy."""
     if isinstance(x, np.ndarray):
         return x
+    if compat.is_cupy_array(x):
+        return np.asarray(x.get())
     x = with_standard_dtype(detached(x))
     try:
         return np.from_dlpack(x) if place(x) == "host" else np.from_dlpack(x, device="cpu")
@@ -77,24 +85,25 @@ class Home:
 
     xp: Any
     device: Any
+    place: Place
 
     @classmethod
     def of(cls, x: Array) -> "Home":
-        return cls(namespace(x), compat.device(x))
+        return cls(namespace(x), compat.device(x), place(x))
 
     def receive(self, x: Array) -> Array:
         """``x`` in this library and on this device, with floats as wide as they come here."""
-        xp = self.xp
+        xp, own = self.xp, namespace(x)
         if xp is np:
             return to_host(x)
-        if namespace(x) is xp:
+        if own is xp:
             return x
-        if place(x) == "cuda":
+        narrow = x.dtype == own.float64 and widest_float(xp, self.device) == xp.float32
+        # The copy is also aligned and contiguous, as some libraries need.
+        x = own.astype(x, own.float32 if narrow else x.dtype, copy=True)
+        if place(x) == self.place == "cuda":
             return xp.from_dlpack(x)
-        x = to_host(x)
-        if x.dtype.kind == "f" and widest_float(xp, self.device) != xp.float64:
-            x = x.astype(np.float32)
-        return xp.asarray(np.array(x, order="C"), device=self.device)
+        return xp.asarray(np.ascontiguousarray(to_host(x)), device=self.device)
 
 
 def ordered_sum(x: Array) -> Array:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kstable.backend._arrays import Array, HostArray, ordered_sum, to_host
+from kstable.backend._arrays import Array, HostArray, to_host
 
 SUM_TOLERANCE = 1e-12  # sums over all rows that differ by less are equal, on every backend
 
@@ -54,8 +54,11 @@ class Runs(ABC):
         """Give every row to the nearest of its run's ``centers`` (A, k, d)."""
 
     @abstractmethod
-    def move(self, run: int, rows: HostArray, clusters: HostArray) -> Totals:
-        """Put each of ``rows`` (ascending) in its new cluster; return that run's totals."""
+    def move(self, active: HostArray, rows: HostArray, clusters: HostArray) -> Totals:
+        """Put each run's ``rows`` (A, m) in its ``clusters`` (A, m), where those are not -1.
+
+        The rows that move are in ascending order.
+        """
 
     @abstractmethod
     def labels(self, active: HostArray) -> Array:
@@ -65,20 +68,22 @@ class Runs(ABC):
 class Seeding:
     """The state of k-means++ for a batch of runs: each row's distance to the seeds so far.
 
-    This version serves any backend through `Data.take` and `Data.distances`.
+    This version serves any backend through `Data.take` and `Data.distances`. A backend may
+    override `lowered` alone, or `extend`.
     """
 
     def __init__(self, data: "Data", first: HostArray, weights: Array | None) -> None:
         self._data = data
         self._weights = weights
-        self._closest = self._cost_to(first)
+        unseeded = data.xp.full((first.size, data.n), np.inf, dtype=data.dtype, device=data.device)
+        self._closest = self.lowered(unseeded, first)
 
-    def _cost_to(self, rows: HostArray) -> Array:
-        """(B, n): weight times squared distance to one row for each run."""
+    def lowered(self, costs: Array, rows: HostArray) -> Array:
+        """(B, n): the lesser of ``costs`` and weight times squared distance to the run's row."""
         data = self._data
         labels = data.xp.zeros((rows.size, data.n), dtype=data.xp.int32, device=data.device)
-        distances = data.distances(data.take(rows)[:, None, :], labels)
-        return distances if self._weights is None else distances * self._weights
+        new = data.distances(data.take(rows)[:, None, :], labels)
+        return data.xp.minimum(costs, new if self._weights is None else new * self._weights)
 
     def extend(self, uniforms: HostArray) -> HostArray:
         """Give each run one more seed, and return its row (B,), or -1 where none would gain.
@@ -97,12 +102,12 @@ class Seeding:
         )
         candidates = to_host(xp.stack([xp.count_nonzero(p, axis=1) for p in passed], axis=1))
         savings = [
-            ordered_sum(self._closest - xp.minimum(self._closest, self._cost_to(rows)))
+            xp.sum(self._closest - self.lowered(self._closest, rows), axis=1)
             for rows in candidates.T
         ]
         gains = to_host(xp.stack(savings, axis=1))
         rows = candidates[np.arange(len(candidates)), self.choose(gains)]
-        self._closest = xp.minimum(self._closest, self._cost_to(rows))
+        self._closest = self.lowered(self._closest, rows)
         return np.where(gains.any(axis=1), rows, -1)
 
     @staticmethod

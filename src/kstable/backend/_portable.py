@@ -119,12 +119,12 @@ class PortableRuns(Runs):
     def assign(self, centers: Array, active: HostArray) -> Totals:
         return self._adopt(self._data.nearest(centers), active)
 
-    def move(self, run: int, rows: HostArray, clusters: HostArray) -> Totals:
-        xp, device = self._data.xp, self._data.device
-        wanted = np.full(self._data.n, -1, dtype=np.int32)
-        wanted[rows] = clusters
-        new = xp.asarray(wanted, device=device)
-        return self._adopt(xp.where(new < 0, self._labels[run], new)[None, :], np.array([run]))
+    def move(self, active: HostArray, rows: HostArray, clusters: HostArray) -> Totals:
+        xp, moving = self._data.xp, clusters >= 0
+        wanted = np.full((active.size, self._data.n), -1, dtype=np.int32)
+        wanted[np.nonzero(moving)[0], rows[moving]] = clusters[moving]
+        new = xp.asarray(wanted, device=self._data.device)
+        return self._adopt(xp.where(new < 0, self.labels(active), new), active)
 
     def labels(self, active: HostArray) -> Array:
         return self._data.xp.stack([self._labels[run] for run in active])

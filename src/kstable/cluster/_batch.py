@@ -57,5 +57,5 @@ class Batch:
             left = xp.where(row_numbers == row, xp.zeros_like(left), left)
         if taken:
             rows, clusters = np.array(sorted(taken.items())).T
-            totals = self.runs.move(run, rows, clusters)
+            totals = self.runs.move(np.array([run]), rows[None], clusters[None])
         return xp.where(totals.weights[..., None] > 0, self.means(totals), centers)

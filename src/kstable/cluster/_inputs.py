@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from kstable.backend import Backend, Data
-from kstable.backend._arrays import Array, HostArray, detached, is_array, namespace, to_host
+from kstable.backend._arrays import Array, HostArray, detached, is_array, namespace, near, to_host
 from kstable.table import Table
 
 SPARSE_BUDGET = 2 * 2**30  # bytes that a sparse matrix may take once dense
@@ -94,7 +94,8 @@ def loaded(table: Table, name: str, backend: Backend, n_threads: int | None) -> 
     """The table on the backend, once its values are known to be fit for clustering."""
     if n_threads is not None:
         n_threads = positive_integer(n_threads, "n_threads")
-    with closing(backend.load(table.values, metric="euclidean", n_threads=n_threads)) as data:
+    X = table.values
+    with near(X), closing(backend.load(X, metric="euclidean", n_threads=n_threads)) as data:
         if not data.largest <= value_limit(data):
             refuse_values(table, name, value_limit(data))
         yield data

@@ -94,7 +94,9 @@ class StepChecks(Subject):
             with self._loaded(X) as data:
                 runs, centers = data.start(2, k, None), data.asarray(np.stack([X[:k]] * 2))
                 runs.assign(centers, both)
-                _check_totals(runs.move(1, rows, moved[rows]), 0, X, near, moved, ones)
+                totals = runs.move(both, np.stack([rows] * 2), np.array([[-1] * 3, moved[rows]]))
+                _check_totals(totals, 0, X, near, near, ones)
+                _check_totals(totals, 1, X, near, moved, ones)
                 assert_array_equal(to_host(runs.labels(both)), [near, moved])
                 _check_totals(runs.assign(centers, both), 1, X, moved, near, ones)
 

@@ -1,0 +1,42 @@
+"""What the CUDA kernels ask of a card, by the compiler's report. It needs no card."""
+
+import re
+from typing import NamedTuple
+
+from kstable_cuda import _program
+
+
+class Use(NamedTuple):
+    registers: int
+    shared: int
+    stack: int
+    spilled: int
+
+
+def compiled(program: _program.Program, arch: str) -> dict[str, Use]:
+    """Compile with the options that CuPy uses, and read each kernel's figures."""
+    from cupy_backends.cuda.libs import nvrtc
+
+    handle = nvrtc.createProgram(program.source(), "kstable.cu", (), ())
+    try:
+        for expression in program.expressions():
+            nvrtc.addNameExpression(handle, expression)
+        options = ("-ftz=true", "--device-as-default-execution-space", "--ptxas-options=-v")
+        nvrtc.compileProgram(handle, (*_program.OPTIONS, *options, f"-arch={arch}"))
+        log = nvrtc.getProgramLog(handle)
+        names = {e: nvrtc.getLoweredName(handle, e) for e in program.expressions()}
+    except nvrtc.NVRTCError:
+        raise RuntimeError(nvrtc.getProgramLog(handle)) from None
+    finally:
+        nvrtc.destroyProgram(handle)
+    reports = {part.split("'")[0]: part for part in log.split("Compiling entry function '")}
+    return {expression: _use(reports[name]) for expression, name in names.items()}
+
+
+def _use(report: str) -> Use:
+    shared = re.search(r"(\d+) bytes smem", report)
+    registers, stack, spilled = (
+        int(re.search(rf"(\d+) {unit}", report)[1])
+        for unit in ("registers", "bytes stack frame", "bytes spill stores")
+    )
+    return Use(registers, int(shared[1]) if shared else 0, stack, spilled)

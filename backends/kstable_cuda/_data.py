@@ -1,0 +1,139 @@
+"""A table loaded for a CUDA device."""
+
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import array_api_compat.cupy
+import cupy
+import numpy as np
+
+from kstable.backend import Data, Runs, Seeding, to_host
+from kstable.backend._arrays import Array, HostArray, place, with_standard_dtype
+from kstable_cuda import _program, _rows
+from kstable_cuda._labeller import Labeller
+from kstable_cuda._launcher import Launcher
+from kstable_cuda._program import THREADS, WARP
+from kstable_cuda._runs import CudaRuns
+from kstable_cuda._survey import survey
+
+
+class Frame(NamedTuple):
+    """The screen's units: a screened value is ``value * scale + offset``."""
+
+    origin: Array
+    scale: float
+    offset: Array
+
+
+class CudaData(Data):
+    """Its device is current from `__init__` to `close`, and work goes on that one's stream."""
+
+    xp = array_api_compat.cupy
+    dtype = np.float64
+    batch_bytes = 2 * 2**30
+
+    def __init__(self, X: Array) -> None:
+        self.n, self.d = X.shape
+        if max(X.shape) > 2**31 - 2**10:
+            raise ValueError(f"the cuda backend takes under 2**31 rows and columns, not {X.shape}")
+        with ExitStack() as stack:
+            self.rows = self._enter(X, stack)
+            self.launch = Launcher(_program.euclidean(self.rows.dtype))
+            self.span = survey(self.launch, "survey<T>", (x for _, x in self.rows.chunks()))
+            self.largest = self.span.largest
+            self.batch_bytes = min(self.batch_bytes, _rows.free_bytes() // 2)
+            self._exit = stack.pop_all()
+
+    def _enter(self, X: Array, stack: ExitStack) -> _rows.Rows:
+        on_device = place(X) == "cuda"
+        self.device = cupy.cuda.Device(int(X.__dlpack_device__()[1]) if on_device else None)
+        stack.enter_context(self.device)
+        stack.callback(cupy.cuda.get_current_stream().synchronize)
+        if not on_device:
+            return _rows.from_host(to_host(X))
+        if not isinstance(X, cupy.ndarray):
+            X = cupy.from_dlpack(with_standard_dtype(X))
+        self.device.synchronize()  # an array does not say which stream may still be writing it
+        return _rows.Resident(X)
+
+    def close(self) -> None:
+        self._exit.close()
+
+    @cached_property
+    def held(self) -> Any:
+        """The narrowest float that holds every value."""
+        return np.float32 if np.can_cast(self.rows.dtype, np.float32) else np.float64
+
+    @cached_property
+    def frame(self) -> Frame:
+        """Any origin is right; one amid the rows makes the screen sharpest."""
+        sample = self.rows.take(np.arange(0, self.n, -(-self.n // 63))).get()
+        origin = np.sort(sample, axis=0)[len(sample) // 2].astype(np.float64)
+        exponent = 30 - math.frexp(self.largest * math.sqrt(self.d))[1]
+        scale = 2.0 ** min(exponent, 60 if self.held is np.float32 else 400)
+        return Frame(cupy.asarray(origin), scale, cupy.asarray((-origin * scale).astype(self.held)))
+
+    @property
+    def lanes(self) -> int:
+        """Threads that share a row: a power of two, so that each reads about four values."""
+        return min(WARP, 1 << (self.d // 8).bit_length())
+
+    def chunks(self) -> Iterator[dict[str, Any]]:
+        """The arguments that give a kernel each chunk of rows in turn."""
+        for first, x in self.rows.chunks():
+            yield {"x": x, "first": first, "count": len(x), "n": self.n, "d": self.d}
+
+    def weighted(self, weights: Array | None) -> dict[str, Any]:
+        """The arguments that give a kernel the weights; W = 0 says that there are none."""
+        given = cupy.empty((0, self.n)) if weights is None else cupy.ascontiguousarray(weights)
+        return {"W": len(given), "weights": given}
+
+    def run_bytes(self, k: int) -> int:
+        return 56 * self.n + (72 + (self.span.bits + 128) // 4) * k * (self.d + 1)
+
+    def start(self, n_runs: int, k: int, weights: Array | None) -> Runs:
+        return CudaRuns(self, n_runs, k, weights)
+
+    def seeding(self, first: HostArray, weights: Array | None) -> Seeding:
+        return CudaSeeding(self, first, weights)
+
+    def nearest(self, centers: Array) -> Array:
+        labeller = Labeller(self, *centers.shape[:2])
+        active = cupy.arange(len(centers), dtype=np.int32)
+        labeller.adopt(centers, active)
+        for chunk in self.chunks():
+            labeller.relabel(chunk, active)
+        return labeller.labels
+
+    def distances(self, centers: Array, labels: Array) -> Array:
+        n_runs, k, _ = centers.shape
+        out = cupy.empty((n_runs, self.n))
+        given = {"exact": cupy.ascontiguousarray(centers), "labels": cupy.ascontiguousarray(labels)}
+        for chunk in self.chunks():
+            blocks = n_runs * -(-chunk["count"] * self.lanes // THREADS)
+            shape = {"lanes": self.lanes, "B": n_runs, "k": k}
+            self.launch("own_distances<T>", blocks, **chunk, **shape, **given, out=out)
+        return out
+
+    def take(self, rows: HostArray) -> Array:
+        taken = self.rows.take(rows)
+        if taken.dtype == np.float32 and self.span.finest < -126:
+            return self.asarray(taken.get())  # CuPy's own conversion flushes subnormals
+        return taken.astype(np.float64)
+
+
+class CudaSeeding(Seeding):
+    _data: CudaData
+
+    def lowered(self, costs: Array, rows: HostArray) -> Array:
+        data, out = self._data, cupy.empty(costs.shape)
+        seeds = data.rows.take(np.ascontiguousarray(rows)).astype(data.held, copy=False)
+        given = {"seeds": seeds, "closest": costs, **data.weighted(self._weights)}
+        for chunk in data.chunks():
+            blocks = rows.size * -(-chunk["count"] * data.lanes // THREADS)
+            shape = {"scale": data.frame.scale, "lanes": data.lanes, "B": rows.size}
+            data.launch("closer<T>", blocks, **chunk, **shape, **given, out=out)
+        return out

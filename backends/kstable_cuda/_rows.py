@@ -1,0 +1,94 @@
+"""Where a table's rows are kept: on the device, or on the host and streamed through it."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, Protocol
+
+import cupy
+import cupyx
+import numpy as np
+
+from kstable.backend._arrays import Array, HostArray
+from kstable_cuda._program import C_TYPES, HELD_BY
+
+CHUNK_BYTES = 128 * 2**20
+RESIDENT_SHARE = 0.7  # of the free memory; the rest is for the runs
+
+
+class Rows(Protocol):
+    dtype: np.dtype[Any]
+
+    def chunks(self) -> Iterator[tuple[int, Array]]:
+        """Each chunk's first row and its values, which last until the next chunk is asked for."""
+
+    def take(self, rows: HostArray) -> Array:
+        """Those rows, in the table's type."""
+
+
+def kernel_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The narrowest type that kernels read and that holds the values of ``dtype``."""
+    dtype = dtype.newbyteorder("=")
+    if dtype in [C_TYPES[name] for name in HELD_BY]:
+        return dtype
+    fitting = (kind for kind in (np.uint8, np.float32) if np.can_cast(dtype, kind))
+    return np.dtype(next(fitting, np.float64))
+
+
+def free_bytes() -> int:
+    pool = cupy.get_default_memory_pool()
+    free = cupy.cuda.Device().mem_info[0] + pool.free_bytes()
+    return int(min(free, pool.get_limit() - pool.used_bytes()) if pool.get_limit() else free)
+
+
+def from_host(X: HostArray) -> Rows:
+    dtype, free = kernel_dtype(X.dtype), free_bytes()
+    step = max(1, min(CHUNK_BYTES, free // 8) // (X.shape[1] * dtype.itemsize))
+    if X.size * dtype.itemsize <= RESIDENT_SHARE * free:
+        with suppress(cupy.cuda.memory.OutOfMemoryError):  # the free memory may be in pieces
+            values = cupy.empty(X.shape, dtype)
+            for first in range(0, len(X), step):
+                values[first : first + step].set(
+                    np.ascontiguousarray(X[first : first + step], dtype)
+                )
+            return Resident(values)
+    return Streamed(X, dtype, min(step, len(X)))
+
+
+class Resident:
+    def __init__(self, X: Array) -> None:
+        self.dtype = kernel_dtype(X.dtype)
+        self._values = X.astype(self.dtype, order="C", copy=False)
+
+    def chunks(self) -> Iterator[tuple[int, Array]]:
+        yield 0, self._values
+
+    def take(self, rows: HostArray) -> Array:
+        return cupy.take(self._values, cupy.asarray(rows), axis=0)
+
+
+class Streamed:
+    """Two buffers take turns, so that one chunk is on its way while kernels read the other."""
+
+    def __init__(self, X: HostArray, dtype: np.dtype[Any], step: int) -> None:
+        self.dtype = dtype
+        self._X = X
+        self._step = step
+        self._copier = cupy.cuda.Stream(non_blocking=True)
+        self._pinned = [cupyx.empty_pinned((step, X.shape[1]), dtype) for _ in range(2)]
+        self._buffers = [cupy.empty((step, X.shape[1]), dtype) for _ in range(2)]
+
+    def chunks(self) -> Iterator[tuple[int, Array]]:
+        stream = cupy.cuda.get_current_stream()
+        released = [stream.record()] * 2
+        for turn, first in enumerate(range(0, len(self._X), self._step)):
+            slot, rows = turn % 2, self._X[first : first + self._step]
+            pinned, buffer = self._pinned[slot][: len(rows)], self._buffers[slot][: len(rows)]
+            released[slot].synchronize()
+            pinned[...] = rows
+            buffer.set(pinned, stream=self._copier)
+            stream.wait_event(self._copier.record())
+            yield first, buffer
+            released[slot] = stream.record()
+
+    def take(self, rows: HostArray) -> Array:
+        return cupy.asarray(np.ascontiguousarray(self._X[rows], self.dtype))
