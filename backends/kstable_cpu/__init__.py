@@ -25,3 +25,8 @@ class CpuBackend(Backend):
         if metric != "euclidean":
             raise ValueError(f"the cpu backend has no metric {metric!r}")
         return CpuData(to_host(X), n_threads)
+
+    def contingency(self, labels: Any, k: int, pairs: Any, n_threads: int | None) -> Any:
+        from kstable_cpu._contingency import contingency
+
+        return contingency(to_host(labels), k, pairs, n_threads)

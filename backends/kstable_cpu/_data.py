@@ -1,11 +1,13 @@
 """A table loaded for the CPU."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 
-from kstable.backend import Data, Runs, Seeding
+from kstable.backend import Data, Hartigan, Runs, Seeding
 from kstable_cpu import _table
+from kstable_cpu._hartigan import CpuHartigan
 from kstable_cpu._kernels import exact
 from kstable_cpu._kernels.layout import WORD, Buffer, Rows, padded, plain
 from kstable_cpu._labeller import Labeller, bounds_bytes
@@ -45,6 +47,13 @@ class CpuData(Data):
             return _table.quantized(rows, self.chunk(1, 1), self.team)
         return rows
 
+    @cached_property
+    def diameter(self) -> float:
+        """In the screen's units, more than the distance from any row to any mean of rows."""
+        origin, scale = self.frame
+        squares = self.distances(origin[None, None], np.zeros((1, self.n), np.int32))
+        return 2.001 * scale * math.sqrt(squares.max()) + 2.0**-10
+
     def chunk(self, n_runs: int, k: int) -> int:
         """Rows in a task: enough to fill panels, and few enough to share out and to interrupt."""
         by_work = 2**27 // (self.d * max(k, 16))
@@ -64,6 +73,10 @@ class CpuData(Data):
 
     def seeding(self, first: Buffer, weights: Buffer | None) -> Seeding:
         return CpuSeeding(self, first, weights)
+
+    def hartigan(self, runs: Runs, weights: Buffer | None) -> Hartigan:
+        assert isinstance(runs, CpuRuns)
+        return CpuHartigan(self, runs)
 
     def nearest(self, centers: Buffer) -> Buffer:
         n_runs, k, _ = centers.shape

@@ -1,5 +1,6 @@
 """Keeping a batch's labels up with its centres, under the kind of bounds that suits the shape."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -70,18 +71,25 @@ class Labeller:
         self._data = data
         self._rows = rows
         self._k = k
-        self._centers = new_centers(n_runs, k, *data.frame)
+        self.centers = new_centers(n_runs, k, *data.frame)
         self._kernel = elkan.relabel if per_center else hamerly.relabel
         self._scratch = cache(lambda thread: new_scratch(chunk, k, d))
 
     def relabel(self, centers: Buffer, active: Buffer) -> None:
         """Label the rows by ``centers``, and record the moves in the state."""
-        adopt_centers(self._data, self._rows, self._centers, centers, active)
+        self.adopt(centers, active)
+        self.launch(self._kernel, active)
+
+    def adopt(self, centers: Buffer, active: Buffer) -> None:
+        adopt_centers(self._data, self._rows, self.centers, centers, active)
+
+    def launch(self, kernel: Callable[..., None], active: Buffer, *more: object) -> None:
+        """Run a kernel on each chunk of each active run."""
         self._data.team.run(
-            self._kernel,
+            kernel,
             active.size * self.state.n_moves.shape[1],
             self._data.cycles(active.size, self._k),
-            *(self._rows, self._centers, self.state, active),
+            *(self._rows, self.centers, self.state, active, *more),
             scratch=self._scratch,
         )
 

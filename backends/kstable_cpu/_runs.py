@@ -6,7 +6,8 @@ import numpy as np
 
 from kstable.backend import Runs, Totals
 from kstable_cpu._kernels.layout import Buffer, aligned_zeros, padded, plain
-from kstable_cpu._kernels.sums import DOUBLES, Ledger, tally
+from kstable_cpu._kernels.sums import DOUBLES, Ledger
+from kstable_cpu._kernels.sums import tally as book_moves
 from kstable_cpu._labeller import Labeller, bounds_bytes
 
 if TYPE_CHECKING:
@@ -18,27 +19,30 @@ class CpuRuns(Runs):
         self._data = data
         self._k = k
         self.labeller = Labeller(data, data.compact_rows, n_runs, k, bounds_bytes(data, k) > 0)
+        self.row_weights = np.empty((1, 0)) if weights is None else plain(weights, np.float64)
         self._ledger = Ledger(
             sums=aligned_zeros((n_runs, k, 2, padded(data.d, DOUBLES)), np.float64),
             weights=np.zeros((n_runs, k, 2)),
             peaks=np.zeros((n_runs, k, 2)),
-            row_weights=np.empty((1, 0)) if weights is None else plain(weights, np.float64),
+            row_weights=self.row_weights,
         )
 
     def assign(self, centers: Buffer, active: Buffer) -> Totals:
         active = active.astype(np.int64)
         self.labeller.relabel(centers, active)
-        return self._tally(active)
+        return self.tally(active)
 
     def move(self, active: Buffer, rows: Buffer, clusters: Buffer) -> Totals:
-        for run, own, new in zip(active, rows, clusters, strict=True):
-            self.labeller.move(run, own[new >= 0], new[new >= 0])
-        return self._tally(active.astype(np.int64))
+        self.labeller.state.n_moves[active] = 0
+        for a in np.flatnonzero((moving := clusters >= 0).any(axis=1)):
+            self.labeller.move(active[a], rows[a, moving[a]], clusters[a, moving[a]])
+        return self.tally(active.astype(np.int64))
 
     def labels(self, active: Buffer) -> Buffer:
         return self.labeller.state.labels[active, : self._data.n]
 
-    def _tally(self, active: Buffer) -> Totals:
+    def tally(self, active: Buffer) -> Totals:
+        """Book the moves that the state lists."""
         data, state, k = self._data, self.labeller.state, self._k
         moved = state.n_moves[active].sum(axis=1)
         sums, weights = np.empty((active.size, k, data.d)), np.empty((active.size, k))
@@ -46,7 +50,7 @@ class CpuRuns(Runs):
         # Every part of a run reads all its moves, so runs are cut only to occupy idle threads.
         parts = min(k, -(-data.team.threads_for(cycles) // active.size))
         data.team.run(
-            tally,
+            book_moves,
             active.size * parts,
             cycles,
             *(data.values, state, self._ledger, active, parts, sums, weights),

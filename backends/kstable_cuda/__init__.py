@@ -45,3 +45,8 @@ class CudaBackend(Backend):
         if metric != "euclidean":
             raise ValueError(f"the cuda backend has no metric {metric!r}")
         return CudaData(X)
+
+    def contingency(self, labels: Any, k: int, pairs: Any, n_threads: int | None) -> Any:
+        from kstable_cuda._contingency import contingency
+
+        return contingency(labels, k, pairs)

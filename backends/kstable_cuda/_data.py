@@ -10,9 +10,10 @@ import array_api_compat.cupy
 import cupy
 import numpy as np
 
-from kstable.backend import Data, Runs, Seeding, to_host
+from kstable.backend import Data, Hartigan, Runs, Seeding, to_host
 from kstable.backend._arrays import Array, HostArray, place, with_standard_dtype
 from kstable_cuda import _program, _rows
+from kstable_cuda._hartigan import CudaHartigan
 from kstable_cuda._labeller import Labeller
 from kstable_cuda._launcher import Launcher
 from kstable_cuda._program import THREADS, WARP
@@ -76,6 +77,12 @@ class CudaData(Data):
         scale = 2.0 ** min(exponent, 60 if self.held is np.float32 else 400)
         return Frame(cupy.asarray(origin), scale, cupy.asarray((-origin * scale).astype(self.held)))
 
+    @cached_property
+    def diameter(self) -> float:
+        """In the screen's units, more than the distance from any row to any mean of rows."""
+        squares = self.distances(self.frame.origin[None, None], cupy.zeros((1, self.n), np.int32))
+        return 2.001 * self.frame.scale * math.sqrt(float(cupy.max(squares))) + 2.0**-10
+
     @property
     def lanes(self) -> int:
         """Threads that share a row: a power of two, so that each reads about four values."""
@@ -99,6 +106,10 @@ class CudaData(Data):
 
     def seeding(self, first: HostArray, weights: Array | None) -> Seeding:
         return CudaSeeding(self, first, weights)
+
+    def hartigan(self, runs: Runs, weights: Array | None) -> Hartigan:
+        assert isinstance(runs, CudaRuns)
+        return CudaHartigan(self, runs, weights)
 
     def nearest(self, centers: Array) -> Array:
         labeller = Labeller(self, *centers.shape[:2])

@@ -29,7 +29,7 @@ class Labeller:
         self.labels = cupy.full((n_runs, data.n), -1, np.int32)
         self.gaps = cupy.zeros((n_runs, data.n), np.float32)
         self._exact = cupy.zeros((n_runs, k, data.d))
-        self._steps = cupy.empty((n_runs, k), np.float32)
+        self.steps = cupy.zeros((n_runs, k), np.float32)
         self._screened = {
             "centers": cupy.empty((n_runs, k, data.d), np.float32),
             "norms": cupy.empty((n_runs, k), np.float32),
@@ -48,9 +48,19 @@ class Labeller:
             origin=data.frame.origin,
             scale=data.frame.scale,
             exact=self._exact,
-            steps=self._steps,
+            steps=self.steps,
             **self._screened,
         )
+
+    def adopted(self) -> dict[str, Any]:
+        """The arguments that give a kernel the centres, both exact and screened."""
+        frame = self._data.frame
+        return {
+            "scale": frame.scale,
+            "offset": frame.offset,
+            "exact": self._exact,
+            **self._screened,
+        }
 
     def relabel(self, chunk: dict[str, Any], active: Array) -> None:
         """Label one chunk by the adopted centres. Each chunk takes one call after each `adopt`."""
@@ -64,7 +74,7 @@ class Labeller:
             "n_todo": cupy.zeros(active.size, np.int32),
         }
         blocks, tiles = (active.size * -(-count // rows) for rows in (THREADS, self._tile.rows))
-        launch("sift", blocks, **span, **runs, **doubt, steps=self._steps)
+        launch("sift", blocks, **span, **runs, **doubt, steps=self.steps)
         launch(self._tile.kernel, tiles, **chunk, **runs, **frame, **doubt, gamma=gamma(data.d))
         tie = 1 + tie_tolerance(data.d)
-        launch("settle<T>", blocks, **chunk, **runs, **frame, exact=self._exact, tie=tie)
+        launch("settle<T>", blocks, **chunk, **runs, **self.adopted(), tie=tie)

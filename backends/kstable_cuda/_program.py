@@ -67,6 +67,13 @@ _EUCLIDEAN = {
         const int labels[B n], double out[B n]""",
     "closer<T>": f"""{_ROWS}, double scale, int lanes, int B, const H seeds[B d], {_WEIGHTS},
         const double closest[B n], double out[B n]""",
+    "find_gainers<T>": f"""{_SCREENED}, const double exact[B k d], {_WEIGHTS},
+        const double sizes[A k], double tolerance, const float slack[A k], const float steps[B k],
+        const float longest[B], const int labels[B n], float gaps[B n], int words,
+        int marks[A words]""",
+    "retry<T>": f"""{_ROWS}, {_ACTIVE}, {_WEIGHTS}, double tolerance, int words,
+        const int marks[A words], double sums[A k d], double sizes[A k], double means[A k d],
+        double costs[A k], int labels[B n], float gaps[B n]""",
     "survey<T>": "const T x[size], i64 size, u64 found[2]",
     "survey<double>": "const double x[size], i64 size, u64 found[2]",
     "tally<T>": f"""{_ROWS}, int lanes, {_ACTIVE}, {_WEIGHTS}, const int labels[B n],
@@ -133,4 +140,12 @@ def euclidean(dtype: np.dtype[Any]) -> Program:
     """The kernels of k-means, for a table of ``dtype``."""
     table = next(name for name in HELD_BY if C_TYPES[name] == dtype)
     kernels = _kernels(_EUCLIDEAN, {"T": table, "H": HELD_BY[table]})
-    return Program(("bounds.cu", "screen.cu", "exact.cu", "sums.cu"), kernels)
+    return Program(("bounds.cu", "screen.cu", "exact.cu", "hartigan.cu", "sums.cu"), kernels)
+
+
+_PAIRS = "const T labels[R n], i64 n, int span, int k, const int pairs[P 2], int P, u64 out[P k k]"
+COUNTING = Program(
+    ("contingency.cu",),
+    _kernels({"count_pairs<unsigned char>": _PAIRS}, {"T": "unsigned char"})
+    | _kernels({"count_pairs<int>": _PAIRS}, {"T": "int"}),
+)

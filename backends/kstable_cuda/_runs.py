@@ -19,12 +19,12 @@ class CudaRuns(Runs):
     def __init__(self, data: "CudaData", n_runs: int, k: int, weights: Array | None) -> None:
         self._data = data
         self._k = k
-        self._labeller = Labeller(data, n_runs, k)
+        self.labeller = Labeller(data, n_runs, k)
         self._booked = cupy.full((n_runs, data.n), -1, np.int32)
-        self._weights = data.weighted(weights)
+        self.weights = data.weighted(weights)
         span = Span(1, 0)
         if weights is not None:
-            span = survey(data.launch, "survey<double>", [self._weights["weights"]])
+            span = survey(data.launch, "survey<double>", [self.weights["weights"]])
         # A product has no bit below the product of the finest bits, and rounding adds none.
         limbs = -(-(data.span.bits + span.bits) // 32)
         self._ledger = {
@@ -34,34 +34,34 @@ class CudaRuns(Runs):
         }
         self._uploaded: tuple[bytes | None, Array] = None, None
 
-    def _on_device(self, active: HostArray) -> Array:
+    def on_device(self, active: HostArray) -> Array:
         if self._uploaded[0] != active.tobytes():
             self._uploaded = active.tobytes(), cupy.asarray(active.astype(np.int32))
         return self._uploaded[1]
 
     def assign(self, centers: Array, active: HostArray) -> Totals:
-        runs, moved = self._on_device(active), cupy.zeros(active.size, np.int32)
-        self._labeller.adopt(centers, runs)
+        runs, moved = self.on_device(active), cupy.zeros(active.size, np.int32)
+        self.labeller.adopt(centers, runs)
         for chunk in self._data.chunks():
-            self._labeller.relabel(chunk, runs)
-            self._tally(chunk, runs, moved)
-        return self._totals(runs, moved)
+            self.labeller.relabel(chunk, runs)
+            self.tally(chunk, runs, moved)
+        return self.totals(runs, moved)
 
     def move(self, active: HostArray, rows: HostArray, clusters: HostArray) -> Totals:
-        runs, moved = self._on_device(active), cupy.zeros(active.size, np.int32)
+        runs, moved = self.on_device(active), cupy.zeros(active.size, np.int32)
         wanted = clusters >= 0
         if wanted.any():
             places = cupy.asarray((active[:, None].astype(np.int64) * self._data.n + rows)[wanted])
-            self._labeller.labels.put(places, cupy.asarray(clusters[wanted].astype(np.int32)))
-            self._labeller.gaps.put(places, cupy.zeros(places.size, np.float32))
+            self.labeller.labels.put(places, cupy.asarray(clusters[wanted].astype(np.int32)))
+            self.labeller.gaps.put(places, cupy.zeros(places.size, np.float32))
             for chunk in self._data.chunks():
-                self._tally(chunk, runs, moved)
-        return self._totals(runs, moved)
+                self.tally(chunk, runs, moved)
+        return self.totals(runs, moved)
 
     def labels(self, active: HostArray) -> Array:
-        return cupy.take(self._labeller.labels, self._on_device(active), axis=0)
+        return cupy.take(self.labeller.labels, self.on_device(active), axis=0)
 
-    def _tally(self, chunk: dict[str, Any], active: Array, moved: Array) -> None:
+    def tally(self, chunk: dict[str, Any], active: Array, moved: Array) -> None:
         self._data.launch(
             "tally<T>",
             active.size * -(-chunk["count"] // THREADS),
@@ -69,15 +69,15 @@ class CudaRuns(Runs):
             active=active,
             A=active.size,
             k=self._k,
-            labels=self._labeller.labels,
+            labels=self.labeller.labels,
             booked=self._booked,
             moved=moved,
             **chunk,
-            **self._weights,
+            **self.weights,
             **self._ledger,
         )
 
-    def _totals(self, active: Array, moved: Array) -> Totals:
+    def totals(self, active: Array, moved: Array) -> Totals:
         n_runs, k, d = active.size, self._k, self._data.d
         out = {"sums": cupy.empty((n_runs, k, d)), "sizes": cupy.empty((n_runs, k))}
         blocks = -(-n_runs * k * (d + 1) // THREADS)

@@ -3,15 +3,32 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from kstable import datasets
+from kstable.agreement._ensembles import accuracy_and_affinity, pairwise_agreement
+from kstable.agreement._pairs import ari, cramers_v, match_labels, mca
 from kstable.backend._registry import backends
 from kstable.cluster._kmeans import kmeans
 from kstable.cluster._result import Clustering
+from kstable.selection._seco import seco
 
 if _TYPE_CHECKING:
     from kstable.estimators import KMeans
 
 __version__ = "0.1.0"
-__all__ = ["Clustering", "KMeans", "backends", "kmeans"]
+__all__ = [
+    "Clustering",
+    "KMeans",
+    "accuracy_and_affinity",
+    "ari",
+    "backends",
+    "cramers_v",
+    "datasets",
+    "kmeans",
+    "match_labels",
+    "mca",
+    "pairwise_agreement",
+    "seco",
+]
 
 
 def __getattr__(name: str) -> object:

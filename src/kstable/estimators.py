@@ -28,8 +28,9 @@ from kstable.backend._arrays import (
     to_host,
 )
 from kstable.cluster import _inputs, _measure, _starts
-from kstable.cluster._kmeans import fit_plan
-from kstable.cluster._restarts import Plan
+from kstable.cluster._engine import Resources
+from kstable.cluster._ensemble import Plan
+from kstable.cluster._fit import best_fit
 from kstable.cluster._result import Clustering
 from kstable.table import Table
 
@@ -120,8 +121,9 @@ class KMeans(_Centroids):
         If not 0, draw a progress bar.
     copy_x : bool
         Has no effect: ``X`` is never written to.
-    algorithm : "lloyd" or "elkan"
-        Both give Lloyd's result, and the backend picks its own bounds.
+    algorithm : "lloyd", "elkan" or "hartigan"
+        The first two give Lloyd's result, and the backend picks its own bounds. The third goes
+        on to move single rows, as `kstable.kmeans` does.
     backend : str
         As in `kstable.kmeans`.
 
@@ -147,7 +149,7 @@ class KMeans(_Centroids):
         "verbose": ["verbose"],
         "random_state": ["random_state"],
         "copy_x": ["boolean"],
-        "algorithm": [StrOptions({"lloyd", "elkan"})],
+        "algorithm": [StrOptions({"lloyd", "elkan", "hartigan"})],
         "backend": [str, Backend],
     }
 
@@ -185,11 +187,11 @@ class KMeans(_Centroids):
             if (n := table.values.shape[0]) < self.n_clusters:
                 raise ValueError(f"n_samples={n} should be >= n_clusters={self.n_clusters}.")
             starts, n_runs = self._starts(table.values)
-            plan = Plan(int(self.n_clusters), starts, n_runs, int(self.max_iter), float(self.tol))
-            progress = bool(self.verbose)
-            fit = fit_plan(
-                table, plan, sample_weight, self.backend, None, progress, ConvergenceWarning
-            )
+            limits = int(self.max_iter), float(self.tol)
+            hartigan = self.algorithm == "hartigan"
+            plan = Plan(int(self.n_clusters), starts, n_runs, n_runs, hartigan, *limits)
+            resources = Resources(self.backend, None, bool(self.verbose))
+            fit = best_fit(table, plan, sample_weight, resources, warning=ConvergenceWarning)
         except BaseException:  # a failed fit must not leave the estimator half fitted
             self.__dict__ = before
             raise

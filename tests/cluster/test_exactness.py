@@ -81,3 +81,20 @@ def test_cpu_seeds_and_restarts_as_portable_does(case, init):
     with warnings.catch_warnings(action="ignore"):
         fits = [ks.kmeans(X, len(centers), backend=b, **options) for b in ("cpu", "portable")]
     assert_array_equal(fits[0].labels, fits[1].labels)
+
+
+def check_hartigan(case, backend):
+    X, init, weights = case
+    options = {"init": init, "sample_weight": weights, "max_iter": 12}
+    fit, expected = (ks.kmeans(X, len(init), backend=b, **options) for b in (backend, "portable"))
+    assert_array_equal(fit.labels, expected.labels)
+    assert (fit.n_iter, fit.converged) == (expected.n_iter, expected.converged)
+    assert_array_equal(fit.predict(X), fit.labels)
+
+
+@settings(max_examples=200)
+@given(cases(), st.booleans())
+def test_cpu_moves_rows_as_portable_does(case, compact):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_table, "COPY_FROM_BYTES", 0 if compact else 2**60)
+        check_hartigan(case, "cpu")

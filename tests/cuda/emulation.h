@@ -168,3 +168,4 @@ inline float __int_as_float(int value) { return emulation::bits<float>(value); }
 inline long long __double_as_longlong(double value) { return emulation::bits<long long>(value); }
 inline int __ffs(int word) { return __builtin_ffs(word); }
 inline int __ffsll(long long word) { return __builtin_ffsll(word); }
+inline double __dmul_rn(double a, double b) { volatile double product = a * b; return product; }

@@ -13,7 +13,7 @@ import kstable as ks
 from asv_bench.benchmarks.cuda import plain_lloyd
 from kstable.testing import BackendConformance, _reference
 from kstable.testing._subject import blobs
-from tests.cluster.test_exactness import cases, check_lloyd
+from tests.cluster.test_exactness import cases, check_hartigan, check_lloyd
 from tests.cuda import standin
 from tests.cuda.emulator import KernelCrashError
 
@@ -24,9 +24,9 @@ pytestmark = [
 X = blobs(700, 20, 5).astype(np.float32)
 
 
-def lloyd(X, k=5, init=None, backend="cuda", **options):
+def lloyd(X, k=5, init=None, backend="cuda", algorithm="lloyd", **options):
     init = X[:k] if init is None else init
-    return ks.kmeans(X, k, init=init, algorithm="lloyd", backend=backend, **options)
+    return ks.kmeans(X, k, init=init, algorithm=algorithm, backend=backend, **options)
 
 
 class TestHostArrays(BackendConformance):
@@ -54,6 +54,12 @@ class TestStreamed(BackendConformance):
 @given(cases())
 def test_cuda_is_float64_lloyd(case):
     check_lloyd(case, "cuda")
+
+
+@settings(max_examples=40)
+@given(cases())
+def test_cuda_moves_rows_as_portable_does(case):
+    check_hartigan(case, "cuda")
 
 
 @pytest.mark.parametrize(("d", "k"), [(127, 96), (128, 96), (129, 96), (16, 300), (5, 129)])
@@ -233,6 +239,7 @@ def every_kernel():
     for d, k in ((3, 2), (7, 2), (9, 2), (17, 3), (17, 33)):
         rows = rng.integers(3, size=(37, d)).astype(np.float32)
         options = {"init": "k-means++", "sample_weight": np.arange(37)} if d == 3 else {}
+        options |= {"algorithm": "hartigan"} if k < 9 else {}
         options |= {"max_iter": 1, "n_init": 2, "rng": 0}
         assert_array_equal(*(lloyd(rows, k, **options, backend=b).labels for b in ("cuda", "cpu")))
 

@@ -41,13 +41,13 @@ def relabel(
         run, chunk = active[task // chunks], task % chunks
         start = chunk * state.chunk
         size = min(state.chunk, n - start)
-        count = find_doubtful(centers, state, run, start, size, scratch)
+        count = find_doubtful(centers, centers.reach, state, run, start, size, scratch)
         few, many = _sort_out(centers, state, run, start, count, scratch)
         computed = many * k
         for first in range(0, many, PANEL):
             chosen = scratch.crowded[first:]
             relabel_panel(rows, centers, state, run, start, chosen, many - first, scratch)
-            _keep_bounds(rows, centers, state, run, start, chosen, many - first, scratch)
+            keep_bounds(rows, centers, state, run, start, chosen, many - first, scratch)
         for m in range(few):
             row, later = start + scratch.todo[m], start + scratch.todo[m + _AHEAD]
             computed += _relabel_row(rows, centers, state, run, row, later, scratch)
@@ -56,19 +56,19 @@ def relabel(
 
 
 @inline
-def _lower(state: State, centers: Centers, run: int, row: int, j: int) -> Any:
+def lower_now(state: State, centers: Centers, run: int, row: int, j: int) -> Any:
     """A vector of the row's lower bounds as they stand now."""
     return simd.load(state.lower, (run, row, j), LANES) - simd.load(centers.drift, (run, j), LANES)
 
 
 @inline
-def _stored_lower(lower: Any, drift: np.float32) -> Any:
+def stored_lower(lower: Any, drift: np.float32) -> Any:
     """Rounded down, so that subtracting a later drift still gives a lower bound."""
     return lower * DOWN + drift * (panel.ONE - NUDGE)
 
 
 @inline
-def _stored_upper(upper: np.float32, drift: np.float32) -> Any:
+def stored_upper(upper: np.float32, drift: np.float32) -> Any:
     """Rounded up, so that adding a later drift still gives an upper bound."""
     return upper * UP - drift * (panel.ONE - NUDGE)
 
@@ -93,7 +93,7 @@ def _sort_out(
         rivals = 0
         for j in range(0, width, LANES):
             simd.prefetch(state.lower, (run, start + scratch.todo[m + 4 * _AHEAD], j))
-            lower = _lower(state, centers, run, row, j)
+            lower = lower_now(state, centers, run, row, j)
             lowest = simd.minimum(lowest, lower)
             rivals += simd.count_bits(simd.bits(lower <= upper))
         key = (simd.least(lowest) - upper + simd.item(centers.reach, (run, label))) * DOWN
@@ -111,7 +111,7 @@ def _sort_out(
 
 
 @inline
-def _keep_bounds(
+def keep_bounds(
     rows: Rows,
     centers: Centers,
     state: State,
@@ -126,13 +126,13 @@ def _keep_bounds(
     for j in range(k):
         scores = simd.load(scratch.scores, (j, 0), PANEL)
         lower = panel.lower_bounds(scores, rows.gamma, scratch.lanes)
-        simd.store(scratch.scores, (j, 0), _stored_lower(lower, centers.drift[run, j]))
+        simd.store(scratch.scores, (j, 0), stored_lower(lower, centers.drift[run, j]))
     for p in range(min(PANEL, left)):
         row, label = start + chosen[p], scratch.labels[p]
         for j in range(width):
             simd.put(state.lower, (run, row, j), scratch.scores[j, p] if j < k else INFINITY)
         state.lower[run, row, label] = INFINITY
-        state.upper[run, row] = _stored_upper(scratch.lanes[UPPER, p], centers.drift[run, label])
+        state.upper[run, row] = stored_upper(scratch.lanes[UPPER, p], centers.drift[run, label])
 
 
 @inline
@@ -162,7 +162,7 @@ def _relabel_row(
         for j, square in ((one, squares[0]), (two, squares[1])):
             found = np.float32(math.sqrt(square))
             slack = found * error + row_blur + simd.item(centers.blur, (run, j))
-            stored = _stored_lower(found - slack, simd.item(drift, (run, j)))
+            stored = stored_lower(found - slack, simd.item(drift, (run, j)))
             simd.put(state.lower, (run, row, j), stored)
             label = j if found + slack < upper else label
             upper = min(upper, found + slack)
@@ -173,7 +173,7 @@ def _relabel_row(
     simd.put(state.lower, (run, row, label), INFINITY)
     lowest = simd.splat(INFINITY, LANES)
     for j in range(0, state.lower.shape[2], LANES):
-        lowest = simd.minimum(lowest, _lower(state, centers, run, row, j))
+        lowest = simd.minimum(lowest, lower_now(state, centers, run, row, j))
     gap = simd.least(lowest) - upper
     key = (gap + simd.item(centers.reach, (run, label))) * DOWN
     if gap <= 0:
@@ -184,7 +184,7 @@ def _relabel_row(
         key = -INFINITY
     simd.put(state.labels, (run, row), label)
     simd.put(state.keys, (run, row), key)
-    simd.put(state.upper, (run, row), _stored_upper(upper, simd.item(drift, (run, label))))
+    simd.put(state.upper, (run, row), stored_upper(upper, simd.item(drift, (run, label))))
     return computed
 
 
@@ -194,7 +194,7 @@ def _list_rivals(
 ) -> int:
     """Append to ``near[:count]`` the centres whose lower bound is not above ``upper``."""
     for j in range(0, state.lower.shape[2], LANES):
-        rivals = simd.bits(_lower(state, centers, run, row, j) <= upper)
+        rivals = simd.bits(lower_now(state, centers, run, row, j) <= upper)
         while rivals:
             simd.put(near, count, j + simd.lowest_bit(rivals))
             rivals &= rivals - 1

@@ -15,7 +15,7 @@ def relabel(
         run, chunk = active[task // chunks], task % chunks
         start = chunk * state.chunk
         size = min(state.chunk, n - start)
-        count = find_doubtful(centers, state, run, start, size, scratch)
+        count = find_doubtful(centers, centers.reach, state, run, start, size, scratch)
         for first in range(0, count, PANEL):
             relabel_panel(
                 rows, centers, state, run, start, scratch.todo[first:], count - first, scratch
@@ -26,9 +26,15 @@ def relabel(
 
 @inline
 def find_doubtful(
-    centers: Centers, state: State, run: int, start: int, size: int, scratch: Scratch
+    centers: Centers,
+    limits: Buffer,
+    state: State,
+    run: int,
+    start: int,
+    size: int,
+    scratch: Scratch,
 ) -> int:
-    """List in ``todo`` the rows whose key has run out, and note all labels in ``before``."""
+    """List in ``todo`` the rows whose key is within its limit; note all labels in ``before``."""
     for i in range(0, size, WORD):
         simd.store(scratch.before, i, simd.load(state.labels, (run, start + i), WORD))
     if centers.fresh[run]:
@@ -37,8 +43,8 @@ def find_doubtful(
         return size
     count = 0
     for i in range(0, size, WORD):
-        reach = simd.gather(centers.reach, (run, 0), simd.load(scratch.before, i, WORD))
-        failed = simd.bits(simd.load(state.keys, (run, start + i), WORD) <= reach)
+        limit = simd.gather(limits, (run, 0), simd.load(scratch.before, i, WORD))
+        failed = simd.bits(simd.load(state.keys, (run, start + i), WORD) <= limit)
         while failed:
             simd.put(scratch.todo, count, i + simd.lowest_bit(failed))
             failed &= failed - 1

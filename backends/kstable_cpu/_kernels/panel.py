@@ -115,6 +115,21 @@ def lower_bounds(scores: Any, gamma: np.float32, lanes: Buffer) -> Any:
 
 
 @inline
+def bound(
+    rows: Rows, centers: Centers, run: int, labels: Any, own: Any, second: Any, lanes: Buffer
+) -> Any:
+    """From the own and the best other score to upper bounds and keys in ``lanes``, and gaps."""
+    norms, blur = simd.load(lanes, (NORM, 0), PANEL), simd.load(lanes, (BLUR, 0), PANEL)
+    spare = norms * (ONE + rows.gamma) + simd.gather(centers.margin, (run, 0), labels) + TINY
+    upper = (simd.sqrt(own + spare) + blur) * UP
+    gap = lower_bounds(second, rows.gamma, lanes) - upper
+    simd.store(lanes, (UPPER, 0), upper)
+    # An iteration narrows the gap by no more than it adds to the centre's reach.
+    simd.store(lanes, (KEY, 0), (gap + simd.gather(centers.reach, (run, 0), labels)) * DOWN)
+    return gap
+
+
+@inline
 def decide(
     rows: Rows, centers: Centers, run: int, start: int, chosen: Buffer, count: int, scratch: Scratch
 ) -> None:
@@ -129,15 +144,8 @@ def decide(
         second = simd.minimum(second, simd.maximum(scores, best))
         best = simd.minimum(scores, best)
 
-    norms, blur = simd.load(lanes, (NORM, 0), PANEL), simd.load(lanes, (BLUR, 0), PANEL)
-    spare = norms * (ONE + rows.gamma) + simd.gather(centers.margin, (run, 0), labels) + TINY
-    upper = (simd.sqrt(best + spare) + blur) * UP
-    gap = lower_bounds(second, rows.gamma, lanes) - upper
+    gap = bound(rows, centers, run, labels, best, second, lanes)
     simd.store(scratch.labels, 0, labels)
-    simd.store(lanes, (UPPER, 0), upper)
-    # An iteration narrows the gap by no more than it adds to the centre's reach.
-    simd.store(lanes, (KEY, 0), (gap + simd.gather(centers.reach, (run, 0), labels)) * DOWN)
-
     unsure = ~simd.bits(gap > ZERO) & (-1 if count == 64 else (1 << count) - 1)
     while unsure:
         p = simd.lowest_bit(unsure)

@@ -10,6 +10,8 @@ from typing import Any, TypeVar, cast
 import llvmlite.binding
 import numba
 
+from kstable_cpu._kernels.cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -49,7 +51,7 @@ def kernel(function: Function) -> Function:
     function.__qualname__ += f"_{_BUILD}"
     compiled = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError):  # no folder is writable
-        compiled.enable_caching()
+        compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 

@@ -121,3 +121,8 @@ def ordered_sum(x: Array) -> Array:
             rest = rest + x[..., length - 1]
         x = x[..., :half] + x[..., half : 2 * half]
     return x[..., 0] + rest
+
+
+def triangular_factor(x: Array) -> Array:
+    """R of the QR decomposition. The standard has no way to ask for it without Q."""
+    return np.linalg.qr(x, mode="r") if isinstance(x, np.ndarray) else namespace(x).linalg.qr(x)[1]

@@ -12,24 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kstable.backend._arrays import Array, HostArray, to_host
-
-SUM_TOLERANCE = 1e-12  # sums over all rows that differ by less are equal, on every backend
-
-
-def tie_tolerance(d: int) -> float:
-    """The relative gap within which two squared distances over ``d`` columns are a tie.
-
-    A row's label is the lowest ``j`` with ``D[j] <= min(D) * (1 + tie_tolerance(d))``. Adding
-    ``d`` squares in two different orders changes their ratio by at most ``d * eps``. The other
-    256 allow for the rounding of centres and of decimal data, up to values about a hundred
-    times the distance.
-
-    Examples
-    --------
-    >>> tie_tolerance(768) == 2.0**-42
-    True
-    """
-    return (d + 256) * 2.0**-52
+from kstable.backend._hartigan import Hartigan
+from kstable.backend._seeding import Seeding
 
 
 class Totals(NamedTuple):
@@ -57,64 +41,12 @@ class Runs(ABC):
     def move(self, active: HostArray, rows: HostArray, clusters: HostArray) -> Totals:
         """Put each run's ``rows`` (A, m) in its ``clusters`` (A, m), where those are not -1.
 
-        The rows that move are in ascending order.
+        The rows that move are in ascending order. m may be 0, and rows may have no label yet.
         """
 
     @abstractmethod
     def labels(self, active: HostArray) -> Array:
         """(A, n): the present labels."""
-
-
-class Seeding:
-    """The state of k-means++ for a batch of runs: each row's distance to the seeds so far.
-
-    This version serves any backend through `Data.take` and `Data.distances`. A backend may
-    override `lowered` alone, or `extend`.
-    """
-
-    def __init__(self, data: "Data", first: HostArray, weights: Array | None) -> None:
-        self._data = data
-        self._weights = weights
-        unseeded = data.xp.full((first.size, data.n), np.inf, dtype=data.dtype, device=data.device)
-        self._closest = self.lowered(unseeded, first)
-
-    def lowered(self, costs: Array, rows: HostArray) -> Array:
-        """(B, n): the lesser of ``costs`` and weight times squared distance to the run's row."""
-        data = self._data
-        labels = data.xp.zeros((rows.size, data.n), dtype=data.xp.int32, device=data.device)
-        new = data.distances(data.take(rows)[:, None, :], labels)
-        return data.xp.minimum(costs, new if self._weights is None else new * self._weights)
-
-    def extend(self, uniforms: HostArray) -> HostArray:
-        """Give each run one more seed, and return its row (B,), or -1 where none would gain.
-
-        Each of ``uniforms`` (B, T), in [0, 1), draws a candidate: the first row at which the
-        running sum of weight times squared distance exceeds that share of the total. The seed
-        is the candidate that lowers the total most, by the rule of `choose`.
-        """
-        xp = self._data.xp
-        running = xp.cumulative_sum(self._closest, axis=1)
-        total = running[:, -1:]
-        shares = self._data.asarray(uniforms)
-        passed = (
-            (running <= shares[:, t : t + 1] * total) & (running < total)
-            for t in range(uniforms.shape[1])
-        )
-        candidates = to_host(xp.stack([xp.count_nonzero(p, axis=1) for p in passed], axis=1))
-        savings = [
-            xp.sum(self._closest - self.lowered(self._closest, rows), axis=1)
-            for rows in candidates.T
-        ]
-        gains = to_host(xp.stack(savings, axis=1))
-        rows = candidates[np.arange(len(candidates)), self.choose(gains)]
-        self._closest = self.lowered(self._closest, rows)
-        return np.where(gains.any(axis=1), rows, -1)
-
-    @staticmethod
-    def choose(gains: HostArray) -> HostArray:
-        """(B,): for each run, the first of ``gains`` (B, T) within rounding of the largest."""
-        best = gains.max(axis=1, keepdims=True)
-        return np.asarray(np.argmax(gains >= best * (1 - SUM_TOLERANCE), axis=1))
 
 
 class Data(ABC):
@@ -155,6 +87,10 @@ class Data(ABC):
         """Begin k-means++ for a batch whose first seeds are the rows ``first`` (B,)."""
         return Seeding(self, first, weights)
 
+    def hartigan(self, runs: Runs, weights: Array | None) -> Hartigan:
+        """Begin Hartigan's moves on a batch that was started with ``weights``."""
+        return Hartigan(self, runs, weights)
+
     def run_bytes(self, k: int) -> int:
         """About how much memory one run takes, the core's own arrays included."""
         return 48 * self.n + 64 * k * self.d
@@ -187,3 +123,14 @@ class Backend(ABC):
         ``metric`` is ``"euclidean"``; raise ValueError for one that the backend does not know.
         ``X`` may hold NaN or infinity, which the core refuses after reading `Data.largest`.
         """
+
+    def contingency(
+        self, labels: Array, k: int, pairs: HostArray, n_threads: int | None
+    ) -> HostArray:
+        """(P, k, k), int64: for each of ``pairs`` (P, 2), how many rows have each two labels.
+
+        ``labels`` (R, n) holds uint8 or int32 below ``k``, and is NumPy's or the backend's own.
+        """
+        known = to_host(labels)
+        cells = (known[a].astype(np.int64) * k + known[b] for a, b in pairs)
+        return np.array([np.bincount(cell, minlength=k * k) for cell in cells]).reshape(-1, k, k)

@@ -6,7 +6,8 @@ import array_api_extra as xpx
 import numpy as np
 
 from kstable.backend._arrays import Array, Home, HostArray, ordered_sum, to_host, widest_float
-from kstable.backend._contract import Backend, Data, Runs, Totals, tie_tolerance
+from kstable.backend._contract import Backend, Data, Runs, Totals
+from kstable.backend._tolerances import tie_tolerance
 
 _BLOCK = 2**19  # elements in one run's largest temporary array
 

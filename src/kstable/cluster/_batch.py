@@ -25,6 +25,11 @@ class Batch:
         xp, weights = self.data.xp, totals.weights
         return totals.sums / xp.where(weights > 0, weights, xp.ones_like(weights))[..., None]
 
+    def totals(self) -> Totals:
+        """Every run's totals under its present labels."""
+        nothing = np.empty((self.n_runs, 0), dtype=np.int64)
+        return self.runs.move(np.arange(self.n_runs), nothing, nothing)
+
     def inertia(self, centers: Array) -> HostArray:
         """(B,): the weighted sum of squares of the present labels about ``centers``."""
         costs = self.data.distances(centers, self.runs.labels(np.arange(self.n_runs)))

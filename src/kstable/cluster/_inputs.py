@@ -85,6 +85,13 @@ def _is_number(cell: Any) -> bool:
     return True
 
 
+def is_missing(value: Any) -> bool:
+    try:
+        return value is None or bool(value != value)
+    except TypeError:  # pandas' NA
+        return True
+
+
 def _position(index: Any, table: Table) -> str:
     return table._cell(*map(int, index)) if len(index) == 2 else f"row {index[0]}"
 
@@ -179,3 +186,23 @@ def one_of(value: Any, name: str, options: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be {' or '.join(map(repr, options))}, not {value!r}")
     return value
+
+
+def share(value: Any, name: str) -> float:
+    if not 0 < non_negative(value, name) <= 1:
+        raise ValueError(f"{name} must be above 0 and at most 1, not {value}")
+    return float(value)
+
+
+def cluster_count(k: Any, n: int) -> int:
+    if positive_integer(k, "k") > n:
+        raise ValueError(f"k = {k} is more than the {n} rows of X")
+    return int(k)
+
+
+def cluster_counts(ks: Any, n: int) -> list[int]:
+    """One k or several, in ascending order."""
+    counts = sorted({cluster_count(k, n) for k in (ks if np.iterable(ks) else [ks])})
+    if not counts:
+        raise ValueError(f"there is no k to try in {ks!r}")
+    return counts

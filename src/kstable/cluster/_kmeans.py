@@ -1,17 +1,12 @@
 """`kmeans`, the public function."""
 
-import warnings
-from contextlib import closing
 from typing import Any
 
-import numpy as np
-
 from kstable.backend import Backend
-from kstable.backend._arrays import Home, to_host
-from kstable.backend._registry import resolve
 from kstable.cluster import _inputs, _starts
-from kstable.cluster._progress import Progress
-from kstable.cluster._restarts import Plan, best_run
+from kstable.cluster._engine import Resources
+from kstable.cluster._ensemble import Plan
+from kstable.cluster._fit import best_fit
 from kstable.cluster._result import Clustering
 
 
@@ -21,7 +16,7 @@ def kmeans(
     *,
     init: Any = "k-means++",
     n_init: int = 10,
-    algorithm: str = "lloyd",
+    algorithm: str = "hartigan",
     max_iter: int = 300,
     tol: float = 0.0,
     sample_weight: Any = None,
@@ -42,12 +37,14 @@ def kmeans(
         Greedy k-means++, k random rows, or the starting centres (then there is one run).
     n_init : int
         How many runs to make. The one with the lowest sum of squares is returned.
-    algorithm : "lloyd"
+    algorithm : "hartigan" or "lloyd"
+        With "hartigan", Lloyd's iterations are followed by moves of single rows, until no such
+        move lowers the sum of squares. That finds better clusterings, most of all on wide data.
     max_iter : int
-        The most iterations of one run.
+        The most iterations of one run, and separately the most rounds of moves.
     tol : float
-        Stop once the centres' squared shift is at most ``tol`` times the columns' mean
-        variance. With 0, stop when no label changes.
+        End Lloyd's iterations once the centres' squared shift is at most ``tol`` times the
+        columns' mean variance. With 0, end them when no label changes.
     sample_weight : array of shape (n,), optional
         Non-negative row weights. A row of weight 0 gets a label, but moves no centre.
     rng : int or numpy.random.Generator, optional
@@ -75,9 +72,8 @@ def kmeans(
     >>> sorted(fit.centers.tolist()), fit.inertia
     ([[0.0, 1.0], [8.0, 1.0]], 4.0)
     """
-    _inputs.one_of(algorithm, "algorithm", ("lloyd",))
     n_init = _inputs.positive_integer(n_init, "n_init")
-    streams = _starts.random_streams(rng)
+    streams = _starts.Seed.of(rng)
     if not isinstance(init, str):
         starts, n_init = _starts.given(lambda run: init), 1
     elif _inputs.one_of(init, "init", ("k-means++", "random")) == "random":
@@ -88,53 +84,10 @@ def kmeans(
         k=_inputs.positive_integer(k, "k"),
         starts=starts,
         n_runs=n_init,
+        group=n_init,
+        hartigan=_inputs.one_of(algorithm, "algorithm", ("hartigan", "lloyd")) == "hartigan",
         max_iter=_inputs.positive_integer(max_iter, "max_iter"),
         tol=_inputs.non_negative(tol, "tol"),
     )
-    return fit_plan(X, plan, sample_weight, backend, n_threads, progress, UserWarning)
-
-
-def fit_plan(
-    X: Any,
-    plan: Plan,
-    sample_weight: Any,
-    backend: str | Backend,
-    n_threads: int | None,
-    progress: bool | None,
-    warning: type[Warning],
-) -> Clustering:
-    """Run ``plan`` on ``X``: the part that `kmeans` and the estimator share."""
-    table = _inputs.as_table(X, "X")
-    n = table.values.shape[0]
-    if plan.k > n:
-        raise ValueError(f"k = {plan.k} is more than the {n} rows of X")
-    weights = _inputs.as_weights(sample_weight, n)
-    chosen, home = resolve(backend, table.values), Home.of(table.values)
-    with (
-        closing(Progress(progress, "k-means", plan.n_runs)) as bar,
-        _inputs.loaded(table, "X", chosen, n_threads) as data,
-    ):
-        run = best_run(data, plan, weights, bar)
-        counted = run.labels if weights is None else run.labels[data.asarray(weights) > 0]
-        found = data.xp.unique_values(counted).shape[0]
-        fit = Clustering(
-            labels=home.receive(run.labels),
-            centers=home.receive(run.centers),
-            inertia=run.inertia,
-            n_iter=run.n_iter,
-            converged=run.converged,
-            backend=chosen.name,
-            _exact_centers=np.array(to_host(run.centers), dtype=np.float64),
-            _column_names=table.column_names,
-            _asked_backend=backend,
-            _n_threads=n_threads,
-        )
-    if found < plan.k:
-        rows = "row" if found == 1 else "rows"
-        cause = (
-            f"X has only {found} distinct {rows}{'' if weights is None else ' of positive weight'}"
-            if run.converged and not plan.tol
-            else f"X has fewer than {plan.k} distinct rows, or the run stopped early"
-        )
-        warnings.warn(f"found {found} of {plan.k} clusters: {cause}", warning, stacklevel=3)
-    return fit
+    resources = Resources(backend, n_threads, progress)
+    return best_fit(_inputs.as_table(X, "X"), plan, sample_weight, resources, repeatable=True)

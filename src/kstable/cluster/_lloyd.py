@@ -75,8 +75,8 @@ def _shift(xp: Array, old: Array, new: Array) -> Array:
     return xp.sum(steps, axis=1)
 
 
-def mean_variance(data: Data) -> float:
-    """The columns' mean variance, which scikit-learn's ``tol`` is relative to."""
+def total_inertia(data: Data) -> float:
+    """The inertia of one cluster: the total sum of squares."""
     whole = Batch(data, 1, 1, None)
     totals = whole.runs.assign(data.take(np.array([0]))[None, ...], np.array([0]))
-    return float(whole.inertia(whole.means(totals))[0]) / (data.n * data.d)
+    return float(whole.inertia(whole.means(totals))[0])

@@ -4,16 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from kstable.backend import Backend
 from kstable.backend._arrays import Array, HostArray
+from kstable.cluster._frozen import Frozen
 from kstable.cluster._inputs import as_table
 from kstable.cluster._measure import nearest
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Clustering:
+class Clustering(Frozen):
     """A partition of the rows, as `kmeans` returns it. It is immutable, and it pickles.
 
     Attributes
@@ -42,15 +41,6 @@ class Clustering:
     _column_names: Sequence[str] | None
     _asked_backend: str | Backend
     _n_threads: int | None
-
-    def __post_init__(self) -> None:
-        for array in (self.labels, self.centers):
-            if isinstance(array, np.ndarray):
-                array.flags.writeable = False
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        self.__post_init__()
 
     def __repr__(self) -> str:
         k, d = self._exact_centers.shape

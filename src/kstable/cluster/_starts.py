@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,19 +19,29 @@ Streams: TypeAlias = Callable[[int], np.random.Generator | np.random.RandomState
 """From a run's number to its random stream."""
 
 
-def random_streams(rng: Any) -> Streams:
-    """One independent stream for each run, decided by ``rng`` and the run's number alone."""
-    try:
-        if isinstance(rng, np.random.RandomState):
-            entropy = rng.bytes(16)
-        else:
-            entropy = np.random.default_rng(rng).bytes(16)
-    except (TypeError, ValueError) as error:
-        raise type(error)(
-            f"rng must be None, a non-negative integer or a NumPy Generator, not {rng!r}"
-        ) from None
-    seed = int.from_bytes(entropy, "little")
-    return lambda run: np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(run,)))
+@dataclass(frozen=True)
+class Seed:
+    """A tree of independent random streams. A stream depends on its path, and on nothing else."""
+
+    entropy: int
+    path: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, rng: Any) -> "Seed":
+        try:
+            source = rng if isinstance(rng, np.random.RandomState) else np.random.default_rng(rng)
+        except (TypeError, ValueError) as error:
+            raise type(error)(
+                f"rng must be None, a non-negative integer or a NumPy Generator, not {rng!r}"
+            ) from None
+        return cls(int.from_bytes(source.bytes(16), "little"))
+
+    def branch(self, *steps: int) -> "Seed":
+        return Seed(self.entropy, (*self.path, *steps))
+
+    def __call__(self, run: int) -> np.random.Generator:
+        sequence = np.random.SeedSequence(self.entropy, spawn_key=(*self.path, run))
+        return np.random.Generator(np.random.PCG64(sequence))
 
 
 def given(centers: Callable[[int], Any]) -> Starts:

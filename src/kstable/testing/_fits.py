@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal, ass
 from kstable.backend import to_host
 from kstable.backend._arrays import Home
 from kstable.cluster._kmeans import kmeans
+from kstable.testing import _reference
 from kstable.testing._subject import Subject, blobs
 
 
@@ -33,6 +34,23 @@ class FitChecks(Subject):
     def test_lloyd_is_exact_with_weights(self) -> None:
         X, rng = blobs(130, 17, 5), np.random.default_rng(0)
         self._check_lloyd(X, X[:5], rng.random(130) * (rng.random(130) < 0.7))
+
+    def test_hartigan_s_moves_follow_the_definition(self) -> None:
+        for n, d, k in self._shapes[-3:]:
+            X, k = blobs(n, d, k), min(k, 9)
+            for weights in (None, np.random.default_rng(0).choice([0, 0.5, 1, 3], n)):
+                fit = self._fit(X, k, init=X[:k], sample_weight=weights, algorithm="hartigan")
+                lloyd = _reference.lloyd(X, X[:k], weights)
+                counts = np.ones(n) if weights is None else weights
+                expected = _reference.hartigan(X, lloyd.labels, k, counts)
+                assert_array_equal(to_host(fit.labels)[counts > 0], expected[counts > 0])
+                assert_array_equal(to_host(fit.labels), _reference.nearest(X, to_host(fit.centers)))
+                assert_equal((fit.n_iter, fit.converged), (lloyd.n_iter, True))
+
+    def test_a_move_that_gains_nothing_is_not_made(self) -> None:
+        X = np.array([[0.0], [1.0], [2.0]]) * 0.1 + 1e6
+        fit = self._fit(X, 2, init=X[[1, 2]], algorithm="hartigan")
+        assert_equal((to_host(fit.labels).tolist(), fit.converged), ([0, 0, 1], True))
 
     def test_a_run_stopped_early_is_consistent(self) -> None:
         X = blobs(130, 17, 5)

@@ -61,3 +61,23 @@ def _refilled(X: HostArray, centers: HostArray, labels: HostArray, weights: Host
             row = np.argmax(far >= far.max() * (1 - tie_tolerance(X.shape[1])))
             labels[row], far[row] = j, 0
     return labels
+
+
+def hartigan(X: HostArray, labels: HostArray, k: int, weights: HostArray) -> HostArray:
+    """The labels once no move gains, for data that has no near ties."""
+    labels = labels.copy()
+
+    def goal(row: int) -> int:
+        own, w = labels[row], weights[row]
+        sizes = np.bincount(labels, weights, k)
+        if not w or sizes[own] == w:
+            return -1
+        centers = ((labels == np.arange(k)[:, None]) * weights) @ X / sizes[:, None]
+        signs = np.where(np.arange(k) == own, -1, 1)
+        costs = ((X[row] - centers) ** 2).sum(axis=1) * sizes / (sizes + signs * w)
+        return int(costs.argmin()) if costs.argmin() != own else -1
+
+    while gainers := [row for row in range(len(X)) if goal(row) >= 0]:
+        for row in gainers:
+            labels[row] = labels[row] if goal(row) < 0 else goal(row)
+    return labels

@@ -114,3 +114,20 @@ class StepChecks(Subject):
         with self._loaded(np.array([[2.0], [2.0], [7.0]])) as data:
             seeding, uniforms = data.seeding(np.array([0]), None), np.array([[0.1, 0.9]])
             assert_equal([seeding.extend(uniforms)[0] for _ in range(2)], [2, -1])
+
+    def test_move_gives_rows_their_first_labels(self) -> None:
+        X, labels = blobs(130, 17, 5), np.arange(130) % 5
+        with self._loaded(X) as data:
+            totals = data.start(1, 5, None).move(np.array([0]), np.arange(130)[None], labels[None])
+            _check_totals(totals, 0, X, np.full(130, -1), labels, np.ones(130))
+
+    def test_contingency_counts_pairs_of_labels(self) -> None:
+        pairs = np.array([[0, 1], [2, 0], [1, 1]])
+        for k, dtype in ((3, np.uint8), (256, np.uint8), (257, np.int32)):
+            labels = np.random.default_rng(0).integers(k, size=(3, 20_001)).astype(dtype)
+            expected = np.zeros((3, k, k), dtype=np.int64)
+            for table, (a, b) in zip(expected, pairs, strict=True):
+                np.add.at(table, (labels[a], labels[b]), 1)
+            assert_array_equal(
+                self._backend().contingency(labels, k, pairs, 2), expected, strict=True
+            )

@@ -1,0 +1,92 @@
+"""The second half of a round of Hartigan's moves, as `kstable.backend.Hartigan` defines it."""
+
+import math
+
+from kstable_cpu._kernels import simd
+from kstable_cpu._kernels.exact import distance
+from kstable_cpu._kernels.layout import INFINITY, Buffer, State
+from kstable_cpu._kernels.queue import cancelled, tasks
+from kstable_cpu._kernels.target import inline, kernel
+
+
+@kernel
+def retry(
+    queue: Buffer,
+    costs: Buffer,
+    values: Buffer,
+    state: State,
+    active: Buffer,
+    row_weights: Buffer,
+    sums: Buffer,
+    sizes: Buffer,
+    centers: Buffer,
+    tie: float,
+) -> None:
+    """Turn each run's list of suspects into its list of moves.
+
+    ``sizes`` and ``centers`` have two entries a run: at the round's start, and as rows move.
+    """
+    for a in tasks(queue):
+        run, now = active[a], 2 * a + 1
+        given = row_weights[run % row_weights.shape[0]]
+        for chunk in range(state.n_moves.shape[1]):
+            start, count = chunk * state.chunk, 0
+            for m in range(state.n_moves[run, chunk]):
+                if cancelled(queue):
+                    return
+                row = start + state.moves[run, start + m, 0]
+                own, goal = state.labels[run, row], 0
+                weight = given[row] if given.size else 1.0
+                for when in range(2 * a, 2 * a + 2):
+                    if goal >= 0:
+                        goal = _goal(values, row, weight, own, centers, sizes, when, tie, costs)
+                if goal < 0:
+                    continue
+                for j, change in ((own + 0, -weight), (goal, weight)):
+                    size = sizes[now, j] = sizes[now, j] + change
+                    for c in range(values.shape[1]):
+                        total = simd.item(sums, (a, j, c)) + change * simd.item(values, (row, c))
+                        simd.put(sums, (a, j, c), total)
+                        simd.put(centers, (now, j, c), total / size)
+                state.moves[run, start + count, 0] = row - start
+                state.moves[run, start + count, 1] = own
+                count += 1
+                state.labels[run, row], state.keys[run, row] = goal, -INFINITY
+                if state.upper.size:
+                    state.lower[run, row, own], state.lower[run, row, goal] = 0, INFINITY
+                    state.upper[run, row] = 2.0**100
+            state.n_moves[run, chunk] = count
+
+
+@inline
+def _goal(
+    values: Buffer,
+    row: int,
+    weight: float,
+    own: int,
+    centers: Buffer,
+    sizes: Buffer,
+    when: int,
+    tie: float,
+    costs: Buffer,
+) -> int:
+    held, d = sizes[when, own], values.shape[1]
+    if not weight > 0 or held - weight <= held * 2.0**-40:
+        return -1
+    least, staying = math.inf, 0.0
+    for j in range(costs.size):
+        found = distance(values, row, centers, when, j)
+        staying = found if j == own else staying
+        costs[j] = math.inf if j == own else found * (sizes[when, j] / (sizes[when, j] + weight))
+        least = min(least, costs[j])
+    squares = simd.splat(0.0, 8)
+    for c in range(0, d, 8):
+        x = simd.to_float64(simd.load_first(values, (row, c), 8, d - c))
+        squares = squares + x * x
+    factor, noise = held / (held - weight), 2.0**-49 * math.sqrt(simd.total(squares))
+    if not least < factor * (staying * (1 - tie * factor) - noise * math.sqrt(staying)):
+        return -1
+    j = 0
+    while costs[j] > least * (1 + tie):
+        j += 1
+    return j

@@ -1,0 +1,27 @@
+"""Contingency tables on a CUDA device."""
+
+import cupy
+import numpy as np
+
+from kstable.backend._arrays import Array, HostArray, near
+from kstable_cuda._launcher import Launcher
+from kstable_cuda._program import COUNTING
+
+_SPAN = 2**14  # rows in a block
+
+
+def contingency(labels: Array, k: int, pairs: HostArray) -> HostArray:
+    with near(labels):
+        n, out = labels.shape[1], cupy.zeros((len(pairs), k, k), np.uint64)
+        Launcher(COUNTING)(
+            f"count_pairs<{'unsigned char' if labels.dtype == np.uint8 else 'int'}>",
+            len(pairs) * -(-n // _SPAN),
+            labels=cupy.ascontiguousarray(cupy.asarray(labels)),
+            n=n,
+            span=_SPAN,
+            k=k,
+            pairs=cupy.asarray(np.ascontiguousarray(pairs, np.int32)),
+            P=len(pairs),
+            out=out,
+        )
+        return np.asarray(out.get(), np.int64)

@@ -1,0 +1,1 @@
+"""How well two partitions agree, and how well they would by chance."""

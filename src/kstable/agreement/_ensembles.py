@@ -1,0 +1,154 @@
+"""Comparing many labelings of the same rows."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kstable.agreement._codes import coded_alike
+from kstable.agreement._indices import INDICES, Tables
+from kstable.agreement._pairs import matched_codes
+from kstable.backend import Backend
+from kstable.backend._arrays import Array, HostArray, is_array, to_host
+from kstable.backend._registry import resolve
+from kstable.cluster._inputs import one_of, positive_integer
+
+_CELLS = 2**20  # in the tables that are counted at once
+_MOST_CLUSTERS = 1024  # beyond which a table is counted sparsely, one pair at a time
+
+
+class Counter(NamedTuple):
+    """Counts contingency tables on a backend."""
+
+    backend: Backend
+    n_threads: int | None
+
+    def tables(self, labels: Array, k: int, pairs: HostArray) -> Iterator[HostArray]:
+        """The (k, k) tables of ``pairs`` of ``labels`` (R, n), some at a time."""
+        step = max(1, _CELLS // k**2)
+        for first in range(0, len(pairs), step):
+            yield self.backend.contingency(labels, k, pairs[first : first + step], self.n_threads)
+
+    def all_pairs(self, labels: Array, k: int, index: str) -> HostArray:
+        """(R, R): the agreement between every two of ``labels``."""
+        distinct, twins = np.arange(labels.shape[0]), np.arange(labels.shape[0])
+        if isinstance(labels, np.ndarray):
+            distinct, twins = _distinct_partitions(labels, k)
+        upper = np.triu_indices(distinct.size, 1)
+        pairs = distinct[np.column_stack(upper)]
+        if k <= _MOST_CLUSTERS:
+            tables = map(Tables.of_counts, self.tables(labels, k, pairs))
+        else:
+            tables = map(Tables.of_codes, *(map(to_host(labels).__getitem__, p) for p in pairs.T))
+        matrix = np.ones((distinct.size, distinct.size))
+        matrix[upper] = matrix.T[upper] = np.concatenate([[], *map(INDICES[index], tables)])
+        return matrix.take(twins, axis=0).take(twins, axis=1)
+
+
+def _distinct_partitions(labels: HostArray, k: int) -> tuple[HostArray, HostArray]:
+    """The first labeling of each partition, and each labeling's place among those."""
+    firsts: list[int] = []
+    by_sizes: dict[bytes, list[int]] = {}
+    twins = np.empty(len(labels), dtype=np.int64)
+    for r, own in enumerate(labels):
+        rivals = by_sizes.setdefault(np.sort(np.bincount(own, minlength=k)).tobytes(), [])
+        for place in rivals[-4:]:  # a twin that is missed costs only time
+            renaming = np.zeros(k, dtype=own.dtype)
+            renaming[own] = labels[firsts[place]]
+            if np.array_equal(renaming[own], labels[firsts[place]]):
+                twins[r] = place
+                break
+        else:
+            twins[r] = len(firsts)
+            rivals.append(len(firsts))
+            firsts.append(r)
+    return np.array(firsts), twins
+
+
+def _named(labelings: Any, name: str) -> dict[str, Any]:
+    rows = to_host(labelings) if is_array(labelings) else labelings
+    named = {f"{name}[{r}]": row for r, row in enumerate(rows)}
+    if not named:
+        raise ValueError(f"{name} is empty")
+    return named
+
+
+def pairwise_agreement(
+    labelings: Any,
+    /,
+    *,
+    index: str = "ari",
+    backend: str | Backend = "auto",
+    n_threads: int | None = None,
+) -> HostArray:
+    """The agreement between every two of many labelings.
+
+    Parameters
+    ----------
+    labelings : array of shape (R, n), or a sequence of R labelings or clusterings
+    index : "ari", "cramers_v" or "mca"
+    backend, n_threads
+        As in `kmeans`.
+
+    Returns
+    -------
+    NumPy array of shape (R, R)
+
+    Examples
+    --------
+    >>> import kstable as ks
+    >>> ks.pairwise_agreement([[0, 0, 1, 1], [1, 1, 0, 0], [0, 0, 0, 1]], index="mca")[0].tolist()
+    [1.0, 1.0, 0.75]
+    """
+    one_of(index, "index", tuple(INDICES))
+    found = coded_alike(_named(labelings, "labelings"))
+    k = max(len(values) for _, values in found)
+    labels = np.array([codes for codes, _ in found], dtype=np.uint8 if k <= 256 else np.int32)
+    threads = None if n_threads is None else positive_integer(n_threads, "n_threads")
+    return Counter(resolve(backend, labels), threads).all_pairs(labels, k, index)
+
+
+def votes(labelings: list[HostArray]) -> HostArray:
+    """(n,): the most labelings that give each row one label."""
+    ordered = np.sort(labelings, axis=0)
+    streak = most = np.ones(ordered.shape[1], dtype=np.int64)
+    for r in range(1, len(ordered)):
+        streak = np.where(ordered[r] == ordered[r - 1], streak + 1, 1)
+        most = np.maximum(most, streak)
+    return most
+
+
+class Repeats(NamedTuple):
+    """What `accuracy_and_affinity` returns."""
+
+    accuracy: HostArray
+    """Each repeat's MCA with the reference."""
+    affinity: float
+    """The largest share of repeats that agree on a row's cluster, averaged over the rows."""
+
+
+def accuracy_and_affinity(repeats: Any, reference: Any, /) -> Repeats:
+    """How right and how alike the repeats of a procedure are, once matched to a reference.
+
+    Parameters
+    ----------
+    repeats : array of shape (R, n), or a sequence of R labelings or clusterings
+    reference : sequence of n labels
+
+    Returns
+    -------
+    accuracy : NumPy array of shape (R,)
+        Each repeat's `mca` with the reference.
+    affinity : float
+        The largest share of repeats that agree on a row's cluster, averaged over the rows.
+
+    Examples
+    --------
+    >>> import kstable as ks
+    >>> ks.accuracy_and_affinity([[0, 0, 1, 1], [1, 1, 1, 0]], list("aabb"))
+    Repeats(accuracy=array([1.  , 0.75]), affinity=0.875)
+    """
+    known, *found = coded_alike({"reference": reference, **_named(repeats, "repeats")})
+    matched = [matched_codes(codes, known.codes) for codes, _ in found]
+    accuracy = np.array([np.mean(codes == known.codes) for codes in matched])
+    return Repeats(accuracy, float(votes(matched).mean() / len(matched)))

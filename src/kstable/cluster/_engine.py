@@ -1,0 +1,99 @@
+"""A table that is open for the length of one call: on its backend, and reduced if it is wide."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kstable.backend import Backend, Data, to_host
+from kstable.backend._arrays import Array, Home
+from kstable.backend._registry import resolve
+from kstable.cluster import _reduction
+from kstable.cluster._batch import Batch
+from kstable.cluster._ensemble import Plan, Run, compact, run_batch, winners
+from kstable.cluster._inputs import loaded
+from kstable.cluster._progress import Progress
+from kstable.table import Table
+
+
+class Resources(NamedTuple):
+    """The options that mean the same in every function, and change no result."""
+
+    backend: str | Backend
+    n_threads: int | None
+    progress: bool | None
+
+
+@dataclass(frozen=True)
+class Engine:
+    table: Table
+    resources: Resources
+    backend: Backend
+    progress: Progress
+    data: Data
+    work: Data
+    """What ensembles run on: ``data``, or its rotation into fewer columns."""
+
+    def run(self, plan: Plan) -> list[Run]:
+        """The best run of each of the plan's groups."""
+        batches = (run_batch(self.work, plan, b, self.progress) for b in plan.batches(self.work))
+        return winners(batches, plan.group)
+
+    def nearest(self, centers: Array) -> Array:
+        """(R, n): compact labels under each of ``centers`` (R, k, d), which are ``work``'s."""
+        work, (n_runs, k, _) = self.work, centers.shape
+        step = max(1, work.batch_bytes // work.run_bytes(k))
+        parts = (centers[i : min(i + step, n_runs), ...] for i in range(0, n_runs, step))
+        return work.xp.concat([compact(work, work.nearest(part), k) for part in parts])
+
+    def completed(self, run: Run, k: int) -> Run:
+        """An unweighted run with both labels and centres, in the table's own columns."""
+        data, batch, only = self.data, Batch(self.data, 1, k, None), np.array([0])
+        if run.centers is None:
+            labels = to_host(run.labels).astype(np.int32)
+            totals = batch.runs.move(only, np.arange(data.n)[None], labels[None])
+            # A cluster is empty only if every row is on a centre, and then any row will do.
+            filled = totals.weights[..., None] > 0
+            centers = data.xp.where(filled, batch.means(totals), data.take(only))
+        else:
+            centers = data.asarray(to_host(run.centers))[None, ...]
+        batch.runs.assign(centers, only)
+        return run._replace(
+            labels=batch.runs.labels(only)[0, :],
+            centers=centers[0, ...],
+            inertia=float(batch.inertia(centers)[0]),
+        )
+
+    def fields(self, run: Run) -> dict[str, Any]:
+        """The fields of a `Clustering`, from a run that is in the table's own columns."""
+        xp, home = self.data.xp, Home.of(self.table.values)
+        return {
+            "labels": home.receive(xp.astype(run.labels, xp.int32)),
+            "centers": home.receive(run.centers),
+            "inertia": run.inertia,
+            "n_iter": run.n_iter,
+            "converged": run.converged,
+            "backend": self.backend.name,
+            "_exact_centers": np.array(to_host(run.centers), dtype=np.float64),
+            "_column_names": self.table.column_names,
+            "_asked_backend": self.resources.backend,
+            "_n_threads": self.resources.n_threads,
+        }
+
+
+@contextmanager
+def opened(
+    table: Table, resources: Resources, progress: Progress, runs_by_k: dict[int, int]
+) -> Iterator[Engine]:
+    """``runs_by_k`` says how much work is coming, which decides whether a rotation pays."""
+    with closing(progress), ExitStack() as stack:
+        backend = resolve(resources.backend, table.values)
+        data = work = stack.enter_context(loaded(table, "X", backend, resources.n_threads))
+        if _reduction.pays(data.n, data.d, runs_by_k):
+            rows = _reduction.reduced(table.values, data)
+            if rows is not None:
+                work = backend.load(rows, metric="euclidean", n_threads=resources.n_threads)
+                stack.callback(work.close)
+        yield Engine(table, resources, backend, progress, data, work)

@@ -1,0 +1,1 @@
+"""Choosing among partitions, and among numbers of clusters."""

@@ -1,0 +1,83 @@
+"""SeCo (Lisboa et al. 2013): of the best separated runs, the one that the others agree with."""
+
+from dataclasses import replace
+from typing import Any
+
+from kstable.agreement._indices import INDICES
+from kstable.backend import Backend, to_host
+from kstable.cluster import _inputs, _starts
+from kstable.cluster._engine import Engine, Resources, opened
+from kstable.cluster._ensemble import Plan
+from kstable.cluster._lloyd import total_inertia
+from kstable.cluster._progress import Progress
+from kstable.selection._seco_result import Pool, SecoMap, Source
+
+_LABEL_BUDGET = 16 * 2**20  # for one k; beyond it, a run is kept as its centres
+
+
+def seco(
+    X: Any,
+    k: Any,
+    *,
+    n_runs: int = 500,
+    top: float = 0.1,
+    index: str = "cramers_v",
+    max_iter: int = 300,
+    rng: Any = None,
+    backend: str | Backend = "auto",
+    n_threads: int | None = None,
+    progress: bool | None = None,
+) -> SecoMap:
+    """For each k, find the partition that comes back when k-means is run many times.
+
+    Each run starts from k random rows, and ends with Hartigan's moves. Its *separation* is the
+    total sum of squares less its own. The best separated runs are kept, and a kept run's
+    *concordance* is its median agreement with the others. The most concordant one is chosen.
+
+    Parameters
+    ----------
+    X : array or data frame of shape (n, d)
+    k : int or iterable of int
+    n_runs : int
+        Runs for each k.
+    top : float
+        The share of them that is kept.
+    index : "cramers_v", "ari" or "mca"
+        The measure of agreement.
+    max_iter, rng, backend, n_threads, progress
+        As in `kmeans`.
+
+    Returns
+    -------
+    mapping
+        From each k to its chosen clustering, which also has ``separation``, ``concordance``, the
+        figures of the other runs, and the ``lowest`` sum of squares' clustering. ``at(top)``
+        chooses under another threshold, and ``tree()`` follows the rows from k to k.
+
+    Examples
+    --------
+    >>> import kstable as ks
+    >>> m = ks.seco([[0], [1], [10], [11], [30]], [2, 3], n_runs=20, rng=0)
+    >>> m[3].inertia, m[3].concordance
+    (1.0, 1.0)
+    """
+    table = _inputs.as_table(X, "X")
+    ks = _inputs.cluster_counts(k, table.values.shape[0])
+    n_runs = _inputs.positive_integer(n_runs, "n_runs")
+    max_iter = _inputs.positive_integer(max_iter, "max_iter")
+    top, index = _inputs.share(top, "top"), _inputs.one_of(index, "index", tuple(INDICES))
+    seed, resources = _starts.Seed.of(rng), Resources(backend, n_threads, progress)
+    bar = Progress(progress, "SeCo", n_runs * len(ks))
+    with opened(table, resources, bar, dict.fromkeys(ks, n_runs)) as engine:
+        pools = {k: _pool(engine, k, n_runs, max_iter, seed.branch(k)) for k in ks}
+        source = Source(table, resources, total_inertia(engine.data))
+        return SecoMap._chosen(engine, pools, top, index, source)
+
+
+def _pool(engine: Engine, k: int, n_runs: int, max_iter: int, seed: _starts.Seed) -> Pool:
+    n, d = engine.data.n, engine.data.d
+    as_labels = n * n_runs <= _LABEL_BUDGET or n <= 8 * k * d
+    plan = Plan(k, _starts.random_rows(seed), n_runs, 1, True, max_iter)
+    runs = engine.run(replace(plan, keep_labels=as_labels, keep_centers=not as_labels))
+    kept = to_host(engine.work.xp.stack([run.labels if as_labels else run.centers for run in runs]))
+    return Pool.of(runs, kept)

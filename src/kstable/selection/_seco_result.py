@@ -1,0 +1,219 @@
+"""What SeCo keeps of its runs, and how it chooses among them."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from kstable.agreement._ensembles import Counter
+from kstable.agreement._indices import INDICES
+from kstable.backend._arrays import Array, HostArray, to_host
+from kstable.backend._tolerances import SUM_TOLERANCE
+from kstable.cluster import _inputs
+from kstable.cluster._engine import Engine, Resources, opened
+from kstable.cluster._ensemble import Run
+from kstable.cluster._frozen import Frozen
+from kstable.cluster._lloyd import total_inertia
+from kstable.cluster._progress import Progress
+from kstable.cluster._result import Clustering
+from kstable.table import Table
+
+
+class Pool(NamedTuple):
+    """Every run for one k."""
+
+    inertia: HostArray
+    n_iter: HostArray
+    converged: HostArray
+    kept: HostArray  # (R, n) labels, or (R, k, d) centres
+
+    @classmethod
+    def of(cls, runs: list[Run], kept: HostArray) -> "Pool":
+        _, inertia, n_iter, converged, _, _ = zip(*runs, strict=True)
+        return cls(np.array(inertia), np.array(n_iter), np.array(converged), kept)
+
+    def best(self, top: float) -> HostArray:
+        """The numbers of the best runs, best first. Equal ones keep their order."""
+        order = np.argsort(self.inertia, kind="stable")
+        ascending = self.inertia[order]
+        ranks = np.append(0, np.cumsum(ascending[1:] > ascending[:-1] * (1 + SUM_TOLERANCE)))
+        return order[np.lexsort((order, ranks))][: max(1, math.ceil(top * order.size - 1e-9))]
+
+    def labels(self, engine: Engine, numbers: HostArray) -> Array:
+        kept = self.kept[numbers]
+        return kept if kept.ndim == 2 else engine.nearest(engine.work.asarray(kept))
+
+    def run(self, number: int) -> Run:
+        kept = {"labels" if self.kept.ndim == 2 else "centers": self.kept[number]}
+        return Run(number, 0.0, int(self.n_iter[number]), bool(self.converged[number]), **kept)
+
+
+class Source(NamedTuple):
+    """What another threshold needs. The table is the caller's own, not a copy."""
+
+    table: Table | None
+    resources: Resources
+    total: float
+
+
+class Flow(NamedTuple):
+    """Rows that go from a cluster at ``k`` to one at the next k."""
+
+    k: int
+    cluster: int
+    next_k: int
+    next_cluster: int
+    rows: int
+    share: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SecoChoice(Clustering):
+    """The partition that SeCo chose for one k. It is an ordinary `Clustering`, with more.
+
+    Attributes
+    ----------
+    separation, concordance : float
+        Those of this partition.
+    separations : NumPy array
+        Every run's separation.
+    kept, concordances : NumPy arrays
+        The kept runs' numbers, best separated first, and their concordances.
+    lowest : Clustering
+        The run with the lowest sum of squares, which is what restarts alone would choose.
+    """
+
+    separation: float
+    concordance: float
+    separations: HostArray
+    kept: HostArray
+    concordances: HostArray
+    lowest: Clustering
+
+
+def concordances(matrix: HostArray) -> HostArray:
+    """Each run's median agreement with the others; 1 for a run that is alone."""
+    others = matrix[~np.eye(len(matrix), dtype=bool)].reshape(len(matrix), -1)
+    return np.median(others, axis=1) if others.size else np.ones(1)
+
+
+def _choice(engine: Engine, k: int, pool: Pool, top: float, index: str, total: float) -> SecoChoice:
+    engine.progress.show(f"concordance at k = {k}")
+    kept, counter = pool.best(top), Counter(engine.backend, engine.resources.n_threads)
+    agreed = concordances(counter.all_pairs(pool.labels(engine, kept), k, index))
+    place = int(np.argmax(agreed >= agreed.max() - SUM_TOLERANCE))
+    fits = {p: engine.fields(engine.completed(pool.run(int(kept[p])), k)) for p in {0, place}}
+    return SecoChoice(
+        **fits[place],
+        separation=total - fits[place]["inertia"],
+        concordance=float(agreed[place]),
+        separations=total - pool.inertia,
+        kept=kept,
+        concordances=agreed,
+        lowest=Clustering(**fits[0]),
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SecoMap(Frozen, Mapping[int, SecoChoice]):
+    """What `seco` returns: a mapping from each k to its `SecoChoice`.
+
+    Attributes
+    ----------
+    top : float
+    index : str
+    """
+
+    top: float
+    index: str
+    _choices: dict[int, SecoChoice]
+    _pools: dict[int, Pool]
+    _source: Source
+
+    @classmethod
+    def _chosen(
+        cls, engine: Engine, pools: dict[int, Pool], top: float, index: str, source: Source
+    ) -> "SecoMap":
+        choices = {
+            k: _choice(engine, k, pool, top, index, source.total) for k, pool in pools.items()
+        }
+        return cls(top, index, choices, pools, source)
+
+    def __getitem__(self, k: int) -> SecoChoice:
+        return self._choices[k]
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._choices)
+
+    def __len__(self) -> int:
+        return len(self._choices)
+
+    def __repr__(self) -> str:
+        first = next(iter(self.values()))
+        lines = [
+            f"SeCo on {first.labels.shape[0]} rows: the best {first.kept.size} of "
+            f"{first.separations.size} runs for each k, compared by {self.index}",
+            "  k    separation  explained  concordance  lowest inertia?",
+        ]
+        for k, own in self.items():
+            lowest = own.inertia <= own.lowest.inertia * (1 + SUM_TOLERANCE)
+            lines.append(
+                f"{k:3}  {own.separation:12.6g}  {own.separation / (self._source.total or 1):9.1%}"
+                f"  {own.concordance:11.3f}  {'yes' if lowest else 'no'}"
+            )
+        return "\n".join(lines)
+
+    def at(self, top: float, *, index: str | None = None) -> "SecoMap":
+        """Choose again among the same runs, under another threshold or index.
+
+        It reads ``X`` once more, to which the result holds a reference.
+
+        Examples
+        --------
+        >>> import kstable as ks
+        >>> m = ks.seco([[0], [1], [10], [11], [30]], 3, n_runs=20, rng=0)
+        >>> len(m[3].kept), len(m.at(0.5)[3].kept)
+        (2, 10)
+        """
+        top = _inputs.share(top, "top")
+        index = _inputs.one_of(index or self.index, "index", tuple(INDICES))
+        table, resources, total = self._source
+        if table is None:
+            raise ValueError("another threshold needs X, which a saved result does not hold")
+        with opened(table, resources, Progress(False, "", 0), {}) as engine:
+            if not math.isclose(total_inertia(engine.data), total, rel_tol=SUM_TOLERANCE):
+                raise ValueError("X has been changed since seco ran")
+            return self._chosen(engine, self._pools, top, index, self._source)
+
+    def tree(self, min_share: float = 0.1) -> list[Flow]:
+        """How the rows flow from each k's partition to the next one's.
+
+        Parameters
+        ----------
+        min_share : float
+            Flows of less than this share of their source cluster are left out.
+
+        Returns
+        -------
+        list of named tuples
+            Each has ``k``, ``cluster``, ``next_k``, ``next_cluster``, ``rows`` and ``share``.
+
+        Examples
+        --------
+        >>> import kstable as ks
+        >>> m = ks.seco([[0], [1], [10], [11], [30]], [2, 3], n_runs=20, rng=0)
+        >>> sorted((flow.rows, flow.share) for flow in m.tree())
+        [(1, 1.0), (2, 0.5), (2, 0.5)]
+        """
+        _inputs.non_negative(min_share, "min_share")
+        flows = []
+        for k, next_k in pairwise(self):
+            cells = to_host(self[k].labels).astype(np.int64) * next_k + to_host(self[next_k].labels)
+            rows = np.bincount(cells, minlength=k * next_k).reshape(k, next_k)
+            shares = rows / np.maximum(rows.sum(axis=1, keepdims=True), 1)
+            for i, j in np.argwhere((rows > 0) & (shares >= min_share)).tolist():
+                flows.append(Flow(k, i, next_k, j, int(rows[i, j]), float(shares[i, j])))
+        return flows
