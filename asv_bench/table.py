@@ -4,11 +4,11 @@ import argparse
 from itertools import product
 
 import numpy as np
-from benchmarks import cuda, kmeans, race, resources
+from benchmarks import cuda, kmeans, race, resources, seco
 
 from kstable_cuda import _program
 
-RACES = {**kmeans.RACES, **cuda.RACES}
+RACES = {**kmeans.RACES, **seco.RACES, **cuda.RACES}
 
 
 def speed(words: str, rounds: int) -> None:
@@ -29,7 +29,9 @@ def speed(words: str, rounds: int) -> None:
 
 
 def memory() -> None:
-    print("\n| Fashion-MNIST | X | extra memory | limit |\n|---|---|---|---|")
+    print("\n| work | X | extra memory | limit |\n|---|---|---|---|")
+    extra = seco.Memory().track_extra_megabytes()
+    print(f"| SeCo, 1,000,000 x 8, 500 runs | 32 MB | {extra:.0f} MB | 1000 MB |")
     suite = kmeans.Memory()
     for dtype, k in product(*suite.params):
         try:
@@ -38,7 +40,8 @@ def memory() -> None:
             print(f"| skipped: {reason} | | | |")
             return
         size, extra = suite.X.nbytes / 1e6, suite.track_extra_megabytes(dtype, k)
-        print(f"| {dtype}, k = {k} | {size:.0f} MB | {extra:.0f} MB | {size / 2 + 100:.0f} MB |")
+        work = f"Fashion-MNIST, {dtype}, k = {k}"
+        print(f"| {work} | {size:.0f} MB | {extra:.0f} MB | {size / 2 + 100:.0f} MB |")
 
 
 def kernels() -> None:

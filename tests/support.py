@@ -12,8 +12,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from asv_bench.benchmarks.tables import PUBLIC as DATA
+
 ROOT = Path(__file__).parent.parent
-DATA = Path(os.environ.get("KSTABLE_TEST_DATA", ROOT.parent / "shared" / "data"))
 
 
 def missing(what):

@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -82,7 +81,7 @@ class KMeans(race.Suite):
 
 
 class Memory:
-    """What a fit on Fashion-MNIST allocates. The kernels take all their memory from NumPy."""
+    """What a fit on Fashion-MNIST allocates."""
 
     params = (["uint8", "float32", "float64"], [16, 64])
     param_names = ("dtype", "k")
@@ -92,10 +91,6 @@ class Memory:
         _lloyd(self.X, k, max_iter=2)
 
     def track_extra_megabytes(self, dtype: str, k: int) -> float:
-        tracemalloc.start()
-        _lloyd(self.X, k, progress=False)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return peak / 1e6
+        return race.megabytes(partial(_lloyd, self.X, k, progress=False))
 
     track_extra_megabytes.unit = "MB"

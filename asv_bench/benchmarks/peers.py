@@ -1,13 +1,17 @@
-"""Other libraries' Lloyd, each from a given start and set up to be as fast as it can."""
+"""Other libraries' k-means, each set up to be as fast as it can."""
 
+import shutil
+import subprocess
 from functools import partial
 from importlib.util import find_spec
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .race import Entrant
+from .race import Entrant, Seconds
 
 
 def lloyd(X: NDArray[Any], init: NDArray[Any], n_iter: int) -> list[Entrant]:
@@ -37,3 +41,26 @@ def _faiss(X: NDArray[np.float32], init: NDArray[np.float32], n_iter: int) -> ob
 
     model = faiss.Kmeans(X.shape[1], len(init), niter=n_iter, max_points_per_centroid=len(X))
     return model.train(X, init_centroids=init)
+
+
+def restarts(X: NDArray[Any], ks: range, n_runs: int, timed: int) -> list[Entrant]:
+    """``n_runs`` fits from random rows for each k, of which ``timed`` are made."""
+    from sklearn.cluster import KMeans
+
+    def loop() -> None:
+        for k in ks:
+            KMeans(k, init="random", n_init=timed, tol=0, random_state=0).fit(X)
+
+    peers = [Entrant("scikit-learn", loop, timed / n_runs)]
+    if shutil.which("Rscript"):
+        peers.append(Entrant("R", partial(_r_restarts, X, ks, timed), timed / n_runs))
+    return peers
+
+
+def _r_restarts(X: NDArray[Any], ks: range, n_runs: int) -> Seconds:
+    code = f"""X <- matrix(readBin('X', 'double', {X.size}), {len(X)}, byrow = TRUE); set.seed(0)
+        fit <- function(k) suppressWarnings(kmeans(X, k, iter.max = 300, nstart = {n_runs}))
+        cat(system.time(for (k in {ks[0]}:{ks[-1]}) fit(k))[['elapsed']])"""
+    with TemporaryDirectory() as folder:
+        X.astype(np.float64).tofile(Path(folder, "X"))
+        return Seconds(subprocess.check_output(["Rscript", "-e", code], cwd=folder))

@@ -1,11 +1,16 @@
 """Timing kstable beside its peers: in one process, in turns, on the same work."""
 
 import time
+import tracemalloc
 from collections.abc import Callable
 from typing import NamedTuple
 
 ROUNDS = 3
 _OUTRUN = 1.5  # a peer this many times slower than the best one is not timed again
+
+
+class Seconds(float):
+    """What a peer in another process returns: its own time, without starting up and reading."""
 
 
 class Entrant(NamedTuple):
@@ -34,8 +39,8 @@ class Finish(NamedTuple):
 def seconds(entrant: Entrant) -> float:
     time.sleep(0.3)  # lets the last entrant's threads stop spinning
     start = time.perf_counter()
-    entrant.run()
-    return (time.perf_counter() - start) / entrant.share
+    found = entrant.run()
+    return (found if isinstance(found, Seconds) else time.perf_counter() - start) / entrant.share
 
 
 def hold(entrants: list[Entrant], rounds: int = ROUNDS) -> Finish:
@@ -49,6 +54,15 @@ def hold(entrants: list[Entrant], rounds: int = ROUNDS) -> Finish:
         peers.sort(key=lambda peer: best[peer.name])
         peers = [peer for peer in peers if best[peer.name] <= _OUTRUN * best[peers[0].name]]
     return Finish(best[ours.name], peers[0].name, best[peers[0].name])
+
+
+def megabytes(work: Callable[[], object]) -> float:
+    """The most that ``work`` allocates at once. The kernels take all their memory from NumPy."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
 
 
 class Suite:

@@ -9,6 +9,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 FASHION_MNIST = Path(os.environ.get("FASHION_MNIST", "/usr/share/datasets/fashion-mnist"))
+PUBLIC = Path(os.environ.get("KSTABLE_TEST_DATA", Path(__file__).parents[3] / "shared" / "data"))
+
+
+def public(name: str) -> Path:
+    if not (PUBLIC / name).exists():
+        raise NotImplementedError(f"put {name} in KSTABLE_TEST_DATA (docs/developing.md)")
+    return PUBLIC / name
+
+
+def cardiotocography() -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    """The 21 features scaled to [0, 1], as in Lisboa et al. (2013), and the ten classes."""
+    values = np.loadtxt(public("ctg/CTG.csv"), delimiter=",", skiprows=1, usecols=range(22))
+    X = values[:, :21]
+    return (X - X.min(axis=0)) / np.ptp(X, axis=0), values[:, 21].astype(np.int64)
+
+
+def wide() -> NDArray[np.float64]:
+    """The shape of Kraus and Kestler's 465 expression profiles, with 16 faint groups."""
+    rng = np.random.default_rng(0)
+    centers = rng.normal(scale=0.3, size=(16, 22_277))
+    return rng.normal(size=(465, 22_277)) + centers[rng.integers(16, size=465)]
 
 
 def fashion_mnist(dtype: Any) -> NDArray[Any]:

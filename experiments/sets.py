@@ -1,0 +1,120 @@
+"""The tables that rules for choosing k are judged on."""
+
+import gzip
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from sklearn import datasets
+
+import kstable as ks
+from asv_bench.benchmarks.tables import cardiotocography, public
+
+
+class Case(NamedTuple):
+    family: str
+    name: str
+    X: Any
+    labels: Any  # None where there are no clusters
+
+
+def _standard(X: Any) -> Any:
+    return (X - X.mean(axis=0)) / X.std(axis=0)
+
+
+def public_sets() -> Iterator[Case]:
+    for name in ("iris", "wine", "breast_cancer", "digits"):
+        X, labels = getattr(datasets, f"load_{name}")(return_X_y=True)
+        yield Case("public", name, X if name in ("iris", "digits") else _standard(X), labels)
+    for name in ("s1", "s3", "a1", "unbalance", "r15", "hepta", "tetra"):
+        files = (public(f"benchmarks/{name}.{part}.gz") for part in ("data", "labels0"))
+        yield Case("public", name, *map(np.loadtxt, files))
+    yield Case("public", "cardiotocography", *cardiotocography())
+    khan = (public(f"khan/Khan_{name}") for name in ("xtrain.csv.gz", "ytrain.csv"))
+    yield Case("public", "khan", *(np.loadtxt(path, delimiter=",", skiprows=1) for path in khan))
+    with gzip.open(public("golub/all_aml_train.gct.gz"), "rt") as file:
+        names, *rows = (line.split("\t")[2:40] for line in file.readlines()[2:])
+    X = np.log2(np.array(rows, dtype=float).T.clip(100, 16_000))  # as Golub et al. did
+    kinds = [2 if "AML" in name else int("T-cell" in name) for name in names]
+    yield Case("public", "golub", X[:, np.argsort(X.var(axis=0))[-1000:]], kinds)
+
+
+def _between(rng: Generator, low: float, high: float) -> int:
+    return round(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def _rotation(rng: Generator, d: int) -> Any:
+    return np.linalg.qr(rng.normal(size=(d, d)))[0]
+
+
+def _mixture(rng: Generator, family: str) -> tuple[Any, Any]:
+    """Clusters of about unit spread, whose closest two centres lie a drawn distance apart."""
+    wide = family == "wide"
+    k = int(rng.integers(2, 7 if wide else 10))
+    d = _between(rng, 200, 5000) if wide else _between(rng, 2, 60)
+    n = k * _between(rng, 12, 50) if wide else k * _between(rng, 30, 500)
+    shares = np.geomspace(1, rng.uniform(4, 15), k) if family == "unbalanced" else np.ones(k)
+    labels = np.searchsorted(np.cumsum(shares / shares.sum()), (np.arange(n) + 0.5) / n)
+    noise = rng.standard_t(4, (n, d)) / 2**0.5 if family == "heavy" else rng.normal(size=(n, d))
+    for j in range(k if family == "shaped" else 0):
+        spreads = rng.uniform(0.5, 1.5, d) * rng.uniform(0.6, 1.3)
+        noise[labels == j] = noise[labels == j] * spreads @ _rotation(rng, d)
+    layouts = rng.uniform(-1, 1, (_between(rng, 1, 100), k, d))
+    closest = [np.sort(np.linalg.norm(c[:, None] - c, axis=2), axis=None)[k] for c in layouts]
+    apart = rng.uniform(2.8, 4) if family == "overlapping" else rng.uniform(4, 10)
+    apart *= (1 + 1.5 * d * k / n / apart**2) ** 0.5  # noise in many columns blurs the centres
+    return layouts[np.argmax(closest)][labels] * apart / max(closest) + noise, labels
+
+
+def _microarray(rng: Generator) -> tuple[Any, Any]:
+    shape = _between(rng, 200, 3000), _between(rng, 10, 200), int(rng.integers(2, 7))
+    return ks.datasets.microarray(*shape, between=rng.uniform(3, 8), rng=rng)
+
+
+def clustered_sets(seed: int, each: int) -> Iterator[Case]:
+    families = "round", "overlapping", "unbalanced", "shaped", "heavy", "wide", "microarray"
+    for (number, family), i in ((f, i) for f in enumerate(families) for i in range(each)):
+        rng = np.random.default_rng([seed, 0, number, i])
+        X, labels = _microarray(rng) if family == "microarray" else _mixture(rng, family)
+        yield Case(family, f"{len(X)} x {X.shape[1]}", X, labels)
+
+
+def _correlated(rng: Generator, n: int, d: int) -> Any:
+    factors = rng.normal(size=(n, rank := int(rng.integers(1, 6))))
+    return factors @ rng.normal(size=(rank, d)) * rng.uniform(0.2, 1.5) + rng.normal(size=(n, d))
+
+
+def _box(rng: Generator, n: int, d: int) -> Any:
+    X = rng.random((n, d)) * rng.uniform(1, rng.choice([1, 5]), d)
+    return X @ _rotation(rng, d) if rng.random() < 0.3 else X
+
+
+def _skewed(rng: Generator, n: int, d: int) -> Any:
+    ways = [rng.exponential(size=(n, d)), rng.lognormal(0, rng.uniform(0.5, 1), (n, d))]
+    return [*ways, np.exp(_standard(_correlated(rng, n, d)) * 0.7)][rng.integers(3)]
+
+
+def _heavy(rng: Generator, n: int, d: int) -> Any:
+    freedom, shape = rng.integers(3, 6), (n, rng.choice([1, d]))
+    return _correlated(rng, n, d) / np.sqrt(rng.chisquare(freedom, shape) / freedom)
+
+
+CLOUDS: dict[str, Callable[[Generator, int, int], Any]] = {
+    "round Gaussian": lambda rng, n, d: rng.normal(size=(n, d)),
+    "elongated Gaussian": lambda rng, n, d: rng.normal(size=(n, d)) * np.geomspace(8, 1, d),
+    "correlated Gaussian": _correlated,
+    "wide Gaussian": lambda rng, n, d: (_correlated(rng, n, d), rng.normal(size=(n, d)))[n % 2],
+    "uniform box": _box,
+    "skewed": _skewed,
+    "heavy-tailed": _heavy,
+}
+
+
+def clouds(seed: int, each: int) -> Iterator[Case]:
+    for (number, family), i in ((f, i) for f in enumerate(CLOUDS) for i in range(each)):
+        rng = np.random.default_rng([seed, 1, number, i])
+        n, d = _between(rng, 60, 3000), _between(rng, 2, 40)
+        if family.startswith("wide"):
+            n, d = _between(rng, 30, 200), _between(rng, 200, 5000)
+        yield Case(family, f"{n} x {d}", CLOUDS[family](rng, n, d), None)
