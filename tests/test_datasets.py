@@ -19,7 +19,9 @@ def test_microarray():
     means = X.mean(axis=1)
     levels = np.array([means[labels == j].mean() for j in range(4)])
     assert_allclose(np.diff(levels), np.diff(levels).mean(), rtol=0.05)
-    assert_allclose([levels.var(), (means - levels[labels]).var(), X.var(1).mean()], [9, 0.25, 1], 0.1)
+    assert_allclose(
+        [levels.var(), (means - levels[labels]).var(), X.var(1).mean()], [9, 0.25, 1], 0.1
+    )
     first, second = np.nonzero(np.triu(np.abs(np.corrcoef(X)) > 0.5, 1))
     assert_array_equal(labels[first], labels[second])
     assert 75 < first.size < 125  # half of the 200 pairs

@@ -44,7 +44,10 @@ def _faiss(X: NDArray[np.float32], init: NDArray[np.float32], n_iter: int) -> ob
 
 
 def restarts(X: NDArray[Any], ks: range, n_runs: int, timed: int) -> list[Entrant]:
-    """``n_runs`` fits from random rows for each k, of which ``timed`` are made."""
+    """``n_runs`` fits from random rows for each k, of which ``timed`` are made.
+
+    R takes minutes over a few fits of a large table, so there it makes one, at the middle k.
+    """
     from sklearn.cluster import KMeans
 
     def loop() -> None:
@@ -53,7 +56,9 @@ def restarts(X: NDArray[Any], ks: range, n_runs: int, timed: int) -> list[Entran
 
     peers = [Entrant("scikit-learn", loop, timed / n_runs)]
     if shutil.which("Rscript"):
-        peers.append(Entrant("R", partial(_r_restarts, X, ks, timed), timed / n_runs))
+        own, runs = (ks, timed) if X.size < 10**7 else (ks[len(ks) // 2 :][:1], 1)
+        share = len(own) * runs / (len(ks) * n_runs)
+        peers.append(Entrant("R", partial(_r_restarts, X, own, runs), share))
     return peers
 
 

@@ -16,6 +16,8 @@ from kstable_cpu._team import Team
 COPY_FROM_BYTES = 4 * 2**20
 COPY_BUDGET = 4 * 2**30
 COPY_FROM_COLUMNS = 24
+# A small table of integers is not worth compiling kernels for its type.
+WIDENED_UP_TO_BYTES = 16 * 2**20
 
 
 def readable(X: Buffer, team: Team) -> Buffer:
@@ -25,6 +27,8 @@ def readable(X: Buffer, team: Team) -> Buffer:
         X, dtype = X.view(np.uint8), np.dtype(np.uint8)
     elif dtype.kind == "f":
         dtype = np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
+    elif dtype != np.uint8 and X.size * 8 <= WIDENED_UP_TO_BYTES:
+        dtype = np.dtype(np.float64)
     if X.dtype != dtype or not (X.flags.c_contiguous and X.flags.aligned):
         X = _converted(X, dtype, team)
     return _read_only(X)

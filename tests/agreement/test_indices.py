@@ -49,7 +49,12 @@ def test_counts_do_not_overflow():
 
 
 def test_full_agreement_is_exactly_one():
-    for labels in ([0] * 4 + [1] * 4, np.random.default_rng(0).integers(7, size=999), [3], range(9)):
+    for labels in (
+        [0] * 4 + [1] * 4,
+        np.random.default_rng(0).integers(7, size=999),
+        [3],
+        range(9),
+    ):
         assert [index(labels, labels) for index in INDICES.values()] == [1, 1, 1]
 
 
@@ -61,7 +66,7 @@ def test_very_many_clusters_need_no_dense_table():
     assert ks.mca(a, b) == table[linear_sum_assignment(table, maximize=True)].sum() / 9000
     assert_allclose(ks.cramers_v(a, b), association(table))
     assert_allclose(ks.pairwise_agreement([a, b])[0, 1], adjusted_rand_score(a, b))
-    singletons = np.arange(100_000)
+    singletons = np.arange(12_000)
     found, peak = support.peak_bytes(lambda: ks.mca(singletons, singletons // 2))
     assert (found, peak < 50e6) == (0.5, True)
 

@@ -1,5 +1,6 @@
 """Properties against plain float64 code. tests/cpu runs this file again at each vector width."""
 
+import os
 import warnings
 
 import numpy as np
@@ -14,6 +15,8 @@ from kstable_cpu import _table
 
 pytestmark = pytest.mark.filterwarnings("ignore:found .* clusters")
 
+# Compiling takes most of the time, so at other widths only the first test has both types.
+DTYPES = [np.float32] if os.environ.get("KSTABLE_TEST_WIDTH") else [np.float32, np.float64]
 KINDS = {
     "normal": lambda rng, shape: rng.normal(size=shape),
     "small integers": lambda rng, shape: rng.integers(3, size=shape),
@@ -27,14 +30,14 @@ KINDS = {
 
 
 @st.composite
-def cases(draw):
+def cases(draw, dtypes=DTYPES):
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     n = draw(st.sampled_from([1, 2, 15, 63, 64, 65, 129, 257, 700]))
     d = draw(st.sampled_from([1, 2, 3, 7, 8, 9, 16, 17, 31, 33, 64, 65, 97, 130]))
     k = min(n, draw(st.sampled_from([1, 2, 3, 4, 5, 8, 15, 17, 33, 66])))
     X = KINDS[draw(st.sampled_from(list(KINDS)))](rng, (n, d))
     X = (X + draw(st.sampled_from([0, 0, 1e3, 1e6]))) * draw(st.sampled_from([1, 1, 1e-12, 1e12]))
-    X = X.astype(draw(st.sampled_from([np.float32, np.float64])))
+    X = X.astype(draw(st.sampled_from(dtypes)))
     weights = draw(st.sampled_from([None, rng.integers(3, size=n) + 0.0, rng.random(n) ** 8]))
     if weights is not None:
         weights[0] = 1
@@ -53,7 +56,7 @@ def check_lloyd(case, backend):
 
 
 @settings(max_examples=300)
-@given(cases())
+@given(cases([np.float32, np.float64]))
 def test_cpu_is_float64_lloyd(case):
     check_lloyd(case, "cpu")
 
@@ -73,7 +76,7 @@ def test_portable_is_float64_lloyd(case):
     check_lloyd(case, "portable")
 
 
-@settings(max_examples=100)
+@settings(max_examples=50 * len(DTYPES))
 @given(cases(), st.sampled_from(["k-means++", "random"]))
 def test_cpu_seeds_and_restarts_as_portable_does(case, init):
     X, centers, weights = case
@@ -92,7 +95,7 @@ def check_hartigan(case, backend):
     assert_array_equal(fit.predict(X), fit.labels)
 
 
-@settings(max_examples=200)
+@settings(max_examples=75 * len(DTYPES))
 @given(cases(), st.booleans())
 def test_cpu_moves_rows_as_portable_does(case, compact):
     with pytest.MonkeyPatch.context() as patch:

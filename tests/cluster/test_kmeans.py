@@ -37,6 +37,15 @@ def test_every_real_type_gives_the_float64_result(dtype, backend):
     assert_array_equal(fit.centers, ks.kmeans(values.astype(float), 4, rng=0).centers)
 
 
+def test_a_large_table_of_integers_is_read_in_its_own_type(monkeypatch):
+    monkeypatch.setattr("kstable_cpu._table.WIDENED_UP_TO_BYTES", 0)
+    for dtype in (np.int16, np.uint64):
+        values = ((X if dtype is np.int16 else np.abs(X) * 2.0**45) * 999).astype(dtype)
+        options = {"init": values[:4], "algorithm": "lloyd"}
+        fit, expected = (ks.kmeans(v, 4, **options) for v in (values, values.astype(float)))
+        assert_array_equal(fit.centers, expected.centers)
+
+
 def test_views_and_maps_give_the_result_of_a_copy(backend, tmp_path):
     np.save(tmp_path / "X.npy", X)
     mapped = np.load(tmp_path / "X.npy", mmap_mode="r")

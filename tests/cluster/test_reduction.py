@@ -14,8 +14,9 @@ TABLES = {
     "far from the origin": lambda rng: rng.normal(size=(40, 900)) + 1e7,
     "integers, full of ties": lambda rng: rng.integers(2, size=(40, 900), dtype=np.uint8),
     "repeated rows": lambda rng: rng.normal(size=(12, 900))[rng.integers(12, size=40)],
-    "two rows a hair apart": lambda rng: np.repeat(rng.normal(size=(20, 900)), 2, axis=0)
-    + rng.normal(size=(40, 900)) * 1e-11,
+    "two rows a hair apart": lambda rng: (
+        np.repeat(rng.normal(size=(20, 900)), 2, axis=0) + rng.normal(size=(40, 900)) * 1e-11
+    ),
 }
 
 

@@ -24,4 +24,4 @@ def test_exact_at_every_width(bits):
         sys.exit(pytest.main(["-q", "tests/cluster/test_exactness.py", "-k", "test_cpu"]))
     """
     environment = X86[bits] if narrower else {"KSTABLE_VECTOR_BITS": str(bits)}
-    assert " passed" in support.python(code, **environment)
+    assert " passed" in support.python(code, KSTABLE_TEST_WIDTH=str(bits), **environment)

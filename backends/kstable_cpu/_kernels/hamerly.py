@@ -43,12 +43,9 @@ def find_doubtful(
         return size
     count = 0
     for i in range(0, size, WORD):
-        limit = simd.gather(limits, (run, 0), simd.load(scratch.before, i, WORD))
+        limit = simd.look_up(limits, (run, 0), simd.load(scratch.before, i, WORD))
         failed = simd.bits(simd.load(state.keys, (run, start + i), WORD) <= limit)
-        while failed:
-            simd.put(scratch.todo, count, i + simd.lowest_bit(failed))
-            failed &= failed - 1
-            count += 1
+        count = simd.list_bits(scratch.todo, count, failed, i)
     return count
 
 
@@ -67,10 +64,12 @@ def relabel_panel(
     count = min(PANEL, left)
     panel.score(rows, centers, run, start, chosen, count, scratch)
     panel.decide(rows, centers, run, start, chosen, count, scratch)
-    for p in range(count):
-        row = start + chosen[p]
-        simd.put(state.labels, (run, row), scratch.labels[p])
-        simd.put(state.keys, (run, row), scratch.lanes[KEY, p])
+    places = simd.load(chosen, 0, PANEL)
+    simd.scatter_first(
+        state.labels, (run, start), places, simd.load(scratch.labels, 0, PANEL), count
+    )
+    keys = simd.load(scratch.lanes, (KEY, 0), PANEL)
+    simd.scatter_first(state.keys, (run, start), places, keys, count)
 
 
 @inline

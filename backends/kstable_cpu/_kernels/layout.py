@@ -81,7 +81,7 @@ class Scratch(NamedTuple):
     before: Buffer  # the chunk's labels as the pass found them
     todo: Buffer  # rows whose key failed
     crowded: Buffer  # rows to be scored against every centre
-    tile: Buffer  # (LANES, LANES): rows, on their way into the panel
+    tile: Buffer  # (PANEL, LANES): rows, on their way into the panel
     panel: Buffer  # (BLOCK, PANEL): a column in each row of the array
     scores: Buffer  # (k, PANEL)
     lanes: Buffer  # (4, PANEL): a figure for each row of the panel
@@ -129,7 +129,7 @@ def new_scratch(chunk: int, k: int, d: int) -> Scratch:
     before, todo, crowded = aligned_zeros((3, chunk + 2 * WORD), np.int32)
     return Scratch(
         *(before, todo, crowded),
-        aligned_zeros((LANES, LANES), np.float32),
+        aligned_zeros((PANEL, LANES), np.float32),
         aligned_zeros((BLOCK, PANEL), np.float32),
         aligned_zeros((width, PANEL), np.float32),
         aligned_zeros((4, PANEL), np.float32),

@@ -54,7 +54,10 @@ def score(
     norms = simd.splat(ZERO, PANEL)
     for first in range(0, d, BLOCK):
         width = min(BLOCK, d - first)
-        _pack(rows, start, chosen, count, first, width, scratch)
+        if d <= 8 and not rows.own_gain:
+            _pack_narrow(rows, start, chosen, count, scratch)
+        else:
+            _pack(rows, start, chosen, count, first, width, scratch)
         squares = simd.splat(ZERO, PANEL)
         for c in range(width):
             x = simd.load(panel, (c, 0), PANEL)
@@ -76,6 +79,30 @@ def score(
 
 
 @inline
+def _pack_narrow(rows: Rows, start: int, chosen: Buffer, count: int, scratch: Scratch) -> None:
+    """As `_pack`, four columns at a time."""
+    d, gain = rows.source.shape[1], simd.item(rows.gain, 0)
+    for c in range(0, d, 4):
+        offset = simd.load(rows.offset, c, 4)
+        for p in range(count):
+            raw = simd.load_first(rows.source, (start + simd.item(chosen, p), c), 4, d - c)
+            x = simd.multiply_add(simd.to_type_of(raw, rows.offset), gain, offset)
+            simd.store(scratch.tile, (p, 0), simd.to_float32(x))
+        for group in range(0, count, LANES):
+            _transpose(scratch, group, 0, c, group)
+
+
+@inline
+def _transpose(scratch: Scratch, row: int, column: int, to_column: int, group: int) -> None:
+    """Four columns of the tile, from ``row`` on, to the panel's lanes from ``group`` on."""
+    x0, x1, x2, x3 = simd.load_four_columns(scratch.tile, (row, column))
+    simd.store(scratch.panel, (to_column, group), x0)
+    simd.store(scratch.panel, (to_column + 1, group), x1)
+    simd.store(scratch.panel, (to_column + 2, group), x2)
+    simd.store(scratch.panel, (to_column + 3, group), x3)
+
+
+@inline
 def _pack(
     rows: Rows, start: int, chosen: Buffer, count: int, first: int, width: int, scratch: Scratch
 ) -> None:
@@ -91,11 +118,7 @@ def _pack(
                 x = screened(rows.source, row, first + c, gain, rows.offset)
                 simd.store(scratch.tile, (p, 0), x)
             for q in range(0, min(LANES, width - c), 4):
-                x0, x1, x2, x3 = simd.load_four_columns(scratch.tile, (0, q))
-                simd.store(scratch.panel, (c + q, group), x0)
-                simd.store(scratch.panel, (c + q + 1, group), x1)
-                simd.store(scratch.panel, (c + q + 2, group), x2)
-                simd.store(scratch.panel, (c + q + 3, group), x3)
+                _transpose(scratch, 0, q, c + q, group)
 
 
 @inline
@@ -120,12 +143,12 @@ def bound(
 ) -> Any:
     """From the own and the best other score to upper bounds and keys in ``lanes``, and gaps."""
     norms, blur = simd.load(lanes, (NORM, 0), PANEL), simd.load(lanes, (BLUR, 0), PANEL)
-    spare = norms * (ONE + rows.gamma) + simd.gather(centers.margin, (run, 0), labels) + TINY
+    spare = norms * (ONE + rows.gamma) + simd.look_up(centers.margin, (run, 0), labels) + TINY
     upper = (simd.sqrt(own + spare) + blur) * UP
     gap = lower_bounds(second, rows.gamma, lanes) - upper
     simd.store(lanes, (UPPER, 0), upper)
     # An iteration narrows the gap by no more than it adds to the centre's reach.
-    simd.store(lanes, (KEY, 0), (gap + simd.gather(centers.reach, (run, 0), labels)) * DOWN)
+    simd.store(lanes, (KEY, 0), (gap + simd.look_up(centers.reach, (run, 0), labels)) * DOWN)
     return gap
 
 

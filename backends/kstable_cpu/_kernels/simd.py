@@ -12,6 +12,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 
 from kstable_cpu._kernels.target import HAS_MASKS, LANES
 from kstable_cpu._kernels.vector_type import Emitter, Vector, define, operation
@@ -42,6 +43,26 @@ def _operands(e: Emitter, *values: Any) -> list[Any]:
 
 def _suffix(vector: Any) -> str:
     return f"v{vector.count}{vector.element.intrinsic_name}"
+
+
+def _either(e: Emitter, condition: Any, *ways: Callable[[], Any]) -> Any:
+    """A branch to the first way if ``condition`` holds, and otherwise to the second."""
+    found = []
+    with e.builder.if_else(condition) as branches:
+        for branch, way in zip(branches, ways, strict=True):
+            with branch:
+                found.append((way(), e.builder.block))
+    value = e.builder.phi(found[0][0].type)
+    for incoming in found:
+        value.add_incoming(*incoming)
+    return value
+
+
+def _joined(e: Emitter, parts: list[Any]) -> Any:
+    while len(parts) > 1:
+        order = list(range(2 * parts[0].type.count))
+        parts = [e.shuffle(a, b, order) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+    return parts[0]
 
 
 def _arithmetic(instruction: str, e: Emitter, a: Any, b: Any) -> Any:
@@ -103,16 +124,8 @@ def load_first(e: Emitter, array: Any, index: Any, lanes: Any, count: Any) -> An
 
     if HAS_MASKS:
         return masked()
-    ways: list[tuple[Any, Any]] = []
-    with e.builder.if_else(e.builder.icmp_signed(">=", count, _I64(kind.count))) as (whole, part):
-        with whole:
-            ways.append((e.builder.load(where, align=1), e.builder.block))
-        with part:
-            ways.append((masked(), e.builder.block))
-    value = e.builder.phi(kind)
-    for way in ways:
-        value.add_incoming(*way)
-    return value
+    whole = e.builder.icmp_signed(">=", count, _I64(kind.count))
+    return _either(e, whole, lambda: e.builder.load(where, align=1), masked)
 
 
 @operation(_nothing)
@@ -120,18 +133,72 @@ def store(e: Emitter, array: Any, index: Any, v: Any) -> None:
     e.builder.store(v, e.builder.bitcast(e.address(array, index), v.type.as_pointer()), align=1)
 
 
-@operation(lambda array, index, offsets: Vector(array.dtype, offsets.lanes))
-def gather(e: Emitter, array: Any, index: Any, offsets: Any) -> Any:
-    """The values that lie ``offsets`` after ``array[index]``."""
-    kind, b = e.context.get_value_type(e.result), e.builder
+def _places(e: Emitter, array: Any, index: Any, offsets: Any) -> Any:
     base = e.address(array, index)
-    pointers = ir.VectorType(base.type, kind.count)
     # llvmlite cannot type a getelementptr over a vector of offsets, so its type is set here.
-    places = b.gep(base, [_I32(0)])
-    places.indices, places.type = [offsets], pointers
+    places = e.builder.gep(base, [_I32(0)])
+    places.indices, places.type = [offsets], ir.VectorType(base.type, offsets.type.count)
+    return places
+
+
+def _gather(e: Emitter, array: Any, index: Any, offsets: Any) -> Any:
+    kind, places = e.context.get_value_type(e.result), _places(e, array, index, offsets)
     everywhere = ir.VectorType(ir.IntType(1), kind.count)([1] * kind.count)
     name = f"masked.gather.{_suffix(kind)}.v{kind.count}p0"
     return e.call(name, kind, places, _I32(1), everywhere, kind(None))
+
+
+@operation(lambda array, index, offsets: Vector(array.dtype, offsets.lanes))
+def look_up(e: Emitter, array: Any, index: Any, offsets: Any) -> Any:
+    """The entries at ``offsets`` of the row of a float32 table that starts at ``array[index]``."""
+    b, kind = e.builder, e.context.get_value_type(e.result)
+    if not HAS_MASKS or LANES != 16:
+        return _gather(e, array, index, offsets)
+
+    def shuffled() -> Any:  # a row that fits a register needs no gather
+        one = ir.VectorType(kind.element, 16)
+        row = b.load(b.bitcast(e.address(array, index), one.as_pointer()), align=1)
+        parts = (e.shuffle(offsets, offsets, [*range(i, i + 16)]) for i in range(0, kind.count, 16))
+        return _joined(e, [e.call("x86.avx512.permvar.sf.512", one, row, part) for part in parts])
+
+    shape = e.context.make_array(e.types[0])(e.context, b, array).shape
+    short = b.icmp_signed("==", b.extract_value(shape, e.types[0].ndim - 1), _I64(16))
+    return _either(e, short, shuffled, lambda: _gather(e, array, index, offsets))
+
+
+@operation(_nothing)
+def scatter_first(e: Emitter, array: Any, index: Any, offsets: Any, v: Any, count: Any) -> None:
+    """Put the first ``count`` lanes of ``v`` at ``offsets`` after ``array[index]``."""
+    places, mask = _places(e, array, index, offsets), _first_lanes(e, count, v.type.count)
+    name = f"masked.scatter.{_suffix(v.type)}.v{v.type.count}p0"
+    e.call(name, ir.VoidType(), v, places, _I32(1), mask)
+
+
+@operation(lambda array, index, word, first: types.int64 if array.dtype == types.int32 else None)
+def list_bits(e: Emitter, array: Any, index: Any, word: Any, first: Any) -> Any:
+    """From int32 ``array[index]`` on, list ``first`` plus each set bit's place; say where it ends.
+
+    It may overwrite the 16 entries past the end.
+    """
+    b, kind = e.builder, ir.VectorType(_I32, 16)
+    if not HAS_MASKS:
+        rest, count = cgutils.alloca_once_value(b, word), b.ctpop(word)
+        with cgutils.for_range(b, count) as loop:
+            left = b.load(rest)
+            place = b.trunc(b.add(first, lowest_bit(e, left)), _I32)
+            b.store(place, e.address(array, b.add(index, loop.index)))
+            b.store(b.and_(left, b.sub(left, _I64(1))), rest)
+        return b.add(index, count)
+    base = e.spread(first, e.types[3], Vector(types.int32, 16))
+    for low in range(0, 64, 16):
+        part = b.trunc(b.lshr(word, _I64(low)), ir.IntType(16))
+        places = b.add(base, kind([*range(low, low + 16)]))
+        mask = b.bitcast(part, ir.VectorType(ir.IntType(1), 16))
+        store(
+            e, array, index, e.call("x86.avx512.mask.compress.v16i32", kind, places, places, mask)
+        )
+        index = b.add(index, b.zext(b.ctpop(part), _I64))
+    return index
 
 
 @operation(_nothing)
@@ -267,10 +334,7 @@ def load_four_columns(e: Emitter, array: Any, index: Any) -> Any:
             b.load(b.gep(corner, [_I32(row * LANES // 4)]), align=4)
             for row in range(first, LANES, 4)
         ]
-        while len(parts) > 1:
-            order = list(range(2 * parts[0].type.count))
-            parts = [e.shuffle(*parts[i : i + 2], order) for i in range(0, len(parts), 2)]  # type: ignore[call-arg]
-        return parts[0]
+        return _joined(e, parts)
 
     def mix(x: Any, y: Any, *order: int) -> Any:  # the same shuffle in each group of four lanes
         return e.shuffle(

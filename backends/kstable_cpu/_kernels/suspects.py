@@ -105,7 +105,7 @@ def _judge_panel(
         second = simd.where(other, simd.minimum(second, scores), second)
         cheapest = simd.where(other, simd.minimum(cheapest, cost), cheapest)
     panel.bound(rows, centers, run, labels, own, second, lanes)
-    saving = simd.load(lanes, (UPPER, 0), PANEL) * simd.gather(odds.leave, (run, 0), labels)
+    saving = simd.load(lanes, (UPPER, 0), PANEL) * simd.look_up(odds.leave, (run, 0), labels)
     cleared = simd.bits(simd.sqrt(simd.maximum(cheapest, ZERO)) * DOWN - blur > saving)
     for p in range(count):
         simd.put(state.keys, (run, start + chosen[p]), lanes[KEY, p])

@@ -11,6 +11,7 @@ import llvmlite.binding
 import numba
 
 from kstable_cpu._kernels.cache import KernelCache
+from kstable_cpu._kernels.compiler import PartCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -58,4 +59,4 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A part of a kernel."""
     options = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(**options, pipeline_class=PartCompiler)(function))

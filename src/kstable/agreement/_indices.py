@@ -85,7 +85,7 @@ def cramers_v(tables: Tables) -> HostArray:
     p, q = (np.count_nonzero(totals, axis=1) for totals in tables[3:])
     freedom = np.minimum(p, q) - 1
     squared = np.where(strong > 0.01, strong, weak) / np.maximum(freedom, 1)
-    return np.where(freedom > 0, np.sqrt(np.clip(squared, 0, 1)), p == q)
+    return np.asarray(np.where(freedom > 0, np.sqrt(np.clip(squared, 0, 1)), p == q))
 
 
 def ari(tables: Tables) -> HostArray:
