@@ -2,11 +2,14 @@
 
 import gzip
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+import kstable as ks
 
 FASHION_MNIST = Path(os.environ.get("FASHION_MNIST", "/usr/share/datasets/fashion-mnist"))
 PUBLIC = Path(os.environ.get("KSTABLE_TEST_DATA", Path(__file__).parents[3] / "shared" / "data"))
@@ -23,6 +26,22 @@ def cardiotocography() -> tuple[NDArray[np.float64], NDArray[np.int64]]:
     values = np.loadtxt(public("ctg/CTG.csv"), delimiter=",", skiprows=1, usecols=range(22))
     X = values[:, :21]
     return (X - X.min(axis=0)) / np.ptp(X, axis=0), values[:, 21].astype(np.int64)
+
+
+def categories(name: str) -> NDArray[np.str_]:
+    """Soybean, votes or mushroom, without the class."""
+    files = {"votes": "house-votes-84.data", "mushroom": "agaricus-lepiota.data"}
+    cells = np.loadtxt(public(f"categorical/{files.get(name, 'soybean.csv')}"), str, delimiter=",")
+    return cells[:, 1:] if name in files else cells[:, :-1]
+
+
+def hapmap() -> tuple[Any, NDArray[np.str_]]:
+    """The CEU, YRI, CHB and JPT people of HapMap 3, and their populations."""
+    panel = ks.read(public("hapmap3/HM3_thinned_autosomal_overlap.bed"))
+    known = np.loadtxt(public("hapmap3/relationships_w_pops_121708.txt"), str, usecols=(1, 6))
+    populations = np.array([*map(dict(known).get, panel.row_names)])
+    rows = np.isin(populations, ["CEU", "YRI", "CHB", "JPT"])
+    return replace(panel, values=panel.values[rows], row_names=None), populations[rows]
 
 
 def wide() -> NDArray[np.float64]:

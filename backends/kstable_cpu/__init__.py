@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from kstable.backend import Backend, Data, to_host
+from kstable.backend import Backend, Data, Metric, to_host
 
 __all__: list[str] = []
 
@@ -19,11 +19,13 @@ class CpuBackend(Backend):
             return "NUMBA_DISABLE_JIT is set, and the kernels cannot run uncompiled; unset it"
         return None
 
-    def load(self, X: Any, *, metric: str, n_threads: int | None) -> Data:
+    def load(self, X: Any, *, metric: Metric, n_threads: int | None) -> Data:
+        if metric.categorical:
+            from kstable_cpu._modes import CpuModes
+
+            return CpuModes(to_host(X), metric, n_threads)
         from kstable_cpu._data import CpuData
 
-        if metric != "euclidean":
-            raise ValueError(f"the cpu backend has no metric {metric!r}")
         return CpuData(to_host(X), n_threads)
 
     def contingency(self, labels: Any, k: int, pairs: Any, n_threads: int | None) -> Any:

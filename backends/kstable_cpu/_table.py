@@ -31,7 +31,7 @@ def readable(X: Buffer, team: Team) -> Buffer:
         dtype = np.dtype(np.float64)
     if X.dtype != dtype or not (X.flags.c_contiguous and X.flags.aligned):
         X = _converted(X, dtype, team)
-    return _read_only(X)
+    return read_only(X)
 
 
 def _converted(X: Buffer, dtype: Any, team: Team) -> Buffer:
@@ -45,7 +45,7 @@ def _converted(X: Buffer, dtype: Any, team: Team) -> Buffer:
     return copy
 
 
-def _read_only(array: Buffer) -> Buffer:
+def read_only(array: Buffer) -> Buffer:
     """numba compiles anew for writable arrays, so kernels get every table read-only."""
     view = array.view(np.ndarray)
     view.flags.writeable = False
@@ -80,7 +80,7 @@ def as_bytes(X: Buffer, team: Team) -> Buffer | None:
                 lossless = False
 
     team.map(narrow, *X.shape)
-    return _read_only(copy) if lossless else None
+    return read_only(copy) if lossless else None
 
 
 def frame(X: Buffer, largest: float) -> tuple[Buffer, float]:
@@ -114,7 +114,7 @@ def quantized(rows: Rows, chunk: int, team: Team) -> Rows:
     copy, steps = aligned_zeros((n, padded(d, LANES)), np.int16), np.empty(n, np.float32)
     team.run(quantize, -(-n // chunk), 2 * n * d, rows, chunk, copy, steps)
     return rows._replace(
-        source=_read_only(copy),
+        source=read_only(copy),
         gain=steps,
         own_gain=1,
         offset=aligned_zeros(rows.offset.shape, np.float32),

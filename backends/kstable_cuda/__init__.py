@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 from typing import Any
 
-from kstable.backend import Backend, Data
+from kstable.backend import Backend, Data, Metric
 
 __all__: list[str] = []
 
@@ -39,12 +39,11 @@ class CudaBackend(Backend):
             return f"NVRTC, the kernel compiler, does not load ({error}); {_INSTALL}"
         return None
 
-    def load(self, X: Any, *, metric: str, n_threads: int | None) -> Data:
+    def load(self, X: Any, *, metric: Metric, n_threads: int | None) -> Data:
         from kstable_cuda._data import CudaData
+        from kstable_cuda._modes import CudaModes
 
-        if metric != "euclidean":
-            raise ValueError(f"the cuda backend has no metric {metric!r}")
-        return CudaData(X)
+        return CudaModes(X, metric) if metric.categorical else CudaData(X)
 
     def contingency(self, labels: Any, k: int, pairs: Any, n_threads: int | None) -> Any:
         from kstable_cuda._contingency import contingency

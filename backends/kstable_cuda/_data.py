@@ -49,16 +49,11 @@ class CudaData(Data):
             self._exit = stack.pop_all()
 
     def _enter(self, X: Array, stack: ExitStack) -> _rows.Rows:
-        on_device = place(X) == "cuda"
-        self.device = cupy.cuda.Device(int(X.__dlpack_device__()[1]) if on_device else None)
-        stack.enter_context(self.device)
-        stack.callback(cupy.cuda.get_current_stream().synchronize)
-        if not on_device:
+        self.device = _rows.enter_device(X, stack)
+        if place(X) != "cuda":
             return _rows.from_host(to_host(X))
-        if not isinstance(X, cupy.ndarray):
-            X = cupy.from_dlpack(with_standard_dtype(X))
-        self.device.synchronize()  # an array does not say which stream may still be writing it
-        return _rows.Resident(X)
+        is_own = isinstance(X, cupy.ndarray)
+        return _rows.Resident(X if is_own else cupy.from_dlpack(with_standard_dtype(X)))
 
     def close(self) -> None:
         self._exit.close()
@@ -92,11 +87,6 @@ class CudaData(Data):
         """The arguments that give a kernel each chunk of rows in turn."""
         for first, x in self.rows.chunks():
             yield {"x": x, "first": first, "count": len(x), "n": self.n, "d": self.d}
-
-    def weighted(self, weights: Array | None) -> dict[str, Any]:
-        """The arguments that give a kernel the weights; W = 0 says that there are none."""
-        given = cupy.empty((0, self.n)) if weights is None else cupy.ascontiguousarray(weights)
-        return {"W": len(given), "weights": given}
 
     def run_bytes(self, k: int) -> int:
         return 56 * self.n + (72 + (self.span.bits + 128) // 4) * k * (self.d + 1)
@@ -142,7 +132,7 @@ class CudaSeeding(Seeding):
     def lowered(self, costs: Array, rows: HostArray) -> Array:
         data, out = self._data, cupy.empty(costs.shape)
         seeds = data.rows.take(np.ascontiguousarray(rows)).astype(data.held, copy=False)
-        given = {"seeds": seeds, "closest": costs, **data.weighted(self._weights)}
+        given = {"seeds": seeds, "closest": costs, **_rows.weighted(self._weights, data.n)}
         for chunk in data.chunks():
             blocks = rows.size * -(-chunk["count"] * data.lanes // THREADS)
             shape = {"scale": data.frame.scale, "lanes": data.lanes, "B": rows.size}

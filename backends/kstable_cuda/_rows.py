@@ -1,14 +1,14 @@
 """Where a table's rows are kept: on the device, or on the host and streamed through it."""
 
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any, Protocol
 
 import cupy
 import cupyx
 import numpy as np
 
-from kstable.backend._arrays import Array, HostArray
+from kstable.backend._arrays import Array, HostArray, place
 from kstable_cuda._program import C_TYPES, HELD_BY
 
 CHUNK_BYTES = 128 * 2**20
@@ -38,6 +38,23 @@ def free_bytes() -> int:
     pool = cupy.get_default_memory_pool()
     free = cupy.cuda.Device().mem_info[0] + pool.free_bytes()
     return int(min(free, pool.get_limit() - pool.used_bytes()) if pool.get_limit() else free)
+
+
+def enter_device(X: Array, stack: ExitStack) -> Any:
+    """Make the device of ``X``, or else the current one, current until ``stack`` is closed."""
+    on_device = place(X) == "cuda"
+    device = cupy.cuda.Device(int(X.__dlpack_device__()[1]) if on_device else None)
+    stack.enter_context(device)
+    stack.callback(cupy.cuda.get_current_stream().synchronize)
+    if on_device:
+        device.synchronize()  # an array does not say which stream may still be writing it
+    return device
+
+
+def weighted(weights: Array | None, n: int) -> dict[str, Any]:
+    """The arguments that give a kernel the weights; W = 0 says that there are none."""
+    given = cupy.empty((0, n)) if weights is None else cupy.ascontiguousarray(weights)
+    return {"W": len(given), "weights": given}
 
 
 def from_host(X: HostArray) -> Rows:

@@ -9,6 +9,7 @@ from kstable.backend import Runs, Totals
 from kstable.backend._arrays import Array, HostArray
 from kstable_cuda._labeller import Labeller
 from kstable_cuda._program import THREADS
+from kstable_cuda._rows import weighted
 from kstable_cuda._survey import Span, survey
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ class CudaRuns(Runs):
         self._k = k
         self.labeller = Labeller(data, n_runs, k)
         self._booked = cupy.full((n_runs, data.n), -1, np.int32)
-        self.weights = data.weighted(weights)
+        self.weights = weighted(weights, data.n)
         span = Span(1, 0)
         if weights is not None:
             span = survey(data.launch, "survey<double>", [self.weights["weights"]])

@@ -4,37 +4,47 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from kstable import datasets
+from kstable.agreement._chance import chance_baseline
 from kstable.agreement._ensembles import accuracy_and_affinity, pairwise_agreement
 from kstable.agreement._pairs import ari, cramers_v, match_labels, mca
 from kstable.backend._registry import backends
 from kstable.cluster._kmeans import kmeans
+from kstable.cluster._kmodes import kmodes
 from kstable.cluster._result import Clustering
+from kstable.selection._choose import choose_k
 from kstable.selection._seco import seco
+from kstable.selection._stability import stability
 
 if _TYPE_CHECKING:
-    from kstable.estimators import KMeans
+    from kstable.estimators import KMeans, KModes, StableKMeans
 
 __version__ = "0.1.0"
 __all__ = [
     "Clustering",
     "KMeans",
+    "KModes",
+    "StableKMeans",
     "accuracy_and_affinity",
     "ari",
     "backends",
+    "chance_baseline",
+    "choose_k",
     "cramers_v",
     "datasets",
     "kmeans",
+    "kmodes",
     "match_labels",
     "mca",
     "pairwise_agreement",
     "seco",
+    "stability",
 ]
 
 
 def __getattr__(name: str) -> object:
     # scikit-learn takes a second to import, so only those who touch an estimator wait for it.
-    if name == "KMeans":
-        return _import_module("kstable.estimators").KMeans
+    if name in ("KMeans", "KModes", "StableKMeans"):
+        return getattr(_import_module("kstable.estimators"), name)
     raise AttributeError(f"module 'kstable' has no attribute {name!r}")
 
 

@@ -9,11 +9,23 @@ __all__: list[str] = []
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """An (n, d) array, and the names of its rows and columns where it has any."""
+    """What `read` returns. Every function takes it in place of an array.
+
+    Attributes
+    ----------
+    values : array of shape (n, d)
+    row_names, column_names : sequences of str, or None
+    metric : str or None
+        The metric that functions use unless they are given another: "asd" for genotypes.
+    missing : int or None
+        The value that stands for a missing genotype.
+    """
 
     values: Any
     row_names: Sequence[str] | None = None
     column_names: Sequence[str] | None = None
+    metric: str | None = None
+    missing: int | None = None
 
     def _cell(self, row: int, column: int) -> str:
         """Where a cell is, for an error message."""

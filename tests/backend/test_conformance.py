@@ -4,8 +4,9 @@ import array_api_strict as strict
 import numpy as np
 import pytest
 
-from kstable.backend._portable import PortableBackend, PortableData
-from kstable.testing import BackendConformance
+from kstable.backend._portable import PortableBackend
+from kstable.backend._portable._means import PortableData
+from kstable.testing import BackendConformance, CategoricalConformance
 from tests import support
 
 
@@ -24,42 +25,43 @@ class OnJax:
         return support.module("jax").numpy.asarray(values)
 
 
-class TestPortableOnNumpy(BackendConformance):
+class TestPortableOnNumpy(BackendConformance, CategoricalConformance):
     backend = "portable"
 
 
-class TestPortableOnStrict(BackendConformance):
+class TestPortableOnStrict(BackendConformance, CategoricalConformance):
     backend = "portable"
 
     def asarray(self, values):
         return strict.asarray(values)
 
 
-class TestPortableOnAnotherDevice(BackendConformance):
+class TestPortableOnAnotherDevice(BackendConformance, CategoricalConformance):
     backend = "portable"
 
     def asarray(self, values):
         return strict.asarray(values, device=strict.Device("device1"))
 
 
-class TestPortableOnTorch(OnTorch, BackendConformance):
+class TestPortableOnTorch(OnTorch, BackendConformance, CategoricalConformance):
     backend = "portable"
 
 
-class TestPortableOnJax(OnJax, BackendConformance):
+class TestPortableOnJax(OnJax, BackendConformance, CategoricalConformance):
     backend = "portable"
     _shapes = ((130, 17, 5),)  # JAX compiles every operation anew for each shape
+    _category_shapes = ((70, 65, 3),)
 
 
-class TestCpuOnNumpy(BackendConformance):
+class TestCpuOnNumpy(BackendConformance, CategoricalConformance):
     backend = "cpu"
 
 
-class TestCpuOnTorch(OnTorch, BackendConformance):
+class TestCpuOnTorch(OnTorch, BackendConformance, CategoricalConformance):
     backend = "cpu"
 
 
-class TestCpuOnJax(OnJax, BackendConformance):
+class TestCpuOnJax(OnJax, BackendConformance, CategoricalConformance):
     backend = "cpu"
 
 

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import kstable as ks
-from kstable.testing import _reference
+from kstable.testing import CategoricalConformance, _reference
+from kstable.testing._categories import groups
 from kstable_cpu import _table
 
 pytestmark = pytest.mark.filterwarnings("ignore:found .* clusters")
@@ -101,3 +102,23 @@ def test_cpu_moves_rows_as_portable_does(case, compact):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_table, "COPY_FROM_BYTES", 0 if compact else 2**60)
         check_hartigan(case, "cpu")
+
+
+@settings(max_examples=120)
+@given(
+    st.integers(0, 2**32),
+    st.sampled_from([(1, 1), (9, 63), (300, 3), (40, 64), (33, 129), (17, 513), (9, 17_000)]),
+    st.sampled_from([("asd", "median", 3), ("asd", "mode", 3), ("matching", "mode", None)]),
+    st.sampled_from([0, 0.1, 0.9]),
+)
+def test_cpu_counts_as_plain_code_does(seed, shape, kind, gaps):
+    rng = np.random.default_rng(seed)
+    metric, center, levels = kind
+    k = min(shape[0], rng.integers(1, 6))
+    X = groups(*shape, k, levels or rng.choice([1, 2, 3, 4, 5, 17]), gaps, seed)
+    X[0] = 0
+    weights = [None, rng.integers(1, 4, len(X)), rng.integers(1, 2**30, len(X))][seed % 3]
+    checks = CategoricalConformance()
+    checks.backend = "cpu"
+    options = {"metric": metric, "center": center, "missing": -1, "max_iter": 5}
+    checks._check_modes(X, X[rng.integers(len(X), size=k)], weights, **options)

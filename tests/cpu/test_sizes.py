@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import kstable as ks
+from kstable.backend import Metric
 from kstable.testing import _reference
 from kstable_cpu import CpuBackend
 from tests.support import peak_bytes
@@ -39,7 +40,7 @@ def test_bounds_skip_most_distances(d):
     rng = np.random.default_rng(0)
     centers = rng.normal(size=(1, 20, d)) * 10
     X = rng.normal(size=(5000, d)) + centers[0, rng.integers(20, size=5000)]
-    runs = CpuBackend().load(X, metric="euclidean", n_threads=1).start(1, 20, None)
+    runs = CpuBackend().load(X, metric=Metric(), n_threads=1).start(1, 20, None)
     for step in range(10):
         runs.assign(centers + step * 0.01, np.array([0]))
     assert 1 <= runs.labeller.state.n_distances.sum() / (5000 * 20) < 1.5

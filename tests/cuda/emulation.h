@@ -169,3 +169,4 @@ inline long long __double_as_longlong(double value) { return emulation::bits<lon
 inline int __ffs(int word) { return __builtin_ffs(word); }
 inline int __ffsll(long long word) { return __builtin_ffsll(word); }
 inline double __dmul_rn(double a, double b) { volatile double product = a * b; return product; }
+inline int __popcll(unsigned long long word) { return __builtin_popcountll(word); }

@@ -8,7 +8,7 @@ from kstable_cuda import _program
 from tests import support
 
 PROGRAMS = {name: _program.euclidean(_program.C_TYPES[name]) for name in _program.HELD_BY}
-PROGRAMS["counting"] = _program.COUNTING
+PROGRAMS |= {"counting": _program.COUNTING, "modes": _program.MODES}
 
 
 @pytest.fixture(autouse=True)

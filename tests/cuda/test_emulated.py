@@ -11,7 +11,8 @@ from numpy.testing import assert_array_equal
 
 import kstable as ks
 from asv_bench.benchmarks.cuda import plain_lloyd
-from kstable.testing import BackendConformance, _reference
+from kstable.testing import BackendConformance, CategoricalConformance, _reference
+from kstable.testing._categories import groups
 from kstable.testing._subject import blobs
 from tests.cluster.test_exactness import cases, check_hartigan, check_lloyd
 from tests.cuda import standin
@@ -29,11 +30,11 @@ def lloyd(X, k=5, init=None, backend="cuda", algorithm="lloyd", **options):
     return ks.kmeans(X, k, init=init, algorithm=algorithm, backend=backend, **options)
 
 
-class TestHostArrays(BackendConformance):
+class TestHostArrays(BackendConformance, CategoricalConformance):
     backend = "cuda"
 
 
-class TestArraysOnTheSecondDevice(BackendConformance):
+class TestArraysOnTheSecondDevice(BackendConformance, CategoricalConformance):
     backend = "auto"
 
     def asarray(self, values):
@@ -242,16 +243,26 @@ def every_kernel():
         options |= {"algorithm": "hartigan"} if k < 9 else {}
         options |= {"max_iter": 1, "n_init": 2, "rng": 0}
         assert_array_equal(*(lloyd(rows, k, **options, backend=b).labels for b in ("cuda", "cpu")))
+    for metric, d in (("asd", 130), ("matching", 3)):
+        options = {"metric": metric, "missing": -1, "max_iter": 2, "n_init": 1, "rng": 0}
+        fits = [
+            ks.kmodes(groups(37, d, 2, 3, 0.2), 2, **options, backend=b) for b in ("cuda", "cpu")
+        ]
+        assert_array_equal(fits[0].centers, fits[1].centers)
+    for k in (3, 300):
+        labels = rng.permuted(np.tile(np.arange(600) % k, (2, 1)), axis=1)
+        assert ks.pairwise_agreement(labels, backend="cuda")[0, 1] == ks.ari(*labels)
 
 
 @pytest.mark.parametrize("sanitizer", ["address", "thread"])
 def test_the_sanitizers_find_nothing(sanitizer, machine):
-    from kstable_cuda._program import euclidean
+    from kstable_cuda._program import COUNTING, MODES, euclidean
 
     machine.mode = sanitizer
     every_kernel()
     launched = {launch[0] for launch in machine.launches}
-    assert launched == set(euclidean(np.dtype(np.float32)).expressions())
+    programs = euclidean(np.dtype(np.float32)), COUNTING, MODES
+    assert launched == {name for program in programs for name in program.expressions()}
 
 
 @pytest.mark.parametrize(

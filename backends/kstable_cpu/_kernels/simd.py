@@ -1,7 +1,7 @@
 """Named vector operations, so that kernels read as loops and hold no LLVM IR.
 
 Kernels call these without the first argument. A scalar may stand for a vector, and takes its
-lane type. ``+ - *`` and ``< <= > !=`` work lane by lane. No operation is reordered or fused
+lane type. ``+ - * & | ^`` and ``< <= > !=`` work lane by lane. No operation is reordered or fused
 unless it says so.
 """
 
@@ -77,7 +77,7 @@ def _compare(symbol: str, e: Emitter, a: Any, b: Any) -> Any:
     )
 
 
-for _name in ("add", "sub", "mul"):
+for _name in ("add", "sub", "mul", "and_", "or_", "xor"):
     define(getattr(operator, _name), 2, _vector, partial(_arithmetic, _name))
 for _name, _symbol in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ne", "!=")):
     define(getattr(operator, _name), 2, _mask, partial(_compare, _symbol))
@@ -276,6 +276,12 @@ def sqrt(e: Emitter, v: Any) -> Any:
     return e.call(f"sqrt.{_suffix(v.type)}", v.type, v)
 
 
+@operation(_vector)
+def count_each(e: Emitter, v: Any) -> Any:
+    """The set bits of each lane."""
+    return e.call(f"ctpop.{_suffix(v.type)}", v.type, v)
+
+
 @operation(lambda mask, a, b: _vector(a, b))
 def where(e: Emitter, mask: Any, a: Any, b: Any) -> Any:
     return e.builder.select(mask, *_operands(e, a, b))
@@ -293,7 +299,7 @@ def _fold(e: Emitter, v: Any, combine: Callable[[Any, Any], Any]) -> Any:
 @operation(lambda v: v.dtype)
 def total(e: Emitter, v: Any) -> Any:
     """The sum of the lanes, added half onto half."""
-    return _fold(e, v, e.builder.fadd)
+    return _fold(e, v, e.builder.fadd if isinstance(e.result, types.Float) else e.builder.add)
 
 
 @operation(lambda v: v.dtype)

@@ -11,6 +11,7 @@ from kstable.agreement._pairs import matched_codes
 from kstable.backend import Backend
 from kstable.backend._arrays import Array, HostArray, is_array, to_host
 from kstable.backend._registry import resolve
+from kstable.cluster._engine import Engine
 from kstable.cluster._inputs import one_of, positive_integer
 
 _CELLS = 2**20  # in the tables that are counted at once
@@ -22,6 +23,14 @@ class Counter(NamedTuple):
 
     backend: Backend
     n_threads: int | None
+
+    @classmethod
+    def of(cls, engine: Engine) -> "Counter":
+        return cls(engine.backend, engine.resources.n_threads)
+
+    def pair_values(self, labels: Array, k: int, index: str) -> HostArray:
+        """The agreement of each pair, once."""
+        return np.asarray(self.all_pairs(labels, k, index)[np.triu_indices(labels.shape[0], 1)])
 
     def tables(self, labels: Array, k: int, pairs: HostArray) -> Iterator[HostArray]:
         """The (k, k) tables of ``pairs`` of ``labels`` (R, n), some at a time."""

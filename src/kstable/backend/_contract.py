@@ -4,6 +4,8 @@ Shapes: ``n`` rows, ``d`` columns, ``k`` clusters, ``B`` runs in a batch, and ``
 still active. An ``Array`` belongs to ``Data.xp``, lies on ``Data.device``, and is of
 ``Data.dtype`` unless it holds labels (int32) or counts. A ``HostArray`` is NumPy's. No step
 writes to its arguments, and none changes an array that it has returned.
+
+Centres of categories may be in any form of the backend's own, with another last axis than ``d``.
 """
 
 from abc import ABC, abstractmethod
@@ -16,11 +18,34 @@ from kstable.backend._hartigan import Hartigan
 from kstable.backend._seeding import Seeding
 
 
+class Metric(NamedTuple):
+    """How far a row is from a centre, and what a cluster's centre is.
+
+    ``"euclidean"`` is the squared distance, with the ``"mean"``. The other two are for codes in
+    ``range(levels)``, and any other value is missing. ``"matching"`` counts the columns that
+    differ, and ``"asd"`` adds up their absolute differences. Their centres are the ``"mode"`` or
+    the ``"median"``, with ties to the lowest code, and their weights are whole numbers.
+    """
+
+    name: str = "euclidean"
+    center: str = "mean"
+    levels: int = 0
+
+    @property
+    def categorical(self) -> bool:
+        return self.name != "euclidean"
+
+    @property
+    def code_type(self) -> Any:
+        return np.int8 if self.levels < 128 else np.int32
+
+
 class Totals(NamedTuple):
     """What each cluster of each run holds."""
 
     sums: Array
-    """(A, k, d): the sum of weight times row."""
+    """(A, k, d): the sum of weight times row. For categories it is the centre that the rows vote
+    for, where a column without votes takes the centre of the whole table."""
     weights: Array
     """(A, k): the sum of the weights, exactly 0 where no row has a positive one."""
     moved: Array
@@ -54,13 +79,14 @@ class Data(ABC):
 
     n: int
     d: int
+    metric: Metric = Metric()
     xp: Any
     """The array namespace of centres, totals, labels and distances."""
     device: Any
     dtype: Any
     """``xp.float64``, unless the library has none."""
     largest: float
-    """The largest magnitude in the table; NaN if it holds one."""
+    """The largest magnitude in the table; NaN if it holds one. Categories may give 0."""
     batch_bytes: int = 64 * 2**20
     """The memory that one batch of runs may take. A batch has at least one run."""
 
@@ -74,14 +100,22 @@ class Data(ABC):
 
     @abstractmethod
     def distances(self, centers: Array, labels: Array) -> Array:
-        """(B, n): each row's squared distance to the centre it is labelled with.
+        """(B, n): each row's distance, by the `Metric`, to the centre it is labelled with.
 
         Computed from differences, so that a row equal to its centre gives exactly 0.
         """
 
     @abstractmethod
     def take(self, rows: HostArray) -> Array:
-        """(len(rows), d): those rows."""
+        """(len(rows), d): those rows, as centres. Gaps take the centre of the whole table."""
+
+    def pack(self, centers: HostArray) -> Array:
+        """Centres (..., d) from the host, in the form that `take` gives."""
+        return self.asarray(centers)
+
+    def unpack(self, centers: Array) -> HostArray:
+        """The inverse of `pack`."""
+        return to_host(centers)
 
     def seeding(self, first: HostArray, weights: Array | None) -> Seeding:
         """Begin k-means++ for a batch whose first seeds are the rows ``first`` (B,)."""
@@ -117,10 +151,10 @@ class Backend(ABC):
         return None
 
     @abstractmethod
-    def load(self, X: Array, *, metric: str, n_threads: int | None) -> Data:
+    def load(self, X: Array, *, metric: Metric, n_threads: int | None) -> Data:
         """Prepare ``X``: a real (n, d) array, not empty, of any library and layout.
 
-        ``metric`` is ``"euclidean"``; raise ValueError for one that the backend does not know.
+        Raise ValueError for a ``metric`` that the backend does not have.
         ``X`` may hold NaN or infinity, which the core refuses after reading `Data.largest`.
         """
 

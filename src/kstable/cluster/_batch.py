@@ -6,6 +6,11 @@ from kstable.backend import Data, Totals, tie_tolerance
 from kstable.backend._arrays import Array, HostArray, ordered_sum, to_host
 
 
+def per_column(data: Data) -> int:
+    """What a backend's distances are divided by: the allele sharing distance is a mean."""
+    return data.d if data.metric.name == "asd" else 1
+
+
 class Batch:
     """The backend's state for B runs, with the steps that the core builds on it."""
 
@@ -20,8 +25,10 @@ class Batch:
         xp = self.data.xp
         return xp.take(array, xp.asarray(np.array(positions), device=self.data.device), axis=0)
 
-    def means(self, totals: Totals) -> Array:
-        """(A, k, d): each cluster's mean, and zeros for an empty one."""
+    def centers(self, totals: Totals) -> Array:
+        """(A, k, d): each cluster's centre. That of an empty one means nothing."""
+        if self.data.metric.categorical:
+            return totals.sums
         xp, weights = self.data.xp, totals.weights
         return totals.sums / xp.where(weights > 0, weights, xp.ones_like(weights))[..., None]
 
@@ -31,9 +38,10 @@ class Batch:
         return self.runs.move(np.arange(self.n_runs), nothing, nothing)
 
     def inertia(self, centers: Array) -> HostArray:
-        """(B,): the weighted sum of squares of the present labels about ``centers``."""
+        """(B,): the weighted sum of the rows' distances to their own of ``centers``."""
         costs = self.data.distances(centers, self.runs.labels(np.arange(self.n_runs)))
-        return to_host(ordered_sum(costs if self.weights is None else costs * self.weights))
+        total = to_host(ordered_sum(costs if self.weights is None else costs * self.weights))
+        return total / per_column(self.data)
 
     def refill(self, run: int, centers: Array, totals: Totals) -> Array:
         """One run's next centres (1, k, d), after each empty cluster has taken a row.
@@ -44,9 +52,10 @@ class Batch:
         data, xp = self.data, self.data.xp
         labels = self.runs.labels(np.array([run]))
         distances = data.distances(centers, labels)[0, :]
-        # The mean of equal rows may be a rounding away from them.
-        rounding = xp.sum(centers[0, ...] ** 2, axis=1) * float(xp.finfo(data.dtype).eps) ** 2 * 4
-        eligible = distances > xp.take(rounding, labels[0, :])
+        eligible = distances > 0
+        if not data.metric.categorical:  # the mean of equal rows may be a rounding away from them
+            rounding = xp.sum(centers[0, ...] ** 2, axis=1) * float(xp.finfo(data.dtype).eps) ** 2
+            eligible = distances > 4 * xp.take(rounding, labels[0, :])
         if self.weights is not None:
             eligible = eligible & (self.weights[run % self.weights.shape[0], :] > 0)
         left = xp.where(eligible, distances, xp.zeros_like(distances))
@@ -63,4 +72,4 @@ class Batch:
         if taken:
             rows, clusters = np.array(sorted(taken.items())).T
             totals = self.runs.move(np.array([run]), rows[None], clusters[None])
-        return xp.where(totals.weights[..., None] > 0, self.means(totals), centers)
+        return xp.where(totals.weights[..., None] > 0, self.centers(totals), centers)

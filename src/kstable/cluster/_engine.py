@@ -1,19 +1,21 @@
 """A table that is open for the length of one call: on its backend, and reduced if it is wide."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from kstable.backend import Backend, Data, to_host
-from kstable.backend._arrays import Array, Home
+from kstable.backend._arrays import Array, Home, HostArray
 from kstable.backend._registry import resolve
 from kstable.cluster import _reduction
 from kstable.cluster._batch import Batch
+from kstable.cluster._coding import Coded
 from kstable.cluster._ensemble import Plan, Run, compact, run_batch, winners
-from kstable.cluster._inputs import loaded
+from kstable.cluster._inputs import positive_integer
+from kstable.cluster._loading import loaded
 from kstable.cluster._progress import Progress
 from kstable.table import Table
 
@@ -24,6 +26,11 @@ class Resources(NamedTuple):
     backend: str | Backend
     n_threads: int | None
     progress: bool | None
+
+    @classmethod
+    def of(cls, backend: str | Backend, n_threads: Any, progress: bool | None) -> "Resources":
+        threads = None if n_threads is None else positive_integer(n_threads, "n_threads")
+        return cls(backend, threads, progress)
 
 
 @dataclass(frozen=True)
@@ -41,12 +48,27 @@ class Engine:
         batches = (run_batch(self.work, plan, b, self.progress) for b in plan.batches(self.work))
         return winners(batches, plan.group)
 
-    def nearest(self, centers: Array) -> Array:
-        """(R, n): compact labels under each of ``centers`` (R, k, d), which are ``work``'s."""
-        work, (n_runs, k, _) = self.work, centers.shape
+    def nearest(self, centers: Callable[[range], Array], n_runs: int, k: int) -> Array:
+        """(R, n): compact labels. ``centers`` gives some runs' centres, in ``work``'s columns."""
+        work = self.work
         step = max(1, work.batch_bytes // work.run_bytes(k))
-        parts = (centers[i : min(i + step, n_runs), ...] for i in range(0, n_runs, step))
+        parts = (centers(range(i, min(i + step, n_runs))) for i in range(0, n_runs, step))
         return work.xp.concat([compact(work, work.nearest(part), k) for part in parts])
+
+    def rows(self, numbers: HostArray) -> HostArray:
+        """Some rows of the table, in its own type."""
+        X = self.table.values
+        if isinstance(X, np.ndarray):
+            return X[numbers]  # take would first copy a table that is not contiguous
+        home = Home.of(X)
+        return to_host(home.xp.take(X, home.xp.asarray(numbers, device=home.device), axis=0))
+
+    @contextmanager
+    def over(self, values: HostArray) -> Iterator["Engine"]:
+        """The same backend and progress bar, on another table."""
+        table = replace(self.table, values=values, row_names=None)
+        with loaded(table, "X", self.backend, self.resources.n_threads) as data:
+            yield replace(self, table=table, data=data, work=data)
 
     def completed(self, run: Run, k: int) -> Run:
         """An unweighted run with both labels and centres, in the table's own columns."""
@@ -56,9 +78,9 @@ class Engine:
             totals = batch.runs.move(only, np.arange(data.n)[None], labels[None])
             # A cluster is empty only if every row is on a centre, and then any row will do.
             filled = totals.weights[..., None] > 0
-            centers = data.xp.where(filled, batch.means(totals), data.take(only))
+            centers = data.xp.where(filled, batch.centers(totals), data.take(only))
         else:
-            centers = data.asarray(to_host(run.centers))[None, ...]
+            centers = run.centers[None, ...]
         batch.runs.assign(centers, only)
         return run._replace(
             labels=batch.runs.labels(only)[0, :],
@@ -69,14 +91,17 @@ class Engine:
     def fields(self, run: Run) -> dict[str, Any]:
         """The fields of a `Clustering`, from a run that is in the table's own columns."""
         xp, home = self.data.xp, Home.of(self.table.values)
+        coding = self.table.coding if isinstance(self.table, Coded) else None
+        exact = np.array(self.data.unpack(run.centers), dtype=None if coding else np.float64)
         return {
             "labels": home.receive(xp.astype(run.labels, xp.int32)),
-            "centers": home.receive(run.centers),
+            "centers": coding.decoded(exact, home) if coding else home.receive(run.centers),
             "inertia": run.inertia,
             "n_iter": run.n_iter,
             "converged": run.converged,
             "backend": self.backend.name,
-            "_exact_centers": np.array(to_host(run.centers), dtype=np.float64),
+            "_exact_centers": exact,
+            "_coding": coding,
             "_column_names": self.table.column_names,
             "_asked_backend": self.resources.backend,
             "_n_threads": self.resources.n_threads,
@@ -91,9 +116,9 @@ def opened(
     with closing(progress), ExitStack() as stack:
         backend = resolve(resources.backend, table.values)
         data = work = stack.enter_context(loaded(table, "X", backend, resources.n_threads))
-        if _reduction.pays(data.n, data.d, runs_by_k):
+        if not data.metric.categorical and _reduction.pays(data.n, data.d, runs_by_k):
             rows = _reduction.reduced(table.values, data)
             if rows is not None:
-                work = backend.load(rows, metric="euclidean", n_threads=resources.n_threads)
+                work = backend.load(rows, metric=data.metric, n_threads=resources.n_threads)
                 stack.callback(work.close)
         yield Engine(table, resources, backend, progress, data, work)

@@ -60,7 +60,7 @@ def run_batch(data: Data, plan: Plan, numbers: range, progress: Progress) -> lis
     starts = plan.starts(data, plan.k, numbers, weights, progress)
     batch = Batch(data, len(numbers), plan.k, weights)
     outcome = lloyd(batch, starts, plan.max_iter, plan.tol, progress)
-    if plan.hartigan and plan.k > 1:
+    if plan.hartigan and plan.k > 1 and not data.metric.categorical:
         outcome = hartigan(batch, outcome, plan.max_iter, progress)
     figures = batch.inertia(outcome.centers), outcome.n_iter, outcome.converged
     runs = contenders(map(Run, numbers, *(column.tolist() for column in figures)), plan.group)

@@ -5,7 +5,11 @@ import warnings
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from kstable.backend._arrays import HostArray
 from kstable.cluster import _inputs
+from kstable.cluster._coding import Coded
 from kstable.cluster._engine import Resources, opened
 from kstable.cluster._ensemble import Plan, run_batch
 from kstable.cluster._lloyd import total_inertia
@@ -27,10 +31,9 @@ def best_fit(
     _inputs.cluster_count(plan.k, n)
     weights, unit = _inputs.as_weights(sample_weight, n), 1.0
     if weights is not None:
-        # Scaling by a power of two changes no result, and keeps weighted sums in range.
-        unit = math.ldexp(0.5, math.frexp(weights.max())[1])
-        plan = replace(plan, weights=lambda group: weights / unit)
-    progress = Progress(resources.progress, "k-means", plan.n_runs)
+        weights, unit = (_whole if isinstance(table, Coded) else _scaled)(weights)
+        plan = replace(plan, weights=lambda group: weights)
+    progress = Progress(resources.progress, "clustering", plan.n_runs)
     spare_runs = {plan.k: max(0, plan.n_runs - 2)} if repeatable else {}
     with opened(table, resources, progress, spare_runs) as engine:
         data = engine.data
@@ -39,7 +42,7 @@ def best_fit(
         (run,) = engine.run(plan)
         if engine.work is not data:  # the winner runs again, in the table's own columns
             (run,) = run_batch(data, plan, range(run.number, run.number + 1), progress)
-        counted = run.labels if weights is None else run.labels[data.asarray(weights / unit) > 0]
+        counted = run.labels if weights is None else run.labels[data.asarray(weights) > 0]
         found = data.xp.unique_values(counted).shape[0]
         fit = Clustering(**engine.fields(run._replace(inertia=run.inertia * unit)))
     if found < plan.k:
@@ -51,3 +54,18 @@ def best_fit(
         )
         warnings.warn(f"found {found} of {plan.k} clusters: {cause}", warning, stacklevel=3)
     return fit
+
+
+def _scaled(weights: HostArray) -> tuple[HostArray, float]:
+    """Scaling by a power of two changes no result, and keeps weighted sums in range."""
+    unit = math.ldexp(0.5, math.frexp(weights.max())[1])
+    return weights / unit, unit
+
+
+def _whole(weights: HostArray) -> tuple[HostArray, float]:
+    """Votes are counted in integers, so weights become multiples of a unit, adding up to < 2⁵²."""
+    scaled, unit = _scaled(weights)
+    bits = 51 - weights.size.bit_length()
+    counts = np.maximum(np.rint(np.ldexp(scaled, bits)), weights > 0).astype(np.int64)
+    common = int(np.gcd.reduce(counts))
+    return (counts // common).astype(np.float64), unit * math.ldexp(common, -bits)

@@ -23,6 +23,8 @@ def hartigan(batch: Batch, lloyd: Outcome, max_rounds: int, progress: Progress) 
         progress.show(f"round {number} of moves")
 
     every_run, totals = np.arange(batch.n_runs), batch.totals()
-    centers = batch.data.xp.where(totals.weights[..., None] > 0, batch.means(totals), lloyd.centers)
+    centers = batch.data.xp.where(
+        totals.weights[..., None] > 0, batch.centers(totals), lloyd.centers
+    )
     batch.runs.assign(centers, every_run)  # for rows of no weight, and runs that were cut short
     return Outcome(centers, lloyd.n_iter, lloyd.converged & ~np.isin(every_run, active))

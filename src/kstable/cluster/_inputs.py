@@ -2,15 +2,12 @@
 
 import math
 import sys
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from kstable.backend import Backend, Data
-from kstable.backend._arrays import Array, HostArray, detached, is_array, namespace, near, to_host
+from kstable.backend._arrays import Array, HostArray, detached, is_array, namespace, to_host
 from kstable.table import Table
 
 SPARSE_BUDGET = 2 * 2**30  # bytes that a sparse matrix may take once dense
@@ -18,7 +15,7 @@ SPARSE_BUDGET = 2 * 2**30  # bytes that a sparse matrix may take once dense
 
 def as_table(X: Any, name: str) -> Table:
     """``X`` as a real, two-dimensional array in its own library, with any names that it has."""
-    table = X if isinstance(X, Table) else Table(X, column_names=_column_names(X))
+    table = named(X)
     values = densified(table.values, name)
     if isinstance(values, np.ndarray) or not is_array(values):
         values = _as_numbers(values, name, table)
@@ -26,13 +23,25 @@ def as_table(X: Any, name: str) -> Table:
         values = detached(values)
         if not namespace(values).isdtype(values.dtype, ("bool", "integral", "real floating")):
             raise TypeError(f"{name} must hold real numbers, not {values.dtype}")
-    shape = tuple(values.shape)
+    check_shape(tuple(values.shape), name)
+    if table.missing is not None and (gaps := np.argwhere(values == table.missing)).size:
+        raise ValueError(
+            f"{name} has a missing genotype at {_position(gaps[0], table)}, which k-means cannot "
+            "take; use the metric 'asd'"
+        )
+    return Table(values, table.row_names, table.column_names)
+
+
+def named(X: Any) -> Table:
+    return X if isinstance(X, Table) else Table(X, column_names=_column_names(X))
+
+
+def check_shape(shape: tuple[int, ...], name: str) -> None:
     if len(shape) != 2:
         hint = f"; for a single column, pass {name}.reshape(-1, 1)" if len(shape) == 1 else ""
         raise ValueError(f"{name} must be two-dimensional, but has shape {shape}{hint}")
     if 0 in shape:
         raise ValueError(f"{name} is empty: its shape is {shape}")
-    return Table(values, table.row_names, table.column_names)
 
 
 def _column_names(X: Any) -> tuple[str, ...] | None:
@@ -96,55 +105,6 @@ def _position(index: Any, table: Table) -> str:
     return table._cell(*map(int, index)) if len(index) == 2 else f"row {index[0]}"
 
 
-@contextmanager
-def loaded(table: Table, name: str, backend: Backend, n_threads: int | None) -> Iterator[Data]:
-    """The table on the backend, once its values are known to be fit for clustering."""
-    if n_threads is not None:
-        n_threads = positive_integer(n_threads, "n_threads")
-    X = table.values
-    with near(X), closing(backend.load(X, metric="euclidean", n_threads=n_threads)) as data:
-        if not data.largest <= value_limit(data):
-            refuse_values(table, name, value_limit(data))
-        yield data
-
-
-def value_limit(data: Data) -> float:
-    """The magnitude up to which no sum of squared differences can overflow."""
-    return math.sqrt(float(data.xp.finfo(data.dtype).max) / (16 * data.n * data.d))
-
-
-def refuse_values(table: Table, name: str, limit: float) -> None:
-    """Raise for the first cell, if any, that is NaN or larger than ``limit``."""
-    n, d = table.values.shape
-    step = max(1, 2**20 // d)
-    for start in range(0, n, step):
-        block = to_host(table.values[start : min(start + step, n), :])
-        bad = ~(np.abs(block) <= np.float64(limit))
-        if bad.any():
-            row, column = map(int, np.unravel_index(bad.argmax(), bad.shape))
-            value, where = block[row, column], table._cell(start + row, column)
-            if np.isnan(value):
-                raise ValueError(f"{name} has NaN at {where}; drop or impute missing values")
-            if np.isinf(value):
-                raise ValueError(f"{name} has infinity at {where}; values must be finite")
-            raise ValueError(
-                f"{name} has {value!s} at {where}; squared distances overflow beyond "
-                f"{limit:.1e}, so rescale the data"
-            )
-
-
-def as_centers(given: Any, k: int, data: Data, name: str) -> HostArray:
-    """Given centres as a checked (k, d) array."""
-    table = as_table(given, name)
-    if tuple(table.values.shape) != (k, data.d):
-        raise ValueError(
-            f"{name} has shape {tuple(table.values.shape)}, but {k} clusters of "
-            f"{data.d} columns need ({k}, {data.d})"
-        )
-    refuse_values(table, name, value_limit(data))
-    return to_host(table.values).astype(np.float64)
-
-
 def as_weights(sample_weight: Any, n: int) -> HostArray | None:
     """Row weights as a checked float64 copy."""
     if sample_weight is None:
@@ -166,11 +126,11 @@ def as_weights(sample_weight: Any, n: int) -> HostArray | None:
     return weights
 
 
-def positive_integer(value: Any, name: str) -> int:
+def positive_integer(value: Any, name: str, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}")
-    if int(value) < 1:
-        raise ValueError(f"{name} must be at least 1, not {value}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
     return int(value)
 
 

@@ -1,4 +1,4 @@
-"""Lloyd's algorithm, for a batch of runs."""
+"""Lloyd's algorithm, for a batch of runs and any metric."""
 
 from typing import NamedTuple
 
@@ -53,9 +53,13 @@ def _update(
 ) -> tuple[Array, HostArray]:
     """The next centres, and each run's squared shift: 0 once no label changes."""
     xp = batch.data.xp
-    updated = batch.means(totals)
+    updated = batch.centers(totals)
     lightest = xp.min(totals.weights, axis=1)
-    figures = [_shift(xp, centers, updated), xp.astype(totals.moved, lightest.dtype), lightest]
+    figures = [
+        _shift(batch.data, centers, updated),
+        xp.astype(totals.moved, lightest.dtype),
+        lightest,
+    ]
     shift, moved, lightest = to_host(xp.stack(figures))  # the iteration's one read-back
     if lightest.all():
         return updated, np.where(moved > 0, shift, 0)
@@ -65,18 +69,21 @@ def _update(
         own = Totals(*(field[a : a + 1, ...] for field in totals))
         parts[a] = batch.refill(int(active[a]), centers[a : a + 1, ...], own)
     updated = xp.concat(parts)
-    shift = to_host(_shift(xp, centers, updated))
+    shift = to_host(_shift(batch.data, centers, updated))
     return updated, np.where((moved > 0) | (lightest == 0), shift, 0)
 
 
-def _shift(xp: Array, old: Array, new: Array) -> Array:
+def _shift(data: Data, old: Array, new: Array) -> Array:
+    xp = data.xp
+    if data.metric.categorical:
+        return xp.astype(xp.any(old != new, axis=(1, 2)), data.dtype)
     steps = xp.reshape(new - old, (old.shape[0], -1))
     steps *= steps
     return xp.sum(steps, axis=1)
 
 
 def total_inertia(data: Data) -> float:
-    """The inertia of one cluster: the total sum of squares."""
+    """The inertia of one cluster: for k-means, the total sum of squares."""
     whole = Batch(data, 1, 1, None)
     totals = whole.runs.assign(data.take(np.array([0]))[None, ...], np.array([0]))
-    return float(whole.inertia(whole.means(totals))[0])
+    return float(whole.inertia(whole.centers(totals))[0])

@@ -5,14 +5,15 @@ import numpy as np
 from kstable.backend import Backend, Data
 from kstable.backend._arrays import Array, Home, HostArray, ordered_sum, widest_float
 from kstable.backend._registry import resolve
-from kstable.cluster._inputs import as_centers, loaded, refuse_values
+from kstable.cluster._batch import per_column
+from kstable.cluster._loading import as_centers, loaded, refuse_values
 from kstable.table import Table
 
 _BLOCK = 2**19  # elements in the largest temporary array
 
 
 def _on_backend(centers: HostArray, data: Data) -> Array:
-    return data.asarray(as_centers(centers, len(centers), data, "the array of centres")[None])
+    return data.pack(as_centers(centers, len(centers), data, "the array of centres")[None])
 
 
 def nearest(
@@ -26,11 +27,12 @@ def nearest(
 def inertia(
     table: Table, centers: HostArray, weights: HostArray | None, backend: str | Backend
 ) -> float:
-    """The weighted sum of squared distances to the nearest centres."""
+    """The weighted sum of the distances to the nearest centres."""
     with loaded(table, "X", resolve(backend, table.values), None) as data:
         placed = _on_backend(centers, data)
         costs = data.distances(placed, data.nearest(placed))[0, :]
-        return float(ordered_sum(costs if weights is None else costs * data.asarray(weights)))
+        total = ordered_sum(costs if weights is None else costs * data.asarray(weights))
+        return float(total) / per_column(data)
 
 
 def all_distances(table: Table, centers: HostArray, narrow: bool) -> Array:

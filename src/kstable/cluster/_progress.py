@@ -36,6 +36,10 @@ class Progress:
         self._finished = 0
         self._bar: Any = None
 
+    def expect(self, n_runs: int) -> None:
+        """Add runs that could not be foreseen."""
+        self._n_runs += n_runs
+
     def finish(self, n_runs: int) -> None:
         self._finished += n_runs
 
@@ -51,6 +55,7 @@ class Progress:
                 miniters=0,
                 bar_format="{l_bar}{bar}| {elapsed}{postfix}",
             )
+        self._bar.total = self._n_runs
         self._bar.set_postfix_str(f"{self._finished}/{self._n_runs} runs, {doing}", refresh=False)
         self._bar.update(min(self._finished + under_way, self._n_runs * 0.999) - self._bar.n)
 

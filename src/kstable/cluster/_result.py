@@ -6,6 +6,7 @@ from typing import Any
 
 from kstable.backend import Backend
 from kstable.backend._arrays import Array, HostArray
+from kstable.cluster._coding import Coding
 from kstable.cluster._frozen import Frozen
 from kstable.cluster._inputs import as_table
 from kstable.cluster._measure import nearest
@@ -13,7 +14,7 @@ from kstable.cluster._measure import nearest
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Clustering(Frozen):
-    """A partition of the rows, as `kmeans` returns it. It is immutable, and it pickles.
+    """A partition of the rows, as `kmeans` and `kmodes` give it. It is immutable, and pickles.
 
     Attributes
     ----------
@@ -21,8 +22,9 @@ class Clustering(Frozen):
         Each row's cluster, from 0, in the input's array library and on its device.
     centers : array of shape (k, d), float64
         The clusters' centres, likewise. They are float32 where the library has no float64.
+        Those of `kmodes` are in the table's own values.
     inertia : float
-        The weighted sum of squared distances from the rows to their centres.
+        The weighted sum of the rows' distances to their centres, which for k-means are squared.
     n_iter : int
         Lloyd's iterations, counted as scikit-learn counts them.
     converged : bool
@@ -38,6 +40,7 @@ class Clustering(Frozen):
     converged: bool
     backend: str
     _exact_centers: HostArray
+    _coding: Coding | None
     _column_names: Sequence[str] | None
     _asked_backend: str | Backend
     _n_threads: int | None
@@ -73,8 +76,8 @@ class Clustering(Frozen):
         >>> fit.predict([[2.0], [7.0]]).tolist()
         [0, 1]
         """
-        table = as_table(Y, "Y")
         d = self._exact_centers.shape[1]
+        table = self._coding.encoded(Y, "Y", d) if self._coding else as_table(Y, "Y")
         if table.values.shape[1] != d:
             raise ValueError(f"Y has {table.values.shape[1]} columns, but the fit has {d}")
         names = zip(table.column_names or (), self._column_names or (), strict=False)

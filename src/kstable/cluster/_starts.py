@@ -9,7 +9,7 @@ import numpy as np
 
 from kstable.backend import Data
 from kstable.backend._arrays import Array, HostArray
-from kstable.cluster._inputs import as_centers
+from kstable.cluster._loading import as_centers
 from kstable.cluster._progress import Progress
 
 Starts: TypeAlias = Callable[[Data, int, range, HostArray | None, Progress], Array]
@@ -48,7 +48,7 @@ def given(centers: Callable[[int], Any]) -> Starts:
     """Start each run from ``centers(run)``."""
 
     def starts(data: Data, k: int, runs: range, weights: Any, progress: Progress) -> Array:
-        return data.asarray(np.stack([as_centers(centers(run), k, data, "init") for run in runs]))
+        return data.pack(np.stack([as_centers(centers(run), k, data, "init") for run in runs]))
 
     return starts
 
@@ -110,4 +110,4 @@ def _weighted_row(uniform: float, n: int, weights: HostArray | None) -> int:
 
 
 def _rows_as_centers(data: Data, rows: HostArray) -> Array:
-    return data.xp.reshape(data.take(rows.ravel()), (*rows.shape, data.d))
+    return data.xp.reshape(data.take(rows.ravel()), (*rows.shape, -1))

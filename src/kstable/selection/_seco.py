@@ -6,6 +6,7 @@ from typing import Any
 from kstable.agreement._indices import INDICES
 from kstable.backend import Backend, to_host
 from kstable.cluster import _inputs, _starts
+from kstable.cluster._coding import prepared
 from kstable.cluster._engine import Engine, Resources, opened
 from kstable.cluster._ensemble import Plan
 from kstable.cluster._lloyd import total_inertia
@@ -23,6 +24,9 @@ def seco(
     top: float = 0.1,
     index: str = "cramers_v",
     max_iter: int = 300,
+    metric: str | None = None,
+    center: str | None = None,
+    missing: Any = None,
     rng: Any = None,
     backend: str | Backend = "auto",
     n_threads: int | None = None,
@@ -46,6 +50,8 @@ def seco(
         The measure of agreement.
     max_iter, rng, backend, n_threads, progress
         As in `kmeans`.
+    metric, center, missing
+        "euclidean" for k-means, or as in `kmodes`. Genotypes from `read` bring their own.
 
     Returns
     -------
@@ -61,7 +67,7 @@ def seco(
     >>> m[3].inertia, m[3].concordance
     (1.0, 1.0)
     """
-    table = _inputs.as_table(X, "X")
+    table = prepared(X, metric, center, missing)
     ks = _inputs.cluster_counts(k, table.values.shape[0])
     n_runs = _inputs.positive_integer(n_runs, "n_runs")
     max_iter = _inputs.positive_integer(max_iter, "max_iter")
@@ -79,5 +85,5 @@ def _pool(engine: Engine, k: int, n_runs: int, max_iter: int, seed: _starts.Seed
     as_labels = n * n_runs <= _LABEL_BUDGET or n <= 8 * k * d
     plan = Plan(k, _starts.random_rows(seed), n_runs, 1, True, max_iter)
     runs = engine.run(replace(plan, keep_labels=as_labels, keep_centers=not as_labels))
-    kept = to_host(engine.work.xp.stack([run.labels if as_labels else run.centers for run in runs]))
-    return Pool.of(runs, kept)
+    kept = engine.work.xp.stack([run.labels if as_labels else run.centers for run in runs])
+    return Pool.of(runs, to_host(kept) if as_labels else engine.work.unpack(kept))

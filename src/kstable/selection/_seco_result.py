@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,11 +44,15 @@ class Pool(NamedTuple):
 
     def labels(self, engine: Engine, numbers: HostArray) -> Array:
         kept = self.kept[numbers]
-        return kept if kept.ndim == 2 else engine.nearest(engine.work.asarray(kept))
+        if kept.ndim == 2:
+            return kept
+        return engine.nearest(lambda runs: engine.work.pack(kept[runs]), *kept.shape[:2])
 
-    def run(self, number: int) -> Run:
-        kept = {"labels" if self.kept.ndim == 2 else "centers": self.kept[number]}
-        return Run(number, 0.0, int(self.n_iter[number]), bool(self.converged[number]), **kept)
+    def fit(self, engine: Engine, number: int, k: int) -> dict[str, Any]:
+        own = self.kept[number]
+        kept = {"labels": own} if own.ndim == 1 else {"centers": engine.work.pack(own)}
+        run = Run(number, 0.0, int(self.n_iter[number]), bool(self.converged[number]), **kept)
+        return engine.fields(engine.completed(run, k))
 
 
 class Source(NamedTuple):
@@ -102,10 +106,10 @@ def concordances(matrix: HostArray) -> HostArray:
 
 def _choice(engine: Engine, k: int, pool: Pool, top: float, index: str, total: float) -> SecoChoice:
     engine.progress.show(f"concordance at k = {k}")
-    kept, counter = pool.best(top), Counter(engine.backend, engine.resources.n_threads)
+    kept, counter = pool.best(top), Counter.of(engine)
     agreed = concordances(counter.all_pairs(pool.labels(engine, kept), k, index))
     place = int(np.argmax(agreed >= agreed.max() - SUM_TOLERANCE))
-    fits = {p: engine.fields(engine.completed(pool.run(int(kept[p])), k)) for p in {0, place}}
+    fits = {p: pool.fit(engine, int(kept[p]), k) for p in {0, place}}
     return SecoChoice(
         **fits[place],
         separation=total - fits[place]["inertia"],

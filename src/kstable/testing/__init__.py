@@ -1,9 +1,10 @@
 """The conformance suite, which holds every backend to the same answers."""
 
+from kstable.testing._categories import CategoryChecks as _CategoryChecks
 from kstable.testing._fits import FitChecks as _FitChecks
 from kstable.testing._steps import StepChecks as _StepChecks
 
-__all__ = ["BackendConformance"]
+__all__ = ["BackendConformance", "CategoricalConformance"]
 
 
 class BackendConformance(_StepChecks, _FitChecks):
@@ -18,3 +19,7 @@ class BackendConformance(_StepChecks, _FitChecks):
     ...     backend = "portable"
     >>> TestPortable().test_ties_go_to_the_lowest_index()
     """
+
+
+class CategoricalConformance(_CategoryChecks):
+    """Further tests, for a backend that has the metrics of k-modes. Subclass it likewise."""

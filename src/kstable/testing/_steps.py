@@ -3,9 +3,9 @@
 from contextlib import closing
 
 import numpy as np
-from numpy.testing import assert_allclose, assert_array_equal, assert_equal, assert_raises
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
-from kstable.backend import Seeding, Totals, to_host
+from kstable.backend import Metric, Seeding, Totals, to_host
 from kstable.backend._arrays import HostArray
 from kstable.testing import _reference
 from kstable.testing._subject import Subject, blobs
@@ -25,13 +25,9 @@ class StepChecks(Subject):
         for value in (-7.5, np.inf, np.nan):
             X = np.ones((70, 3))
             X[69, 1] = value
-            data = self._backend().load(self.asarray(X), metric="euclidean", n_threads=None)
+            data = self._backend().load(self.asarray(X), metric=Metric(), n_threads=None)
             with closing(data):
                 assert_equal((data.n, data.d, data.largest), (70, 3, abs(value)))
-
-    def test_load_refuses_an_unknown_metric(self) -> None:
-        with assert_raises(ValueError):
-            self._backend().load(self.asarray(np.ones((2, 2))), metric="?", n_threads=None)
 
     def test_take_gives_rows_in_the_order_asked(self) -> None:
         X, rows = blobs(130, 17, 5).astype(np.float32), np.array([129, 0, 7, 7])

@@ -10,8 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 from kstable.backend import Backend, Data, to_host
 from kstable.backend._arrays import Array, HostArray
 from kstable.backend._registry import resolve
-from kstable.cluster._inputs import as_table, loaded
+from kstable.cluster._inputs import as_table
 from kstable.cluster._kmeans import kmeans
+from kstable.cluster._loading import loaded
 from kstable.cluster._result import Clustering
 from kstable.testing import _reference
 

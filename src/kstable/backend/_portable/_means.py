@@ -1,4 +1,4 @@
-"""The reference backend: every step in plain array API code, in the input's own library."""
+"""The steps of k-means in plain array API code."""
 
 from collections.abc import Iterator
 
@@ -6,19 +6,11 @@ import array_api_extra as xpx
 import numpy as np
 
 from kstable.backend._arrays import Array, Home, HostArray, ordered_sum, to_host, widest_float
-from kstable.backend._contract import Backend, Data, Runs, Totals
+from kstable.backend._contract import Data, Runs
+from kstable.backend._portable._runs import PortableRuns
 from kstable.backend._tolerances import tie_tolerance
 
 _BLOCK = 2**19  # elements in one run's largest temporary array
-
-
-class PortableBackend(Backend):
-    name = "portable"
-
-    def load(self, X: Array, *, metric: str, n_threads: int | None) -> Data:
-        if metric != "euclidean":
-            raise ValueError(f"the portable backend has no metric {metric!r}")
-        return PortableData(X)
 
 
 class PortableData(Data):
@@ -51,7 +43,7 @@ class PortableData(Data):
         return super().run_bytes(k) + 32 * self._block_rows(k) * (k + self.d)
 
     def start(self, n_runs: int, k: int, weights: Array | None) -> Runs:
-        return PortableRuns(self, n_runs, k, weights)
+        return PortableRuns(self, self._tally, n_runs, k, weights)
 
     def take(self, rows: HostArray) -> Array:
         index = self.xp.asarray(np.array(rows), device=self.device)
@@ -106,49 +98,18 @@ class PortableData(Data):
         least = xp.min(distances, axis=-1, keepdims=True)
         return distances <= least * (1 + tie_tolerance(self.d))
 
-
-class PortableRuns(Runs):
-    def __init__(self, data: PortableData, n_runs: int, k: int, weights: Array | None) -> None:
-        xp = data.xp
-        if weights is None:
-            weights = xp.ones((1, data.n), dtype=data.dtype, device=data.device)
-        self._data = data
-        self._k = k
-        self._weights = weights
-        self._labels = [xp.full(data.n, -1, dtype=xp.int32, device=data.device)] * n_runs
-
-    def assign(self, centers: Array, active: HostArray) -> Totals:
-        return self._adopt(self._data.nearest(centers), active)
-
-    def move(self, active: HostArray, rows: HostArray, clusters: HostArray) -> Totals:
-        xp, moving = self._data.xp, clusters >= 0
-        wanted = np.full((active.size, self._data.n), -1, dtype=np.int32)
-        wanted[np.nonzero(moving)[0], rows[moving]] = clusters[moving]
-        new = xp.asarray(wanted, device=self._data.device)
-        return self._adopt(xp.where(new < 0, self.labels(active), new), active)
-
-    def labels(self, active: HostArray) -> Array:
-        return self._data.xp.stack([self._labels[run] for run in active])
-
-    def _adopt(self, labels: Array, active: HostArray) -> Totals:
-        data, xp = self._data, self._data.xp
-        moved = xp.count_nonzero(labels != self.labels(active), axis=1)
-        for position, run in enumerate(active):
-            self._labels[run] = labels[position, :]
-        weights = self._weights
-        if weights.shape[0] > 1:
-            weights = xp.take(weights, xp.asarray(np.array(active), device=data.device), axis=0)
-
+    def _tally(self, labels: Array, k: int, weights: Array) -> tuple[Array, Array]:
+        xp = self.xp
         # Adding and removing a number larger than any total rounds the terms to a grid on which
         # they add up exactly, in any order. What is left over is too small for its order to show.
-        peaks = data.asarray(np.append(data.column_peaks, 1.0))
+        peaks = self.asarray(np.append(self.column_peaks, 1.0))
         shifter = 4 * xp.sum(weights, axis=1)[:, None, None] * peaks
         coarse_total = fine_total = 0
-        for span, rows in data.blocks(self._k):
+        for span, rows in self.blocks(k):
             terms = weights[:, span, None] * xp.concat([rows, xp.ones_like(rows[:, :1])], axis=1)
             coarse = (terms + shifter) - shifter
-            members = xp.matrix_transpose(xpx.one_hot(labels[:, span], self._k, dtype=data.dtype))
+            members = xp.matrix_transpose(xpx.one_hot(labels[:, span], k, dtype=self.dtype))
             coarse_total = coarse_total + members @ coarse
             fine_total = fine_total + members @ (terms - coarse)
         total: Array = coarse_total + fine_total
-        return Totals(total[..., : data.d], total[..., data.d], moved)
+        return total[..., : self.d], total[..., self.d]

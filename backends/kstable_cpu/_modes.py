@@ -1,0 +1,110 @@
+"""k-modes on the CPU."""
+
+
+import numpy as np
+
+from kstable.backend import Metric, Runs, Totals
+from kstable.backend._packed import PackedData
+from kstable_cpu._kernels import mismatches, votes
+from kstable_cpu._kernels.layout import Buffer, aligned_zeros, plain
+from kstable_cpu._table import read_only
+from kstable_cpu._team import Team
+
+
+class CpuModes(PackedData):
+    xp = np
+    device = "cpu"
+
+    def __init__(self, X: Buffer, metric: Metric, n_threads: int | None) -> None:
+        super().__init__(X, metric)
+        self.team, self._X = Team(n_threads), X
+
+    def start(self, n_runs: int, k: int, weights: Buffer | None) -> Runs:
+        return CpuModeRuns(self, n_runs, k, weights)
+
+    def nearest(self, centers: Buffer) -> Buffer:
+        labels = np.empty((len(centers), self.n), np.int32)
+        self._measure(centers, labels, np.empty((0, 0)))
+        return labels
+
+    def distances(self, centers: Buffer, labels: Buffer) -> Buffer:
+        out = np.empty(labels.shape)
+        self._measure(centers, plain(labels, np.int32), out)
+        return out
+
+    def _measure(self, centers: Buffer, labels: Buffer, out: Buffer) -> None:
+        n_runs, k, size = centers.shape
+        chunk = max(1, min(2**15 // size, 4096))
+        self.team.run(
+            mismatches.measure,
+            n_runs * -(-self.n // chunk),
+            n_runs * self.n * (1 if out.size else k) * (size + 10),
+            self.rows,
+            plain(centers, np.int64).reshape(n_runs, k, self.planes, self.words),
+            *(self.metric.name == "asd", chunk, labels, out),
+        )
+
+    def elect(self, ballot: votes.Ballot) -> None:
+        levels, count = self.metric.levels, len(ballot.clusters)
+        share = count * self.n / ballot.sizes.shape[1]  # about how many rows vote
+        tasks, members = count * -(-self.words // votes.SPAN), (2, self.n + 1)
+        if levels <= 4:
+            codes = [0, 1, 3] if self.metric.name == "asd" else range(levels)
+            patterns = np.array(codes if self.metric.center == "mode" else [], np.int64)
+            kernel, given = votes.by_planes, (self.rows, ballot, patterns)
+            counters, cycles = (5, votes.DIGITS, votes.WORDS), share * (100 + 6 * self.words)
+        else:
+            self._X = read_only(np.ascontiguousarray(self._X, self.metric.code_type))
+            kernel, given = votes.by_codes, (self._X, ballot)
+            counters, cycles = (64, levels), 3 * self.d * (share + count * levels)
+        self.team.run(
+            kernel,
+            tasks,
+            cycles + 3 * tasks * self.n,
+            *given,
+            scratch=lambda thread: (np.empty(members, np.int64), aligned_zeros(counters, np.int64)),
+        )
+
+    def close(self) -> None:
+        self.team.close()
+
+
+class CpuModeRuns(Runs):
+    """Only the clusters that rows have left or joined vote again."""
+
+    def __init__(self, data: CpuModes, n_runs: int, k: int, weights: Buffer | None) -> None:
+        whole = data.whole_center().reshape(data.planes, data.words).copy()
+        self._data = data
+        self._ballot = votes.Ballot(
+            labels=np.full((n_runs, data.n), -1, np.int32),
+            weights=np.ones((1, data.n), np.int64) if weights is None else plain(weights, np.int64),
+            clusters=np.empty((0, 2), np.int64),
+            whole=whole,
+            centers=np.tile(whole, (n_runs, k, 1, 1)),
+            sizes=np.zeros((n_runs, k)),
+        )
+
+    def assign(self, centers: Buffer, active: Buffer) -> Totals:
+        return self._adopt(self._data.nearest(centers), active)
+
+    def move(self, active: Buffer, rows: Buffer, clusters: Buffer) -> Totals:
+        labels, moving = self.labels(active), clusters >= 0
+        labels[np.nonzero(moving)[0], rows[moving]] = clusters[moving]
+        return self._adopt(labels, active)
+
+    def labels(self, active: Buffer) -> Buffer:
+        return self._ballot.labels[active]
+
+    def _adopt(self, labels: Buffer, active: Buffer) -> Totals:
+        ballot, before = self._ballot, self.labels(active)
+        n_runs, k = ballot.sizes.shape
+        moved = labels != before
+        counts = np.count_nonzero(moved, axis=1)
+        changed, runs = np.zeros((n_runs, k + 1), dtype=bool), np.repeat(active, counts)
+        changed[runs, labels[moved]] = changed[runs, before[moved]] = True  # -1 goes to the spare
+        ballot.labels[active] = labels
+        if runs.size:
+            self._data.elect(ballot._replace(clusters=plain(np.argwhere(changed[:, :k]), np.int64)))
+        return Totals(
+            ballot.centers[active].reshape(active.size, k, -1), ballot.sizes[active], counts
+        )

@@ -1,0 +1,76 @@
+"""Categories as bit planes, for backends that count bits.
+
+A row is (planes + 1, words) int64, with column c in bit c % 64 of word c // 64. The last plane
+marks the values that are there, and the others are 0 where one is missing. For ``matching`` the
+planes are the code's binary digits. For ``asd`` they are g >= 1 and g >= 2, so that |g - c| is the
+number of planes that differ. A centre has no last plane, and is flattened.
+"""
+
+import numpy as np
+
+from kstable.backend._arrays import Array, HostArray, to_host
+from kstable.backend._contract import Data, Metric
+
+_BLOCK = 2**19  # cells that are packed at once
+
+
+class PackedData(Data):
+    """Packs the table, the starts and the centres on the host."""
+
+    dtype = np.float64
+    largest = 0.0
+
+    def __init__(self, X: Array, metric: Metric) -> None:
+        self.metric, (self.n, self.d) = metric, X.shape
+        self.planes, self.words = max(2, (metric.levels - 1).bit_length()), -(-self.d // 64)
+        self.rows = self._packed(X)
+        self._whole: Array = None
+
+    def _packed(self, X: Array) -> HostArray:
+        n, step = X.shape[0], max(1, _BLOCK // self.d)
+        out = np.zeros((n, self.planes + 1, 8 * self.words), dtype=np.uint8)
+        for first in range(0, n, step):
+            codes = to_host(X[first : min(first + step, n), :])
+            if self.metric.name == "asd":
+                two = codes == 2
+                some = two | (codes == 1)
+                planes = [some, two, some | (codes == 0)]
+            else:
+                there = (codes >= 0) & (codes < self.metric.levels)
+                planes = [*(codes >> p & there for p in range(self.planes)), there]
+            for p, plane in enumerate(planes):
+                bits = np.packbits(plane, axis=1, bitorder="little")
+                out[first : first + step, p, : bits.shape[1]] = bits
+        return out.view(np.int64)
+
+    def whole_center(self) -> Array:
+        """The centre of all the rows, which stands in where a column has no votes."""
+        if self._whole is None:  # 0 does so in its own vote
+            self._whole = self.xp.zeros(self.planes * self.words, dtype=np.int64)
+            totals = self.start(1, 1, None).assign(self._whole[None, None, :], np.array([0]))
+            self._whole = totals.sums[0, 0, :]
+        return self._whole
+
+    def _filled(self, rows: HostArray) -> Array:
+        values, there = (self.xp.asarray(part) for part in (rows[:, :-1], rows[:, -1:]))
+        whole = self.xp.reshape(self.whole_center(), (self.planes, self.words))
+        return self.xp.reshape(values | whole & ~there, (len(rows), -1))
+
+    def take(self, rows: HostArray) -> Array:
+        return self._filled(self.rows[rows])
+
+    def pack(self, centers: HostArray) -> Array:
+        filled = self._filled(self._packed(centers.reshape(-1, self.d)))
+        return self.xp.reshape(filled, (*centers.shape[:-1], -1))
+
+    def unpack(self, centers: Array) -> HostArray:
+        words = np.ascontiguousarray(to_host(centers)).view(np.uint8)
+        planes = words.reshape(*words.shape[:-1], self.planes, -1)
+        bits = np.unpackbits(planes, axis=-1, count=self.d, bitorder="little")
+        codes = np.zeros((*words.shape[:-1], self.d), dtype=self.metric.code_type)
+        for p in range(self.planes):
+            codes += bits[..., p, :].astype(codes.dtype) << (0 if self.metric.name == "asd" else p)
+        return codes
+
+    def run_bytes(self, k: int) -> int:
+        return 48 * self.n + 48 * k * self.planes * self.words

@@ -1,0 +1,85 @@
+"""`kmodes`, the public function."""
+
+from typing import Any
+
+from kstable.backend import Backend, to_host
+from kstable.cluster import _inputs, _starts
+from kstable.cluster._cao import cao
+from kstable.cluster._coding import Coded, prepared
+from kstable.cluster._engine import Resources
+from kstable.cluster._ensemble import Plan
+from kstable.cluster._fit import best_fit
+from kstable.cluster._result import Clustering
+
+
+def kmodes(
+    X: Any,
+    k: int,
+    *,
+    metric: str | None = None,
+    center: str | None = None,
+    missing: Any = None,
+    init: Any = "k-means++",
+    n_init: int = 10,
+    max_iter: int = 300,
+    sample_weight: Any = None,
+    rng: Any = None,
+    backend: str | Backend = "auto",
+    n_threads: int | None = None,
+    progress: bool | None = None,
+) -> Clustering:
+    """Cluster rows of categories or of SNP genotypes into ``k`` groups.
+
+    A missing value adds nothing to a distance, and casts no vote for a centre.
+
+    Parameters
+    ----------
+    X : array or data frame of shape (n, d)
+    k : int
+    metric : "matching" or "asd"
+        "matching" counts the columns that differ, among values of any kind. "asd", the allele
+        sharing distance, is the mean of |x - c| over genotypes 0, 1 and 2. The default is
+        "matching", except for genotypes from `read`.
+    center : "mode" or "median", optional
+        The default is the one that minimises the metric: the median for "asd".
+    missing : optional
+        A value that means missing, as NaN and None always do.
+    init : "k-means++", "random", "cao" or array of shape (k, d)
+        Rows drawn by their distance, k random rows, Cao's choice of rows, or centres in the
+        values of ``X``. With the last two there is one run.
+    n_init, max_iter, sample_weight, rng, backend, n_threads, progress
+        As in `kmeans`.
+
+    Returns
+    -------
+    Clustering
+
+    Examples
+    --------
+    >>> import kstable as ks
+    >>> X = [["red", "round"], ["red", None], ["green", "long"], ["green", "long"]]
+    >>> fit = ks.kmodes(X, 2, init="cao")
+    >>> fit.centers.tolist(), fit.predict([["red", "square"]]).tolist()
+    ([['green', 'long'], ['red', 'round']], [1])
+    """
+    k, n_init = _inputs.positive_integer(k, "k"), _inputs.positive_integer(n_init, "n_init")
+    max_iter, seed = _inputs.positive_integer(max_iter, "max_iter"), _starts.Seed.of(rng)
+    table = prepared(X, metric, center, missing, usual="matching")
+    assert isinstance(table, Coded)
+    if not isinstance(init, str):
+        starts, n_init = _given(table, init), 1
+    elif _inputs.one_of(init, "init", ("k-means++", "random", "cao")) == "cao":
+        starts, n_init = cao(table.values), 1
+    else:
+        starts = _starts.random_rows(seed) if init == "random" else _starts.plus_plus(seed)
+    plan = Plan(k, starts, n_init, n_init, False, max_iter)
+    return best_fit(table, plan, sample_weight, Resources(backend, n_threads, progress))
+
+
+def _given(table: Coded, init: Any) -> _starts.Starts:
+    given = table.coding.encoded(init, "init", table.values.shape[1])
+    codes = to_host(given.values)
+    if given.coding.metric != table.coding.metric:
+        row, column = divmod(int(codes.argmax()), codes.shape[1])
+        raise ValueError(f"init has a value at {given._cell(row, column)} that X does not have")
+    return _starts.given(lambda run: codes)

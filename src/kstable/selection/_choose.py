@@ -1,0 +1,110 @@
+"""`choose_k`, the public function."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from kstable.backend import Backend
+from kstable.cluster import _inputs
+from kstable.cluster._coding import prepared
+from kstable.cluster._engine import Resources, opened
+from kstable.cluster._progress import Progress
+from kstable.cluster._starts import Seed
+from kstable.selection._choice import Choice
+from kstable.selection._rules import RULES
+from kstable.selection._stability import assess
+
+
+def choose_k(
+    X: Any,
+    k: Any = None,
+    *,
+    rule: str = "auto",
+    n_resamples: int | None = None,
+    n_init: int = 10,
+    max_iter: int = 300,
+    metric: str | None = None,
+    center: str | None = None,
+    missing: Any = None,
+    rng: Any = None,
+    backend: str | Backend = "auto",
+    n_threads: int | None = None,
+    progress: bool | None = None,
+) -> Choice:
+    """Say how many clusters there are, if any, and whether they would come back.
+
+    Parameters
+    ----------
+    X : array or data frame of shape (n, d)
+    k : iterable of int, optional
+        The numbers to try. The default is 2 to 10, and at most half of the rows.
+    rule : "auto" or "mckmeans"
+        "auto" tests whether there are clusters at all, and then takes the k that is both well
+        separated and stable. "mckmeans" is the rule of Kraus and Kestler (2010), which never
+        answers 1.
+    n_resamples : int, optional
+        For each k. The default is 20 for "auto", and 10 for "mckmeans".
+    n_init, max_iter, rng, backend, n_threads, progress
+        As in `kmeans`.
+    metric, center, missing
+        "euclidean" for k-means, or as in `kmodes`. Genotypes from `read` bring their own.
+
+    Returns
+    -------
+    Choice
+        The clustering at the chosen ``k`` and its `stability`, with ``p_value``, ``runners_up``
+        and ``table``. Print it for a summary.
+
+    Examples
+    --------
+    >>> import numpy as np, kstable as ks
+    >>> X, _ = ks.datasets.microarray(90, 10, 3, rng=0)
+    >>> ks.choose_k(X, range(2, 6), rng=0).k
+    3
+    >>> ks.choose_k(np.random.default_rng(0).normal(size=(90, 10)), range(2, 6), rng=0).k
+    1
+    """
+    chosen_rule = RULES[_inputs.one_of(rule, "rule", tuple(RULES))]
+    table = prepared(X, metric, center, missing)
+    n = table.values.shape[0]
+    wanted = range(2, max(min(10, n // 2), 2) + 1) if k is None else k
+    if not np.iterable(wanted):
+        raise TypeError(f"k must be the numbers to try, such as range(2, 11), not {k!r}")
+    if not (ks := [count for count in _inputs.cluster_counts(wanted, n) if count > 1]):
+        raise ValueError(f"there is no k above 1 to try in {k!r}")
+    usual = chosen_rule.protocol(n, ks[-1])
+    n_resamples = usual.n_resamples if n_resamples is None else n_resamples
+    protocol = replace(
+        usual,
+        n_resamples=_inputs.positive_integer(n_resamples, "n_resamples", least=2),
+        n_init=_inputs.positive_integer(n_init, "n_init"),
+        max_iter=_inputs.positive_integer(max_iter, "max_iter"),
+    )
+    seed, resources = Seed.of(rng), Resources.of(backend, n_threads, progress)
+    bar = Progress(progress, "choosing k", protocol.n_runs * len(ks))
+    with opened(table, resources, bar, dict.fromkeys(ks, protocol.n_runs)) as engine:
+        fits = {count: assess(engine, count, protocol, seed) for count in ks}
+        verdict = chosen_rule.judge(engine, fits, protocol, seed.branch(0))
+        columns = {
+            "k": ks,
+            "inertia": [fit.inertia for fit in fits.values()],
+            "agreement": [np.median(fit.agreement) for fit in fits.values()],
+            "baseline": [fit.baseline.median for fit in fits.values()],
+            "weakest": [fit.cluster_jaccard.min() for fit in fits.values()],
+            **verdict.columns,
+        }
+        ranked = [ks[place] for place in np.argsort(-verdict.columns["score"], kind="stable")]
+        if not verdict.any_clusters:
+            bar.expect(3)
+            fits[1] = assess(engine, 1, replace(protocol, n_resamples=2, n_init=1), seed)
+            ranked.insert(0, 1)
+    kinds = [(name, np.int64 if name == "k" else np.float64) for name in columns]
+    return Choice(
+        **vars(fits[ranked[0]]),
+        rule=rule,
+        p_value=verdict.p_value,
+        runners_up=tuple(ranked[1:4]),
+        table=np.array(list(zip(*columns.values(), strict=True)), dtype=kinds),
+        _fits=fits,
+    )

@@ -1,0 +1,74 @@
+"""Fits on resamples of the rows, each of which then labels every row."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kstable.backend._arrays import Array, HostArray
+from kstable.cluster import _starts
+from kstable.cluster._engine import Engine
+from kstable.cluster._ensemble import Plan
+
+_COPIED_FROM = 20_000  # rows, where at most half of them are drawn
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """How to resample, how to fit, and how to compare the fits."""
+
+    n_resamples: int
+    size: int
+    replace: bool
+    n_init: int
+    init: str
+    hartigan: bool
+    max_iter: int
+    index: str
+
+    @property
+    def n_runs(self) -> int:
+        """For one k, with those on all the rows."""
+        return (self.n_resamples + 1) * self.n_init
+
+    def plan(self, k: int, seed: _starts.Seed, groups: int = 1) -> Plan:
+        starts = _starts.random_rows(seed) if self.init == "random" else _starts.plus_plus(seed)
+        n_runs = groups * self.n_init
+        return Plan(
+            k, starts, n_runs, self.n_init, self.hartigan, self.max_iter, keep_centers=False
+        )
+
+
+def jackknife_size(n: int, k_max: int) -> int:
+    """Kraus and Kestler leave out ⌈√n⌉ rows."""
+    return max(n - math.isqrt(n - 1) - 1, k_max)
+
+
+@dataclass(frozen=True)
+class _Resamples:
+    n: int
+    protocol: Protocol
+    seed: _starts.Seed
+
+    def rows(self, number: int) -> HostArray:
+        return np.sort(self.seed(number).choice(self.n, self.protocol.size, self.protocol.replace))
+
+    def weights(self, number: int) -> HostArray:
+        return np.bincount(self.rows(number), minlength=self.n).astype(np.float64)
+
+
+def resampled_labels(engine: Engine, k: int, protocol: Protocol, seed: _starts.Seed) -> Array:
+    """(R, n): all the rows under the best fit to each resample."""
+    work, count = engine.work, protocol.n_resamples
+    resamples = _Resamples(work.n, protocol, seed.branch(0))
+    if work is not engine.data or work.n < max(_COPIED_FROM, 2 * protocol.size):
+        plan = replace(protocol.plan(k, seed.branch(1), count), weights=resamples.weights)
+        return work.xp.stack([run.labels for run in engine.run(plan)])
+
+    # Rows of no weight cost as much as the others, so a small resample is a table of its own.
+    def centers(number: int) -> HostArray:
+        plan = replace(protocol.plan(k, seed.branch(1, number)), keep_centers=True)
+        with engine.over(engine.rows(resamples.rows(number))) as part:
+            return part.work.unpack(part.run(plan)[0].centers)
+
+    return engine.nearest(lambda runs: work.pack(np.stack([*map(centers, runs)])), count, k)

@@ -1,0 +1,168 @@
+"""Whether the clusters at one k would come back."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kstable.agreement._chance import Baseline, prototype_baseline
+from kstable.agreement._ensembles import Counter
+from kstable.agreement._indices import INDICES, Tables, matching
+from kstable.backend import Backend
+from kstable.backend._arrays import Array, Home, HostArray, to_host
+from kstable.cluster import _inputs
+from kstable.cluster._coding import prepared
+from kstable.cluster._engine import Engine, Resources, opened
+from kstable.cluster._ensemble import compact
+from kstable.cluster._progress import Progress
+from kstable.cluster._result import Clustering
+from kstable.cluster._starts import Seed
+from kstable.selection._resampling import Protocol, jackknife_size, resampled_labels
+
+SHAKY = 0.75  # the Jaccard stability below which Hennig (2007) no longer calls a cluster stable
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Stability(Clustering):
+    """What `stability` returns: the `Clustering` of all the rows, and how well it comes back.
+
+    Attributes
+    ----------
+    k : int
+    agreement : NumPy array
+        The agreement between every two resamples' labelings.
+    baseline : Baseline
+        The same between as many draws of random prototypes.
+    cluster_jaccard : NumPy array of shape (k,)
+        Each cluster's mean overlap with the most alike cluster of a resample; 0 if it is empty.
+    row_confidence : array of shape (n,)
+        The share of resamples that put each row in its own cluster. It lies where ``labels`` does.
+    """
+
+    k: int
+    agreement: HostArray
+    baseline: Baseline
+    cluster_jaccard: HostArray
+    row_confidence: Array
+
+    def _shaky(self) -> str:
+        """A sentence on the clusters and the rows that are in doubt."""
+        shaky = [f"{j} ({own:.2f})" for j, own in enumerate(self.cluster_jaccard) if own < SHAKY]
+        doubtful = np.mean(to_host(self.row_confidence) < 0.8)
+        clusters = (
+            f"Shaky clusters, with a Jaccard stability under {SHAKY}: {', '.join(shaky)}."
+            if shaky
+            else f"Every cluster is stable (Jaccard {self.cluster_jaccard.min():.2f} or more)."
+        )
+        return f"{clusters} {doubtful:.1%} of the rows have a confidence under 0.8."
+
+    def __repr__(self) -> str:
+        return (
+            f"Stability of k = {self.k} on {self.labels.shape[0]} rows: resamples agree at a median "
+            f"{self.baseline.index} of {np.median(self.agreement):.3f}, and random prototypes at "
+            f"{self.baseline.median:.3f}.\n{self._shaky()}"
+        )
+
+
+def stability(
+    X: Any,
+    k: int,
+    *,
+    n_resamples: int = 20,
+    resampling: str = "subsample",
+    fraction: float = 0.7,
+    index: str = "mca",
+    n_init: int = 10,
+    max_iter: int = 300,
+    metric: str | None = None,
+    center: str | None = None,
+    missing: Any = None,
+    rng: Any = None,
+    backend: str | Backend = "auto",
+    n_threads: int | None = None,
+    progress: bool | None = None,
+) -> Stability:
+    """Cluster the rows, and measure how well the clusters come back on resamples of them.
+
+    Each resample is clustered as `kmeans` does by default, and its centres then label all rows.
+
+    Parameters
+    ----------
+    X : array or data frame of shape (n, d)
+    k : int
+    n_resamples : int
+    resampling : "subsample", "jackknife" or "bootstrap"
+        Draw ``fraction`` of the rows, leave out ⌈√n⌉ of them, or draw n with replacement.
+    fraction : float
+    index : "mca", "cramers_v" or "ari"
+        The measure of agreement.
+    n_init, max_iter, rng, backend, n_threads, progress
+        As in `kmeans`.
+    metric, center, missing
+        "euclidean" for k-means, or as in `kmodes`. Genotypes from `read` bring their own.
+
+    Returns
+    -------
+    Stability
+        A clustering with ``agreement``, ``baseline``, ``cluster_jaccard`` and ``row_confidence``.
+
+    Examples
+    --------
+    >>> import kstable as ks
+    >>> X, _ = ks.datasets.microarray(90, 10, 3, rng=0)
+    >>> ks.stability(X, 3, rng=0).cluster_jaccard.tolist()
+    [1.0, 1.0, 1.0]
+    """
+    table = prepared(X, metric, center, missing)
+    n = table.values.shape[0]
+    k = _inputs.cluster_count(k, n)
+    sizes = {
+        "subsample": max(k, round(n * _inputs.share(fraction, "fraction"))),
+        "jackknife": jackknife_size(n, k),
+        "bootstrap": n,
+    }
+    protocol = Protocol(
+        n_resamples=_inputs.positive_integer(n_resamples, "n_resamples", least=2),
+        size=sizes[_inputs.one_of(resampling, "resampling", tuple(sizes))],
+        replace=resampling == "bootstrap",
+        n_init=_inputs.positive_integer(n_init, "n_init"),
+        init="k-means++",
+        hartigan=True,
+        max_iter=_inputs.positive_integer(max_iter, "max_iter"),
+        index=_inputs.one_of(index, "index", tuple(INDICES)),
+    )
+    seed, resources = Seed.of(rng), Resources.of(backend, n_threads, progress)
+    bar = Progress(progress, "stability", protocol.n_runs)
+    with opened(table, resources, bar, {k: protocol.n_runs}) as engine:
+        return assess(engine, k, protocol, seed)
+
+
+def assess(engine: Engine, k: int, protocol: Protocol, seed: Seed) -> Stability:
+    xp, counter, seed = engine.work.xp, Counter.of(engine), seed.branch(k)
+    fit = engine.completed(engine.run(protocol.plan(k, seed.branch(0)))[0], k)
+    resampled = resampled_labels(engine, k, protocol, seed.branch(1))
+    both = xp.concat([compact(engine.data, fit.labels, k)[None, :], resampled])
+    jaccard, confidence = _support(counter, both, k)
+    return Stability(
+        **engine.fields(fit),
+        k=k,
+        agreement=counter.pair_values(resampled, k, protocol.index),
+        baseline=prototype_baseline(
+            engine, k, protocol.index, protocol.n_resamples, seed.branch(2)
+        ),
+        cluster_jaccard=jaccard,
+        row_confidence=Home.of(engine.table.values).receive(confidence),
+    )
+
+
+def _support(counter: Counter, labels: Array, k: int) -> tuple[HostArray, HostArray]:
+    """Each cluster's and each row's support for the first of ``labels`` among the others."""
+    own, *others = to_host(labels)
+    pairs = np.array([(r + 1, 0) for r in range(len(others))])
+    counts = (table for part in counter.tables(labels, k, pairs) for table in part)
+    overlap, votes = np.zeros(k), np.zeros(own.size)
+    for other, table in zip(others, counts, strict=True):
+        unions = table.sum(axis=1, keepdims=True) + table.sum(axis=0) - table
+        overlap += (table / np.maximum(unions, 1)).max(axis=0)
+        votes += matching(Tables.of_counts(table[None]))[1][other] == own
+    return overlap / len(others), votes / len(others)
