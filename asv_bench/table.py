@@ -1,14 +1,14 @@
 """Print the speed and memory tables of docs/performance.md for this machine."""
 
 import argparse
-from itertools import product
 
 import numpy as np
-from benchmarks import cuda, kmeans, race, resources, seco
+from benchmarks import choosing, cuda, kmeans, kmodes, race, reading, resources, seco
 
 from kstable_cuda import _program
 
-RACES = {**kmeans.RACES, **seco.RACES, **cuda.RACES}
+RACES = {**kmeans.RACES, **seco.RACES, **choosing.RACES, **kmodes.RACES, **reading.RACES, **cuda.RACES}
+FIGURES = kmeans.FIGURES | seco.FIGURES | choosing.FIGURES | kmodes.FIGURES | reading.FIGURES
 
 
 def speed(words: str, rounds: int) -> None:
@@ -28,20 +28,15 @@ def speed(words: str, rounds: int) -> None:
         )
 
 
-def memory() -> None:
-    print("\n| work | X | extra memory | limit |\n|---|---|---|---|")
-    extra = seco.Memory().track_extra_megabytes()
-    print(f"| SeCo, 1,000,000 x 8, 500 runs | 32 MB | {extra:.0f} MB | 1000 MB |")
-    suite = kmeans.Memory()
-    for dtype, k in product(*suite.params):
-        try:
-            suite.setup(dtype, k)
-        except NotImplementedError as reason:
-            print(f"| skipped: {reason} | | | |")
-            return
-        size, extra = suite.X.nbytes / 1e6, suite.track_extra_megabytes(dtype, k)
-        work = f"Fashion-MNIST, {dtype}, k = {k}"
-        print(f"| {work} | {size:.0f} MB | {extra:.0f} MB | {size / 2 + 100:.0f} MB |")
+def figures(words: str) -> None:
+    print("\n| work | figure | limit |\n|---|---|---|")
+    for work, figure in FIGURES.items():
+        if words in work:
+            try:
+                limit = f"{figure.limit:g} {figure.unit}" if figure.limit else ""
+                print(f"| {work} | {figure.measure():.0f} {figure.unit} | {limit} |", flush=True)
+            except NotImplementedError as reason:
+                print(f"| {work} | skipped: {reason} | |")
 
 
 def kernels() -> None:
@@ -63,7 +58,6 @@ if __name__ == "__main__":
     parser.add_argument("--rounds", type=int, default=race.ROUNDS)
     arguments = parser.parse_args()
     speed(arguments.words, arguments.rounds)
-    if arguments.words in "memory":
-        memory()
+    figures(arguments.words)
     if arguments.words in "kernels":
         kernels()

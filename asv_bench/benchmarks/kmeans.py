@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 import kstable as ks
 
 from . import peers, race, tables
-from .race import Entrant, Race
+from .race import Entrant, Figure, Race
 
 
 def _lloyd(X: NDArray[Any], k: int, **options: Any) -> ks.Clustering:
@@ -80,17 +80,21 @@ class KMeans(race.Suite):
     params = (list(RACES),)
 
 
-class Memory:
-    """What a fit on Fashion-MNIST allocates."""
+def _extra_memory(dtype: str, k: int) -> float:
+    X = tables.fashion_mnist(dtype)
+    _lloyd(X, k, max_iter=2)
+    return race.megabytes(partial(_lloyd, X, k, progress=False))
 
-    params = (["uint8", "float32", "float64"], [16, 64])
-    param_names = ("dtype", "k")
 
-    def setup(self, dtype: str, k: int) -> None:
-        self.X = tables.fashion_mnist(dtype)
-        _lloyd(self.X, k, max_iter=2)
+FIGURES = {
+    f"extra memory, Fashion-MNIST, {dtype}, k = {k}": Figure(
+        partial(_extra_memory, dtype, k), "MB", round(70_000 * 784 * np.dtype(dtype).itemsize / 2e6 + 100)
+    )
+    for dtype in ("uint8", "float32", "float64")
+    for k in (16, 64)
+}
 
-    def track_extra_megabytes(self, dtype: str, k: int) -> float:
-        return race.megabytes(partial(_lloyd, self.X, k, progress=False))
 
-    track_extra_megabytes.unit = "MB"
+class Memory(race.Figures):
+    figures = FIGURES
+    params = (list(FIGURES),)

@@ -26,6 +26,14 @@ class Race(NamedTuple):
     """Loads the data. kstable comes first."""
 
 
+class Figure(NamedTuple):
+    """A measurement that has no peer."""
+
+    measure: Callable[[], float]
+    unit: str
+    limit: float | None = None
+
+
 class Finish(NamedTuple):
     seconds: float
     peer: str
@@ -82,3 +90,13 @@ class Suite:
         return hold(self.entrants).speedup
 
     track_speedup.unit = "times the fastest peer"
+
+
+class Figures:
+    """Likewise for figures. A subclass sets ``figures`` and ``params``."""
+
+    figures: dict[str, Figure]
+    param_names = ("work",)
+
+    def track_figure(self, work: str) -> float:
+        return self.figures[work].measure()

@@ -7,7 +7,7 @@ from typing import Any
 import kstable as ks
 
 from . import peers, race, tables
-from .race import Entrant, Race
+from .race import Entrant, Figure, Race
 
 
 def _race(target: float, load: Callable[[], Any], k_max: int, n_runs: int, timed: int) -> Race:
@@ -21,12 +21,12 @@ def _race(target: float, load: Callable[[], Any], k_max: int, n_runs: int, timed
 
 RACES = {
     "SeCo, 10,000 x 3, k = 2 to 15, 500 runs": _race(
-        12, lambda: ks.datasets.overlapping_mixture(10_000, rng=0)[0], 15, 500, 50
+        12, lambda: ks.datasets.overlapping_mixture(10_000, rng=0)[0], 15, 500, 40
     ),
     "SeCo, cardiotocography, k = 2 to 15, 500 runs": _race(
-        4, lambda: tables.cardiotocography()[0], 15, 500, 100
+        4, lambda: tables.cardiotocography()[0], 15, 500, 50
     ),
-    "SeCo, 465 x 22,277, k = 2 to 20, 100 runs": _race(50, tables.wide, 20, 100, 4),
+    "SeCo, 465 x 22,277, k = 2 to 20, 100 runs": _race(50, tables.wide, 20, 100, 2),
 }
 
 
@@ -35,10 +35,15 @@ class Seco(race.Suite):
     params = (list(RACES),)
 
 
-class Memory:
-    def track_extra_megabytes(self) -> float:
-        X = tables.blobs(10**6, 8, 8)
-        ks.seco(X[:99], 8)
-        return race.megabytes(partial(ks.seco, X, 8, rng=0, progress=False))
+def _extra_memory() -> float:
+    X = tables.blobs(10**6, 8, 8)
+    ks.seco(X[:99], 4)
+    return race.megabytes(partial(ks.seco, X, 4, rng=0, progress=False))
 
-    track_extra_megabytes.unit = "MB"
+
+FIGURES = {"extra memory, SeCo, 1,000,000 x 8, k = 4": Figure(_extra_memory, "MB", 1000)}
+
+
+class Memory(race.Figures):
+    figures = FIGURES
+    params = (list(FIGURES),)

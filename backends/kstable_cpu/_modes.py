@@ -1,6 +1,8 @@
 """k-modes on the CPU."""
 
 
+from collections.abc import Callable
+
 import numpy as np
 
 from kstable.backend import Metric, Runs, Totals
@@ -48,6 +50,9 @@ class CpuModes(PackedData):
         levels, count = self.metric.levels, len(ballot.clusters)
         share = count * self.n / ballot.sizes.shape[1]  # about how many rows vote
         tasks, members = count * -(-self.words // votes.SPAN), (2, self.n + 1)
+        kernel: Callable[..., None]
+        given: tuple[object, ...]
+        counters: tuple[int, ...]
         if levels <= 4:
             codes = [0, 1, 3] if self.metric.name == "asd" else range(levels)
             patterns = np.array(codes if self.metric.center == "mode" else [], np.int64)

@@ -155,7 +155,8 @@ _PACKED = f"const i64 rows[n Q words], i64 n, {_LAYOUT}, int lanes"
 _CENTERS = "const i64 centers[A k planes words]"
 _MODES = {
     "nearest_codes": f"{_PACKED}, {_ACTIVE}, {_CENTERS}, int labels[B n]",
-    "code_distances": f"{_PACKED}, int A, int k, {_CENTERS}, const int labels[A n], double out[A n]",
+    "code_distances": f"""{_PACKED}, int A, int k, {_CENTERS}, const int labels[A n],
+        double out[A n]""",
     "book_votes": f"""{_PACKED}, {_ACTIVE}, int d, int levels, {_WEIGHTS}, const int before[A n],
         const int labels[B n], u64 votes[B k levels d], u64 sizes[B k], int moved[A]""",
     "elect": f"""{_LAYOUT}, {_ACTIVE}, int d, int levels, int median, const u64 votes[B k levels d],

@@ -11,6 +11,8 @@ from kstable.backend._registry import backends
 from kstable.cluster._kmeans import kmeans
 from kstable.cluster._kmodes import kmodes
 from kstable.cluster._result import Clustering
+from kstable.io._read import read
+from kstable.io._saved import load, save
 from kstable.selection._choose import choose_k
 from kstable.selection._seco import seco
 from kstable.selection._stability import stability
@@ -33,9 +35,12 @@ __all__ = [
     "datasets",
     "kmeans",
     "kmodes",
+    "load",
     "match_labels",
     "mca",
     "pairwise_agreement",
+    "read",
+    "save",
     "seco",
     "stability",
 ]

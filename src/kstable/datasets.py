@@ -19,7 +19,7 @@ def microarray(
     k: int = 3,
     *,
     between: float = 4.0,
-    within: float = 0.05,
+    within: float = 0.005,
     correlated: float = 0.05,
     rng: Any = None,
 ) -> tuple[HostArray, HostArray]:

@@ -1,6 +1,8 @@
 """scikit-learn estimators over kstable's functions."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
@@ -31,10 +33,12 @@ from kstable.cluster import _inputs, _measure, _starts
 from kstable.cluster._engine import Resources
 from kstable.cluster._ensemble import Plan
 from kstable.cluster._fit import best_fit
+from kstable.cluster._kmodes import kmodes
 from kstable.cluster._result import Clustering
+from kstable.selection._choose import choose_k
 from kstable.table import Table
 
-__all__ = ["KMeans"]
+__all__ = ["KMeans", "KModes", "StableKMeans"]
 
 
 class _Centroids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):  # type: ignore[misc]
@@ -45,7 +49,7 @@ class _Centroids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
     def _checked(self, X: Any, *, reset: bool) -> Table:
         """``X`` after scikit-learn's checks, with its type and its array library kept."""
         if isinstance(X, Table):
-            X = X.values
+            X = _inputs.as_table(X, "X").values
         if is_array(X) and not isinstance(X, np.ndarray):
             table = _inputs.as_table(X, "X")
             validate_data(self, detached(X), reset=reset, skip_check_array=True)
@@ -97,6 +101,17 @@ class _Centroids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         tags.input_tags.sparse = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+@contextmanager
+def _all_or_nothing(estimator: Any) -> Iterator[None]:
+    """A failed fit must not leave the estimator half fitted."""
+    before = estimator.__dict__.copy()
+    try:
+        yield
+    except BaseException:
+        estimator.__dict__ = before
+        raise
 
 
 def _is_float32(X: Array) -> bool:
@@ -181,8 +196,7 @@ class KMeans(_Centroids):
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Cluster the rows of ``X``. ``y`` is ignored."""
         self._validate_params()
-        before = self.__dict__.copy()
-        try:
+        with _all_or_nothing(self):
             table = self._checked(X, reset=True)
             if (n := table.values.shape[0]) < self.n_clusters:
                 raise ValueError(f"n_samples={n} should be >= n_clusters={self.n_clusters}.")
@@ -192,9 +206,6 @@ class KMeans(_Centroids):
             plan = Plan(int(self.n_clusters), starts, n_runs, n_runs, hartigan, *limits)
             resources = Resources(self.backend, None, bool(self.verbose))
             fit = best_fit(table, plan, sample_weight, resources, warning=ConvergenceWarning)
-        except BaseException:  # a failed fit must not leave the estimator half fitted
-            self.__dict__ = before
-            raise
         self._adopt(fit, table)
         return self
 
@@ -221,3 +232,150 @@ class KMeans(_Centroids):
         else:
             starts, usual = _starts.plus_plus(lambda run: stream), 1
         return starts, usual if self.n_init == "auto" else int(self.n_init)
+
+
+class StableKMeans(_Centroids):
+    """k-means that picks its own number of clusters, by `kstable.choose_k`.
+
+    Parameters
+    ----------
+    k_range : sequence of int, optional
+        The numbers to try; 2 to 10 by default. Those above the number of rows are left out.
+    rule, n_resamples, n_init, max_iter, backend
+        As in `kstable.choose_k`.
+    random_state
+        As in scikit-learn.
+
+    Attributes
+    ----------
+    n_clusters_ : int
+        1 if there are no clusters.
+    choice_ : Choice
+        The whole result, with the p-value, the stability and the table.
+    cluster_centers_, labels_, inertia_, n_iter_, n_features_in_, feature_names_in_
+        As in `KMeans`.
+
+    Examples
+    --------
+    >>> import kstable as ks
+    >>> X, _ = ks.datasets.microarray(90, 10, 3, rng=0)
+    >>> ks.StableKMeans(range(2, 6), random_state=0).fit(X).n_clusters_
+    3
+    """
+
+    def __init__(
+        self,
+        k_range: Any = None,
+        *,
+        rule: str = "auto",
+        n_resamples: int | None = None,
+        n_init: int = 10,
+        max_iter: int = 300,
+        random_state: Any = None,
+        backend: str | Backend = "auto",
+    ) -> None:
+        self.k_range = k_range
+        self.rule = rule
+        self.n_resamples = n_resamples
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.backend = backend
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Choose k, and cluster the rows of ``X``. ``y`` is ignored."""
+        options = self.get_params(deep=False)
+        ks, rng = options.pop("k_range"), options.pop("random_state")
+        with _all_or_nothing(self):
+            table = self._checked(X, reset=True)
+            if (n := table.values.shape[0]) < 2:
+                raise ValueError(f"n_samples={n} is too few to choose a number of clusters.")
+            ks = [k for k in ks if k <= n] if np.iterable(ks) else ks
+            self.choice_ = choose_k(table, ks, rng=_seed(rng), progress=False, **options)
+        self.n_clusters_ = self.choice_.k
+        self._adopt(self.choice_, table)
+        return self
+
+
+def _seed(random_state: Any) -> Any:
+    """An integer means what it does to kstable's functions, and None is NumPy's global state."""
+    return check_random_state(None) if random_state is None else random_state
+
+
+class KModes(ClusterMixin, BaseEstimator):  # type: ignore[misc]
+    """`kstable.kmodes` as a scikit-learn estimator.
+
+    Parameters
+    ----------
+    n_clusters : int
+    metric, center, missing, init, n_init, max_iter, backend
+        As in `kstable.kmodes`.
+    random_state
+        As in scikit-learn.
+
+    Attributes
+    ----------
+    cluster_centers_, labels_, inertia_, n_iter_, n_features_in_, feature_names_in_
+        As in `KMeans`. The centres are in the table's own values.
+
+    Examples
+    --------
+    >>> from kstable import KModes
+    >>> KModes(2, init="cao").fit([["a", "x"], ["a", "x"], ["b", "y"]]).cluster_centers_.tolist()
+    [['a', 'x'], ['b', 'y']]
+    """
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        metric: str | None = None,
+        center: str | None = None,
+        missing: Any = None,
+        init: Any = "k-means++",
+        n_init: int = 10,
+        max_iter: int = 300,
+        random_state: Any = None,
+        backend: str | Backend = "auto",
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.metric = metric
+        self.center = center
+        self.missing = missing
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.backend = backend
+
+    def _checked(self, X: Any, *, reset: bool) -> Any:
+        """scikit-learn's checks, on the side: its conversion would turn NaN and 1 into text."""
+        cells = _inputs.densified(X.values if isinstance(X, Table) else X, "X")
+        foreign = is_array(cells) and not isinstance(cells, np.ndarray)
+        options = {} if foreign else {"dtype": None, "ensure_all_finite": False}
+        validate_data(self, cells, reset=reset, skip_check_array=foreign, **options)
+        return X
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Cluster the rows of ``X``. ``y`` is ignored."""
+        options = self.get_params(deep=False)
+        k, rng = options.pop("n_clusters"), _seed(options.pop("random_state"))
+        with _all_or_nothing(self):
+            X = self._checked(X, reset=True)
+            fit = kmodes(X, k, sample_weight=sample_weight, rng=rng, progress=False, **options)
+        self._fit, self.inertia_, self.n_iter_ = fit, fit.inertia, fit.n_iter
+        self.cluster_centers_, self.labels_ = (
+            own.copy() if isinstance(own, np.ndarray) else own for own in (fit.centers, fit.labels)
+        )
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """The nearest centre of each row of ``X``."""
+        check_is_fitted(self)
+        return self._fit.predict(self._checked(X, reset=False), backend=self.backend)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        inputs = tags.input_tags
+        inputs.sparse = inputs.allow_nan = inputs.string = inputs.categorical = True
+        return tags

@@ -137,11 +137,12 @@ def test_no_costlier_than_the_kmodes_package(name, k):
     support.public_data("categorical")
     X = tables.categories(name)
     peer = support.module("kmodes.kmodes").KModes(k, init="Huang", n_init=20, random_state=0)
+    X = X[::8] if name == "mushroom" else X  # the peer takes over a minute on all of it
     assert ks.kmodes(X, k, n_init=20, rng=0).inertia <= peer.fit(X).cost_
 
 
 def test_cao_s_starts_are_those_of_the_kmodes_package():
-    X = groups(80, 9, 4, 5, 0)
+    X = groups(200, 60, 4, 5, 0)
     starts = support.module("kmodes.util.init_methods").init_cao
     init = starts(X, 4, support.module("kmodes.util.dissim").matching_dissim).astype(int)
     assert_array_equal(ks.kmodes(X, 4, init="cao").labels, ks.kmodes(X, 4, init=init).labels)

@@ -282,3 +282,18 @@ def test_the_benchmark_s_baseline_is_lloyd(cupy):
     rows = X.astype(float)
     labels = plain_lloyd(cupy, cupy.asarray(rows), cupy.asarray(rows[:5]), 300)
     assert_array_equal(labels.get(), _reference.lloyd(rows, rows[:5]).labels)
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "asd"])
+def test_ensembles_on_a_device_array(metric, cupy):
+    G = ks.datasets.genotypes(24, 70, 2, fst=0.4, rng=0)[0]
+    with cupy.cuda.Device(1):
+        rows = cupy.asarray(G)
+    options = {"metric": metric, "rng": 0}
+    for work in (
+        lambda X: ks.choose_k(X, [2], n_resamples=2, n_init=1, **options),
+        lambda X: ks.seco(X, 3, n_runs=4, top=1, **options)[3],
+    ):
+        found, expected = work(rows), work(G)
+        assert (found.backend, found.centers.device.id) == ("cuda", 1)
+        assert_array_equal(found.centers.get(), expected.centers)

@@ -22,7 +22,8 @@ class PackedData(Data):
 
     def __init__(self, X: Array, metric: Metric) -> None:
         self.metric, (self.n, self.d) = metric, X.shape
-        self.planes, self.words = max(2, (metric.levels - 1).bit_length()), -(-self.d // 64)
+        self.planes = max(2, (metric.levels - 1).bit_length())
+        self.words: int = -(-self.d // 64)
         self.rows = self._packed(X)
         self._whole: Array = None
 

@@ -38,8 +38,8 @@ class Coding:
             found = [(found[0][0], column[:, None]) for column in found[0][1].T]
         for c, (values, places) in enumerate(found):
             known = self.categories[c % len(self.categories)].tolist()
-            codes = {value: code for code, value in enumerate(known)}
-            own = [*(codes.get(value, levels) for value in values.tolist()), -1]
+            lookup = {value: code for code, value in enumerate(known)}
+            own = [*(lookup.get(value, levels) for value in values.tolist()), -1]
             parts.append(np.array(own, np.int8 if levels < 127 else np.int32)[places])
         codes = np.concatenate(parts, axis=1)
         metric = self.metric._replace(levels=max(levels, int(codes.max()) + 1))
@@ -55,7 +55,7 @@ class Coding:
         return home.receive(values) if values.dtype.kind in "biuf" else values
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Coded(Table):
     """A table whose values are the codes of a `Metric`."""
 
@@ -88,7 +88,7 @@ def prepared(X: Any, metric: Any, center: Any, missing: Any, usual: str = "eucli
 
 
 def _with(table: Table, codes: Array, coding: Coding) -> Coded:
-    return Coded(codes, table.row_names, table.column_names, coding=coding)
+    return Coded(codes, table.row_names, table.column_names, _alleles=table._alleles, coding=coding)
 
 
 def _cells(X: Any, name: str) -> tuple[Table, Home]:

@@ -103,6 +103,7 @@ class Engine:
             "_exact_centers": exact,
             "_coding": coding,
             "_column_names": self.table.column_names,
+            "_alleles": self.table._alleles,
             "_asked_backend": self.resources.backend,
             "_n_threads": self.resources.n_threads,
         }

@@ -29,7 +29,7 @@ def as_table(X: Any, name: str) -> Table:
             f"{name} has a missing genotype at {_position(gaps[0], table)}, which k-means cannot "
             "take; use the metric 'asd'"
         )
-    return Table(values, table.row_names, table.column_names)
+    return Table(values, table.row_names, table.column_names, _alleles=table._alleles)
 
 
 def named(X: Any) -> Table:

@@ -6,10 +6,12 @@ from typing import Any
 
 from kstable.backend import Backend
 from kstable.backend._arrays import Array, HostArray
+from kstable.cluster._alleles import aligned
 from kstable.cluster._coding import Coding
 from kstable.cluster._frozen import Frozen
 from kstable.cluster._inputs import as_table
 from kstable.cluster._measure import nearest
+from kstable.table import Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +44,7 @@ class Clustering(Frozen):
     _exact_centers: HostArray
     _coding: Coding | None
     _column_names: Sequence[str] | None
+    _alleles: Sequence[Sequence[str]] | None
     _asked_backend: str | Backend
     _n_threads: int | None
 
@@ -61,6 +64,7 @@ class Clustering(Frozen):
         Parameters
         ----------
         Y : array or data frame of shape (m, d)
+            Genotypes from `read` are turned to count the alleles that the fit counted.
         backend, n_threads : optional
             As for `kmeans`. The defaults are what the fit was given.
 
@@ -77,6 +81,8 @@ class Clustering(Frozen):
         [0, 1]
         """
         d = self._exact_centers.shape[1]
+        if self._alleles and isinstance(Y, Table):
+            Y = aligned(Y, self._alleles)
         table = self._coding.encoded(Y, "Y", d) if self._coding else as_table(Y, "Y")
         if table.values.shape[1] != d:
             raise ValueError(f"Y has {table.values.shape[1]} columns, but the fit has {d}")

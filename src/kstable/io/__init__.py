@@ -1,3 +1,3 @@
-"""Files in and out: one reader a format."""
+"""Files: one reader for each format, and saved results. docs/formats.md describes them."""
 
 __all__: list[str] = []

@@ -1,19 +1,17 @@
 """NumPy's .npy files."""
 
-from pathlib import Path
 from tokenize import TokenError
 
 import numpy as np
 
+from kstable.io._request import Request
 from kstable.table import Table
 
-NPY_MAGIC = b"\x93NUMPY"
 
-
-def read_npy(path: Path) -> Table:
+def read_npy(request: Request) -> Table:
     """The array, mapped into memory. Mapping also rules out pickles and impossible sizes."""
     try:
-        values = np.lib.format.open_memmap(path, mode="r")
+        values = np.lib.format.open_memmap(request.path, mode="r")
     except (ValueError, OverflowError, SyntaxError, TokenError) as error:
         raise ValueError(f"not a whole .npy file of numbers ({error})") from None
     if values.ndim not in (1, 2) or values.dtype.kind not in "biuf":

@@ -23,11 +23,16 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+def write_csv(draft: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    with draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(_inert, header))
         writer.writerows(map(_inert, row) for row in rows)
+
+
+def unescaped(name: str) -> str:
+    """The inverse of `_inert`."""
+    return name[1:] if name[:1] == "'" and _inert(name[1:]) == name else name
 
 
 def _inert(cell: object) -> object:

@@ -11,7 +11,7 @@ from kstable.cluster._lloyd import total_inertia
 from kstable.cluster._starts import Seed
 from kstable.selection._resampling import Protocol, jackknife_size
 from kstable.selection._stability import Stability
-from kstable.selection._structure import LEVEL, evidence
+from kstable.selection._structure import LEVEL, evidence, log_share
 
 
 class Verdict(NamedTuple):
@@ -44,7 +44,7 @@ def _auto(engine: Engine, fits: Mapping[int, Stability], protocol: Protocol, see
 
     # The elbow: what the k-th cluster gains, over the most that any later one does.
     around = [ks[0] - 1, *ks, ks[-1] + 1]
-    left = np.log(np.maximum(np.array([*map(inertia, around)]) / (total or 1), 1e-12))
+    left = log_share(np.array([*map(inertia, around)]), total)
     gains = np.maximum(-np.diff(left) / np.diff(around), 1e-6)
     elbow = gains[:-1] / np.maximum.accumulate(gains[::-1])[::-1][1:]
     gap, p_values = evidence(engine, fits, seed.branch(1))

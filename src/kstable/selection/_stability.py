@@ -58,7 +58,7 @@ class Stability(Clustering):
 
     def __repr__(self) -> str:
         return (
-            f"Stability of k = {self.k} on {self.labels.shape[0]} rows: resamples agree at a median "
+            f"Stability of k = {self.k} on {self.labels.shape[0]} rows: resamples agree at median "
             f"{self.baseline.index} of {np.median(self.agreement):.3f}, and random prototypes at "
             f"{self.baseline.median:.3f}.\n{self._shaky()}"
         )

@@ -11,13 +11,13 @@ from kstable.cluster import _starts
 from kstable.cluster._engine import Engine
 from kstable.cluster._ensemble import Plan
 from kstable.cluster._lloyd import total_inertia
-from kstable.cluster._result import Clustering
 from kstable.selection import _references
+from kstable.selection._stability import SHAKY, Stability
 
 LEVEL = 0.01
 _SAMPLE = 2000  # rows
 _ROUND, _MOST_ROUNDS = 8, 4  # references are drawn in rounds, while the answer is in doubt
-_RESTARTS, _ITERATIONS = 4, 12
+_ITERATIONS = 12
 _CLEAR = 1e-4
 
 
@@ -26,6 +26,10 @@ class Evidence(NamedTuple):
 
     gap: HostArray
     p_values: HostArray
+
+
+def log_share(inertias: HostArray, total: float) -> HostArray:
+    return np.asarray(np.log(np.maximum(inertias / (total or 1), 1e-12)))
 
 
 class _Trials(NamedTuple):
@@ -37,15 +41,16 @@ class _Trials(NamedTuple):
 
     def curve(self, table: HostArray, *path: int) -> HostArray:
         """The log of the share of the inertia that is left, at each k."""
-        self.engine.progress.expect(len(self.ks) * _RESTARTS)
+        restarts = min(max(8000 // len(table), 4), 24)  # few rows need more, and can afford them
+        self.engine.progress.expect(len(self.ks) * restarts)
         with self.engine.over(np.ascontiguousarray(table)) as own:
             starts = _starts.plus_plus(self.seed.branch(*path))
             plans = (
-                Plan(k, starts, _RESTARTS, _RESTARTS, False, _ITERATIONS, 0, None, False, False)
+                Plan(k, starts, restarts, restarts, False, _ITERATIONS, 0, None, False, False)
                 for k in self.ks
             )
             left = np.array([own.run(plan)[0].inertia for plan in plans])
-            return np.log(np.maximum(left / (total_inertia(own.data) or 1), 1e-12))
+            return log_share(left, total_inertia(own.data))
 
     def null(self, number: int, draw: Callable[[Generator], HostArray]) -> "_Null":
         return _Null(lambda i: self.curve(draw(self.seed.branch(number)(i)), number, i))
@@ -73,7 +78,7 @@ class _Null:
         return np.asarray(np.mean(self.curves, axis=0) - observed)
 
 
-def evidence(engine: Engine, fits: Mapping[int, Clustering], seed: _starts.Seed) -> Evidence:
+def evidence(engine: Engine, fits: Mapping[int, Stability], seed: _starts.Seed) -> Evidence:
     n, d, ks = engine.data.n, engine.data.d, list(fits)
     size = max(min(_SAMPLE, max(2**25 // d, 200)), 20 * ks[-1])
     sample = np.sort(seed(0).choice(n, min(n, size), replace=False))
@@ -83,10 +88,11 @@ def evidence(engine: Engine, fits: Mapping[int, Clustering], seed: _starts.Seed)
         shuffled = trials.null(1, lambda stream: stream.permuted(X, axis=0))
         p_values = shuffled.p_values(observed)
         return Evidence(shuffled.gap(observed), p_values)
-    return _for_numbers(trials, X, [to_host(fit.labels)[sample] for fit in fits.values()])
+    stable = np.array([fit.cluster_jaccard.min() >= SHAKY for fit in fits.values()])
+    return _for_numbers(trials, X, [to_host(fit.labels)[sample] for fit in fits.values()], stable)
 
 
-def _for_numbers(trials: _Trials, X: HostArray, labelings: list[HostArray]) -> Evidence:
+def _for_numbers(trials: _Trials, X: HostArray, labelings: list[HostArray], stable: HostArray) -> Evidence:
     from scipy.special import ndtr
 
     axes, lengths = _references.principal_axes(X, max(10, trials.ks[-1]))
@@ -102,7 +108,8 @@ def _for_numbers(trials: _Trials, X: HostArray, labelings: list[HostArray]) -> E
     # A cloud of another shape also fits better than a Gaussian. Any of three signs rules that out.
     valleys = np.array([_references.deepest_valley(axes * lengths, own) for own in labelings])
     beyond_shape = np.minimum(ndtr(-valleys) * len(labelings), 1)
-    if beyond_gaussian.min() < 0.5 and np.maximum(beyond_gaussian, beyond_shape).min() > _CLEAR:
+    hopeful = (stable & (beyond_gaussian < 0.5)).any()
+    if hopeful and np.maximum(beyond_gaussian, beyond_shape).min() > _CLEAR:
         ranked, _ = _references.principal_axes(
             X, lengths.size, lambda columns: _references.normal_scores(columns, stream)
         )
@@ -111,6 +118,6 @@ def _for_numbers(trials: _Trials, X: HostArray, labelings: list[HostArray]) -> E
         beyond_box = box.p_values(observed)
         if _references.could_be_a_box(X, stream):
             beyond_ranks = np.maximum(beyond_ranks, beyond_box)
-        signs = beyond_shape, beyond_ranks, np.where(valleys > 1.5, beyond_box, 1)
-        beyond_shape = np.min(signs, axis=0)
+        weaker = np.minimum(beyond_ranks, np.where(valleys > 1.5, beyond_box, 1))
+        beyond_shape = np.minimum(beyond_shape, np.where(stable, weaker, 1))
     return Evidence(gaussian.gap(observed), np.maximum(beyond_gaussian, beyond_shape))

@@ -23,7 +23,7 @@ def reference(
     def vote(weights: HostArray, otherwise: Any) -> HostArray:
         votes = np.stack([weights @ (code == X) for code in codes], axis=1)
         best = (votes @ apart).argmin(axis=1) if center == "median" else votes.argmax(axis=1)
-        return np.where(votes.any(axis=1), best, otherwise)
+        return np.asarray(np.where(votes.any(axis=1), best, otherwise))
 
     def distances(centers: HostArray) -> HostArray:
         gaps = (np.abs(X - own).clip(0, 2 if metric == "asd" else 1) for own in centers)

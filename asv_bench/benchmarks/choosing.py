@@ -1,0 +1,86 @@
+"""Choosing k, against the mckmeans protocol as a loop over scikit-learn."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import kstable as ks
+
+from . import race, tables
+from .race import Entrant, Figure, Race
+
+
+def _loop(X: Any, counts: range, n_resamples: int, n_init: int) -> None:
+    """The fits, and their labels for all rows. It is not charged for baselines or agreement."""
+    from sklearn.cluster import KMeans
+
+    rng, n = np.random.default_rng(0), len(X)
+    for k in counts:
+        for seed in range(n_resamples):
+            rows = X[np.sort(rng.permutation(n)[math.ceil(n**0.5) :])]
+            model = KMeans(k, init="random", n_init=n_init, tol=0, random_state=seed, copy_x=False)
+            model.fit(rows).predict(X)
+
+
+def _mckmeans(target: float, load: Callable[[], Any], n_resamples: int, n_init: int, timed: int) -> Race:
+    """The peer is timed on one resample of ``timed`` starts for each k."""
+
+    def entrants() -> list[Entrant]:
+        X, counts = load(), range(2, 21)
+        options = {"n_resamples": n_resamples, "n_init": n_init, "rng": 0, "progress": False}
+        share = timed / (n_resamples * n_init)
+        return [
+            Entrant("kstable", partial(ks.choose_k, X, counts, rule="mckmeans", **options)),
+            Entrant("scikit-learn", partial(_loop, X, counts, 1, timed), share),
+        ]
+
+    return Race(target, entrants)
+
+
+def _auto() -> list[Entrant]:
+    X = tables.cardiotocography()[0]
+    return [
+        Entrant("kstable", partial(ks.choose_k, X, rng=0, progress=False)),
+        Entrant("scikit-learn, mckmeans", partial(_loop, X, range(2, 11), 10, 10)),
+    ]
+
+
+def three_clusters() -> Any:
+    """Kraus and Kestler's large case."""
+    return ks.datasets.microarray(100_000, 100, 3, rng=0)[0]
+
+
+RACES = {
+    "mckmeans, 100,000 x 100, k = 2 to 20": _mckmeans(4, three_clusters, 10, 1, 1),
+    "mckmeans, 465 x 22,277, k = 2 to 20": _mckmeans(50, tables.wide, 100, 10, 2),
+    "auto, cardiotocography": Race(0.33, _auto),
+}
+
+
+def _growth(n: int, measure: Callable[[Callable[[], object]], float]) -> float:
+    X = tables.blobs(n, 10, 5)
+    ks.choose_k(X[:99], [2, 3], progress=False)
+    return measure(partial(ks.choose_k, X, rng=0, progress=False))
+
+
+FIGURES = {
+    f"{what}, auto, {n:,} x 10": Figure(partial(_growth, n, measure), unit)
+    for what, measure, unit in (
+        ("time", lambda work: race.seconds(Entrant("", work)), "s"),
+        ("extra memory", race.megabytes, "MB"),
+    )
+    for n in (10_000, 100_000)
+}
+
+
+class Choosing(race.Suite):
+    races = RACES
+    params = (list(RACES),)
+
+
+class Growth(race.Figures):
+    figures = FIGURES
+    params = (list(FIGURES),)

@@ -1,0 +1,88 @@
+"""Text files: their compression, their encoding and their lines."""
+
+import codecs
+import gzip
+import io
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+from kstable.io._request import Request, option
+
+LONGEST_LINE = 2**27
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_BGZF_START = b"\x1f\x8b\x08\x04"
+_BGZF_END = bytes.fromhex("424302001b0003000000000000000000")
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[IO[bytes]]:
+    with path.open("rb") as file:
+        head = file.read(16)
+        if head.startswith(_BGZF_START) and head[12:14] == b"BC":
+            file.seek(-len(_BGZF_END), io.SEEK_END)
+            if file.read() != _BGZF_END:
+                raise ValueError("it is truncated: bgzip's end marker is not there")
+    opener: Callable[..., Any] = gzip.open if head.startswith(b"\x1f\x8b") else open
+    try:
+        with opener(path, "rb") as file:
+            yield file
+    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+        raise ValueError(f"it is truncated or damaged: {error}") from None
+
+
+def encoding_of(request: Request) -> str:
+    if request.encoding is not None:
+        try:
+            "".encode(request.encoding)
+            return codecs.lookup(request.encoding).name
+        except LookupError:
+            raise ValueError(f"there is no encoding {request.encoding!r}") from None
+    with unpacked(request.path) as file:
+        head = file.read(4096)
+    if marked := next((name for mark, name in _MARKS.items() if head.startswith(mark)), None):
+        return marked
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
+
+
+def lines(request: Request) -> Iterator[str]:
+    """Each line, ended by a newline whatever the file has. Only the last one may lack it."""
+    encoding = encoding_of(request)
+    guessing = encoding == "utf-8" and request.encoding is None
+    with unpacked(request.path) as file:
+        text = io.TextIOWrapper(file, encoding, "surrogateescape" if guessing else "strict")
+        try:
+            for number, line in enumerate(iter(partial(text.readline, LONGEST_LINE), ""), 1):
+                if "\0" in line or len(line) == LONGEST_LINE:
+                    raise ValueError(f"line {number} is not text of a known format")
+                if guessing and not line.isascii():
+                    line = _mended(line, number, request)
+                yield line.removeprefix("\ufeff").removesuffix("\x1a")
+        except UnicodeError as error:
+            hint = option("encoding", "...")
+            raise ValueError(f"it is cut short, or not {encoding}: {error}; set {hint}") from None
+
+
+def _mended(line: str, number: int, request: Request) -> str:
+    """A line that is not UTF-8, in the code page that is the likeliest."""
+    raw = line.encode("utf-8", "surrogateescape")
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        if not any("Windows-1252" in note for note in request.notes):
+            request.notes.append(
+                f"Line {number} is not UTF-8, and was read as Windows-1252; if names look wrong, "
+                f"set {option('encoding', '...')}."
+            )
+        return raw.decode("cp1252", "replace")
