@@ -7,7 +7,14 @@ from benchmarks import choosing, cuda, kmeans, kmodes, race, reading, resources,
 
 from kstable_cuda import _program
 
-RACES = {**kmeans.RACES, **seco.RACES, **choosing.RACES, **kmodes.RACES, **reading.RACES, **cuda.RACES}
+RACES = {
+    **kmeans.RACES,
+    **seco.RACES,
+    **choosing.RACES,
+    **kmodes.RACES,
+    **reading.RACES,
+    **cuda.RACES,
+}
 FIGURES = kmeans.FIGURES | seco.FIGURES | choosing.FIGURES | kmodes.FIGURES | reading.FIGURES
 
 

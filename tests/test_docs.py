@@ -4,10 +4,14 @@ import doctest
 import importlib
 import pkgutil
 import re
+import shlex
+import sys
 
 import pytest
 
 import kstable
+from kstable.app._cli import main
+from tests import support
 from tests.support import ROOT
 
 MODULES = ["kstable", *(m.name for m in pkgutil.walk_packages(kstable.__path__, "kstable."))]
@@ -20,14 +24,27 @@ def test_docstring_examples():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page_s_examples_and_links(page, tmp_path, monkeypatch):
+def test_a_page_s_examples_and_links(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     text = page.read_text(encoding="utf-8")
+    for block in re.findall(r"```console\n(.*?)```", text, re.DOTALL):
+        for command, *printed in map(str.splitlines, block.split("$ kstable ")[1:]):
+            assert main(shlex.split(command)) == 0
+            said = capsys.readouterr().out
+            assert all(line in said for line in printed), said
+    if "import torch" in text:
+        support.module("torch")
     session = "\n".join(re.findall(r"```pycon\n(.*?)```", text, re.DOTALL))
     test = doctest.DocTestParser().get_doctest(session, {}, page.name, str(page), 0)
     assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test).failed == 0
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists()
+
+
+def test_the_page_on_r(tmp_path, monkeypatch):
+    monkeypatch.setenv("RETICULATE_PYTHON", sys.executable)
+    (code,) = re.findall(r"```r\n(.*?)```", (ROOT / "docs/r.md").read_text("utf-8"), re.DOTALL)
+    assert support.r(f"sink(stderr())\n{code}\nsink(); cat(choice$k)", tmp_path) == 3
 
 
 def _example_backend_s_suite():

@@ -125,13 +125,15 @@ def test_too_few_distinct_rows_warn_as_in_scikit_learn():
 
 @estimator_checks.parametrize_with_checks(
     [ks.StableKMeans((3,), n_resamples=2, n_init=2), ks.KModes(3, n_init=2)],
-    expected_failed_checks=lambda model: {
-        "check_clustering": "its data are continuous",
-        "check_sample_weight_equivalence_on_dense_data": "random starts",
-        "check_sample_weight_equivalence_on_sparse_data": "random starts",
-    }
-    if isinstance(model, ks.KModes)
-    else {},
+    expected_failed_checks=lambda model: (
+        {
+            "check_clustering": "its data are continuous",
+            "check_sample_weight_equivalence_on_dense_data": "random starts",
+            "check_sample_weight_equivalence_on_sparse_data": "random starts",
+        }
+        if isinstance(model, ks.KModes)
+        else {}
+    ),
 )
 @pytest.mark.filterwarnings("ignore")
 def test_the_other_estimators_pass_them_too(estimator, check):
@@ -140,7 +142,10 @@ def test_the_other_estimators_pass_them_too(estimator, check):
 
 def test_the_other_estimators_are_their_functions():
     G, _ = ks.datasets.genotypes(40, 300, 2, rng=0)
-    model, fit = ks.KModes(3, metric="asd", random_state=4).fit(G), ks.kmodes(G, 3, metric="asd", rng=4)
+    model, fit = (
+        ks.KModes(3, metric="asd", random_state=4).fit(G),
+        ks.kmodes(G, 3, metric="asd", rng=4),
+    )
     assert (model.predict(G).tolist(), model.inertia_) == (fit.labels.tolist(), fit.inertia)
     model = ks.StableKMeans([2, 3, 99], random_state=4).fit(G)
     assert model.labels_.tolist() == ks.choose_k(G, [2, 3], rng=4).labels.tolist()

@@ -25,7 +25,9 @@ def _loop(X: Any, counts: range, n_resamples: int, n_init: int) -> None:
             model.fit(rows).predict(X)
 
 
-def _mckmeans(target: float, load: Callable[[], Any], n_resamples: int, n_init: int, timed: int) -> Race:
+def _mckmeans(
+    target: float, load: Callable[[], Any], n_resamples: int, n_init: int, timed: int
+) -> Race:
     """The peer is timed on one resample of ``timed`` starts for each k."""
 
     def entrants() -> list[Entrant]:

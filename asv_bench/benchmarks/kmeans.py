@@ -88,7 +88,9 @@ def _extra_memory(dtype: str, k: int) -> float:
 
 FIGURES = {
     f"extra memory, Fashion-MNIST, {dtype}, k = {k}": Figure(
-        partial(_extra_memory, dtype, k), "MB", round(70_000 * 784 * np.dtype(dtype).itemsize / 2e6 + 100)
+        partial(_extra_memory, dtype, k),
+        "MB",
+        round(70_000 * 784 * np.dtype(dtype).itemsize / 2e6 + 100),
     )
     for dtype in ("uint8", "float32", "float64")
     for k in (16, 64)

@@ -17,9 +17,11 @@ def _panel() -> Any:
 
 
 def _package(X: Any, k: int, n_init: int) -> object:
+    from joblib import parallel_config
     from kmodes.kmodes import KModes
 
-    return KModes(k, init="random", n_init=n_init, n_jobs=-1, random_state=0).fit(X)
+    with parallel_config(max_nbytes=None):  # it would read a memory map cell by cell, and slowly
+        return KModes(k, init="random", n_init=n_init, n_jobs=-1, random_state=0).fit(X)
 
 
 def _genotypes(peer: str) -> list[Entrant]:
@@ -29,7 +31,7 @@ def _genotypes(peer: str) -> list[Entrant]:
     options = {"metric": "asd", "init": "random", "n_init": 100, "rng": 0, "progress": False}
     model = KMeans(4, init="random", n_init=10, tol=0, random_state=0)
     peers = {  # the package makes 4 runs on a tenth of the columns, and scikit-learn 10
-        "kmodes": (partial(_package, G[:, ::10], 4, 4), 0.004),
+        "kmodes": (partial(_package, G[:, ::10].copy(), 4, 4), 0.004),
         "scikit-learn": (partial(model.fit, G.astype(np.float32)), 0.1),
     }
     return [Entrant("kstable", partial(ks.kmodes, G, 4, **options)), Entrant(peer, *peers[peer])]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 ROUNDS = 3
 _OUTRUN = 1.5  # a peer this many times slower than the best one is not timed again
+_LONG = 60  # seconds of work beside which compiling does not matter, so the first run counts
 
 
 class Seconds(float):
@@ -54,10 +55,10 @@ def seconds(entrant: Entrant) -> float:
 def hold(entrants: list[Entrant], rounds: int = ROUNDS) -> Finish:
     """Each entrant's best time over the rounds, after kstable has compiled."""
     ours, *peers = entrants
-    ours.run()
     best = dict.fromkeys((entrant.name for entrant in entrants), float("inf"))
-    for _ in range(rounds):
-        for entrant in (ours, *peers):
+    best[ours.name] = seconds(ours)
+    for turn in range(rounds):
+        for entrant in peers if turn == 0 and best[ours.name] > _LONG else (ours, *peers):
             best[entrant.name] = min(best[entrant.name], seconds(entrant))
         peers.sort(key=lambda peer: best[peer.name])
         peers = [peer for peer in peers if best[peer.name] <= _OUTRUN * best[peers[0].name]]

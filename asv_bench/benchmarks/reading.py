@@ -31,7 +31,10 @@ def _entrants() -> list[Entrant]:
     from pyarrow import csv
 
     path = Path(_folder().name, "table.csv")
-    return [Entrant("kstable", partial(ks.read, path)), Entrant("pyarrow", partial(csv.read_csv, path))]
+    return [
+        Entrant("kstable", partial(ks.read, path)),
+        Entrant("pyarrow", partial(csv.read_csv, path)),
+    ]
 
 
 def _peak_memory() -> float:
@@ -39,7 +42,9 @@ def _peak_memory() -> float:
     code = """import re, sys, kstable, pyarrow.csv
 peak = lambda: int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 before = peak(); kstable.read(sys.argv[1]); print((peak() - before) * 1024 / 1e6)"""
-    return float(subprocess.check_output([sys.executable, "-c", code, f"{_folder().name}/table.csv"]))
+    return float(
+        subprocess.check_output([sys.executable, "-c", code, f"{_folder().name}/table.csv"])
+    )
 
 
 RACES = {"reading a CSV of 200 MB": Race(0.67, _entrants)}

@@ -1,6 +1,5 @@
 """k-modes on the CPU."""
 
-
 from collections.abc import Callable
 
 import numpy as np

@@ -55,7 +55,10 @@ def test_prototypes_are_rows_and_one_assignment(index, backend):
 
 def test_the_paper_s_four_curves_lie_in_order():
     X, nulls = np.arange(50.0)[:, None], ("label", "partition", "prototype")
-    found = [[ks.chance_baseline(X, k, null=null, n_draws=60, rng=k) for null in nulls] for k in range(1, 51, 7)]
+    found = [
+        [ks.chance_baseline(X, k, null=null, n_draws=60, rng=k) for null in nulls]
+        for k in range(1, 51, 7)
+    ]
     curves = np.array([[own[0].floor, *(baseline.mean for baseline in own)] for own in found])
     assert_array_equal(curves[0], 1)
     floor, label, uniform, prototype = curves[1:6].T

@@ -7,6 +7,7 @@ import pytest
 from kstable.backend._portable import PortableBackend
 from kstable.backend._portable._means import PortableData
 from kstable.testing import BackendConformance, CategoricalConformance
+from kstable.testing._categories import groups
 from tests import support
 
 
@@ -47,10 +48,14 @@ class TestPortableOnTorch(OnTorch, BackendConformance, CategoricalConformance):
     backend = "portable"
 
 
-class TestPortableOnJax(OnJax, BackendConformance, CategoricalConformance):
+class TestPortableOnJax(OnJax, BackendConformance):
     backend = "portable"
     _shapes = ((130, 17, 5),)  # JAX compiles every operation anew for each shape
-    _category_shapes = ((70, 65, 3),)
+
+    def test_k_modes(self):
+        X = groups(70, 65, 3, 3, 0.2)
+        options = {"metric": "asd", "center": "median", "missing": -1, "max_iter": 3}
+        CategoricalConformance._check_modes(self, X, X[:3], None, **options)
 
 
 class TestCpuOnNumpy(BackendConformance, CategoricalConformance):

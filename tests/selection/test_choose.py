@@ -58,14 +58,22 @@ def test_wine_has_three_cultivars_and_faint_groups_are_seen():
 
 @pytest.mark.parametrize(
     ("rows", "k"),
-    [(np.ones((30, 2)), 1), (np.repeat([[0], [5], [9]], 20, axis=0), 3), (np.eye(4), 1), ([[0], [1]], 1)],
+    [
+        (np.ones((30, 2)), 1),
+        (np.repeat([[0], [5], [9]], 20, axis=0), 3),
+        (np.eye(4), 1),
+        ([[0], [1]], 1),
+    ],
 )
 def test_degenerate_tables(rows, k):
     assert ks.choose_k(rows, range(2, min(len(rows), 5) + 1), **QUICK).k == k
 
 
 def test_backends_agree():
-    found = [ks.choose_k(X[:60], [3, 4], n_resamples=2, n_init=2, rng=0, backend=b) for b in ("cpu", "portable")]
+    found = [
+        ks.choose_k(X[:60], [3, 4], n_resamples=2, n_init=2, rng=0, backend=b)
+        for b in ("cpu", "portable")
+    ]
     assert_allclose(*(own.table.tolist() for own in found), rtol=1e-6)
 
 

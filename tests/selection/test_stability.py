@@ -72,7 +72,9 @@ def test_backends_batches_and_threads_change_nothing(metric, copied, monkeypatch
 
 def test_it_names_the_shaky_clusters():
     rng = np.random.default_rng(0)
-    found = ks.stability(np.vstack([rng.normal(size=(90, 40)), rng.normal(30, 1, (9, 40))]), 4, rng=0)
+    found = ks.stability(
+        np.vstack([rng.normal(size=(90, 40)), rng.normal(30, 1, (9, 40))]), 4, rng=0
+    )
     assert np.flatnonzero(found.cluster_jaccard > 0.75).tolist() == [found.labels[-1]]
     assert repr(found).count(" (0.") == 3
 

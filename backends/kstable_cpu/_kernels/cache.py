@@ -8,13 +8,22 @@ import hashlib
 import os
 import pickle
 import secrets
+import sys
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
+
+
+@cache
+def _announce() -> None:
+    """Once in a process, and only to a person."""
+    if getattr(sys.stderr, "isatty", bool)():
+        print("kstable: compiling kernels for this machine; it is done once.", file=sys.stderr)
 
 
 class KernelCache(FunctionCache):  # type: ignore[misc]
@@ -27,6 +36,7 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         try:
             stored = pickle.loads(self._file(signature, context.codegen()).read_bytes())
         except (OSError, EOFError, pickle.UnpicklingError):
+            _announce()
             return None
         return self._impl.rebuild(context, stored)
 

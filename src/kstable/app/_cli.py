@@ -1,75 +1,44 @@
-"""The ``kstable`` command: its arguments, and its errors as one line each."""
+"""The ``kstable`` command: results on standard output, and each error as one line."""
 
-import argparse
+import json
 import sys
 import warnings
-from collections.abc import Callable, Sequence
-from importlib.metadata import version
-from pathlib import Path
+from collections.abc import Sequence
+from typing import TextIO
 
-from kstable.app import _commands
-
-_EXAMPLES = """examples:
-  kstable demo
-  kstable cluster table.csv -k 3 --out labels.csv
-"""
-
-
-def _at_least(least: int) -> Callable[[str], int]:
-    def integer(text: str) -> int:
-        if int(text) < least:
-            raise argparse.ArgumentTypeError(f"must be at least {least}, not {text}")
-        return int(text)
-
-    return integer
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="kstable",
-        description="Exact, fast k-means.",
-        epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    parser.add_argument("--version", action="version", version=f"kstable {version('kstable')}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-
-    def command(run: Callable[[argparse.Namespace], None]) -> argparse.ArgumentParser:
-        own = commands.add_parser(run.__name__, help=run.__doc__, description=run.__doc__)
-        own.set_defaults(run=run)
-        return own
-
-    command(_commands.demo)
-    command(_commands.backends)
-    add = command(_commands.cluster).add_argument
-    add("file", type=Path, metavar="FILE", help="a .npy or CSV file")
-    add("-k", type=_at_least(1), required=True, help="the number of clusters")
-    add("--out", type=Path, metavar="FILE.csv", help="where to write the labels")
-    add("--runs", type=_at_least(1), default=10, help="restarts to keep the best of (10)")
-    add("--seed", type=_at_least(0), help="one is drawn and printed if none is given")
-    add("--backend", default="auto", help="a name from `kstable backends` (auto)")
-    add("--threads", type=_at_least(1), help="the default is all that the process may use")
-    return parser
+from kstable.app._parser import parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
+    options = parser().parse_args(argv)
+    options.argv = sys.argv[1:] if argv is None else list(argv)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
-            arguments.run(arguments)
+            warnings.showwarning = lambda message, *_, **__: _complain(f"warning: {message}")
+            aloud = sys.stderr if options.json else sys.stdout
+            answer = options.run(options, lambda text: _print(text, aloud))
+        _print(json.dumps(answer.fields) if options.json else "\n".join(answer.text), sys.stdout)
     except KeyboardInterrupt:
-        _say("interrupted")
+        _complain("interrupted")
         return 130
     except OSError as error:
-        _say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        _complain(
+            f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}"
+        )
         return 1
-    except (ValueError, TypeError, RuntimeError, MemoryError) as error:
-        _say(f"error: {str(error) or 'out of memory'}")
+    except (ValueError, TypeError, RuntimeError, MemoryError, ImportError) as error:
+        _complain(f"error: {str(error) or 'out of memory'}")
         return 1
     return 0
 
 
-def _say(message: str) -> None:
-    print(f"kstable: {message}", file=sys.stderr)
+def _print(text: str, stream: TextIO) -> None:
+    """A name from a file may not fit the terminal's encoding, or hold control characters."""
+    encoding = stream.encoding or "utf-8"
+    shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+    print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+def _complain(message: str) -> None:
+    _print(f"kstable: {message}", sys.stderr)

@@ -13,8 +13,13 @@ def aligned(table: Table, wanted: Sequence[Sequence[str]]) -> Table:
     if table._alleles is None or len(table._alleles) != len(wanted):
         return table
     flips = np.zeros(len(wanted), dtype=bool)
-    for c, ((counted, other), (its_counted, its_other)) in enumerate(zip(wanted, table._alleles, strict=True)):
-        if len({counted, other, its_counted, its_other} - {""}) > 2 and (counted, other) != (its_counted, its_other):
+    for c, ((counted, other), (its_counted, its_other)) in enumerate(
+        zip(wanted, table._alleles, strict=True)
+    ):
+        if len({counted, other, its_counted, its_other} - {""}) > 2 and (counted, other) != (
+            its_counted,
+            its_other,
+        ):
             name = table.column_names[c] if table.column_names else c
             raise ValueError(
                 f"SNP {name} has the alleles {its_counted}/{its_other}, but had {counted}/{other} "

@@ -13,7 +13,7 @@ from kstable.table import Table
 
 
 class Roles(NamedTuple):
-    """Places of columns. Those in none of the three are empty."""
+    """Places of columns."""
 
     names: int | None
     values: list[int]
@@ -32,7 +32,9 @@ def roles(
     named = titles(header, len(columns))
     used = [c for c, column in enumerate(columns) if any(column)]
     wordy = {c for c in used if _is_wordy(columns[c])}
-    asked = {c for c in used if named[c] in request.text or str(c + 1) in {*request.text} - {*named}}
+    asked = {
+        c for c in used if named[c] in request.text or str(c + 1) in {*request.text} - {*named}
+    }
     names = _name_column(header, columns, used, wordy, asked, request)
     rest = [c for c in used if c != names]
     categories = request.categories or {*rest} <= wordy | asked
@@ -40,13 +42,18 @@ def roles(
     if not (values := [c for c in rest if c not in {*aside}] if aside else rest):
         raise ValueError("it has no column of values")
     if names is not None and request.row_names is None:
-        hint = option("row_names", "False or a column")
+        hint = option("row_names", "a column, or to False")
         request.notes.append(f"Column {named[names]} names the rows; if not, set {hint}.")
     if text := [named[c] for c in aside if c not in asked]:
         request.notes.append(f"Set aside as text: column {listed(text)}.")
     if empty := [named[c] for c, column in enumerate(columns) if not any(column)]:
         request.notes.append(f"Set aside as empty: column {listed(empty)}.")
-    return Roles(names, values, aside, categories)
+    blank = [
+        c
+        for c, column in enumerate(columns)
+        if header and c < len(header) and header[c] and not any(column)
+    ]
+    return Roles(names, values, aside + blank, categories)
 
 
 def _is_wordy(column: Sequence[str]) -> bool:
@@ -93,8 +100,9 @@ def table_of(lines: list[Line], found: Top, mark: str, request: Request) -> Tabl
             values[:, place], text = parsed(columns[c], mark)
             if text:
                 raise ValueError(
-                    f"line {lines[text[0]].number}, column {named[c]}: {columns[c][text[0]][:40]!r} "
-                    "is not a number; mend it, or set the column aside with text=[...] (--drop)"
+                    f"line {lines[text[0]].number}, column {named[c]}: "
+                    f"{columns[c][text[0]][:40]!r} "
+                    "is not a number; mend it, or set the column aside with text= (--drop)"
                 )
     return assembled(values, found.header, len(columns), own, {c: columns[c] for c in others(own)})
 
@@ -104,7 +112,11 @@ def others(own: Roles) -> list[int]:
 
 
 def assembled(
-    values: HostArray, header: Sequence[str] | None, width: int, own: Roles, text: dict[int, Sequence[str]]
+    values: HostArray,
+    header: Sequence[str] | None,
+    width: int,
+    own: Roles,
+    text: dict[int, Sequence[str]],
 ) -> Table:
     named = titles(header, width)
     return Table(

@@ -40,18 +40,26 @@ def split(text: Iterable[str], sep: str, strict: bool = True) -> Iterator[Line]:
 
 def _separator(head: list[str]) -> str:
     def merit(sep: str) -> float:
-        rows = [line.cells for line in split([own[:4096] for own in head[:40]], sep, False) if line.filled]
+        rows = [
+            line.cells
+            for line in split([own[:4096] for own in head[:40]], sep, False)
+            if line.filled
+        ]
         if not rows:
             return 0
         # Long lines are cut, so their lengths say nothing.
         widths = [min(len(cells), 50) for cells in rows]
         width = _layout.usual_width(widths)
-        cells = [cell for row, own in zip(rows, widths, strict=True) if own == width for cell in row[:50]]
+        cells = [
+            cell for row, own in zip(rows, widths, strict=True) if own == width for cell in row[:50]
+        ]
         numeric = sum(map(is_number, cells)) / max(1, len(cells) - cells.count(""))
         return widths.count(width) / len(rows) * (0.3 + numeric) * (1 if width > 1 else 0.3)
 
     merits = [*map(merit, _SEPARATORS)]
-    return next(sep for sep, own in zip(_SEPARATORS, merits, strict=True) if own >= 0.8 * max(merits))
+    return next(
+        sep for sep, own in zip(_SEPARATORS, merits, strict=True) if own >= 0.8 * max(merits)
+    )
 
 
 def read_delimited(request: Request) -> Table:
@@ -95,7 +103,9 @@ def read_tab(request: Request) -> Table:
     """McKmeans's files have no header, but other programs' .tab files may."""
     with closing(_text.lines(request)) as text:
         comment = next(text, "").startswith("#")
-    return read_delimited(replace(request, header=0) if comment and request.header is None else request)
+    return read_delimited(
+        replace(request, header=0) if comment and request.header is None else request
+    )
 
 
 def read_snp(request: Request) -> Table:
@@ -106,6 +116,8 @@ def read_snp(request: Request) -> Table:
     if (bad := np.argwhere(~(gaps | np.isin(table.values, (0, 1, 2))))).size:
         row, column = bad[0]
         value = table.values[row, column]
-        raise ValueError(f"row {row + 1}, column {column + 1}: {value:g} is not a genotype 0, 1 or 2")
+        raise ValueError(
+            f"row {row + 1}, column {column + 1}: {value:g} is not a genotype 0, 1 or 2"
+        )
     values = np.where(gaps, -1, table.values).astype(np.int8)
     return replace(table, values=values, metric="asd", missing=-1)

@@ -42,7 +42,9 @@ def _extent(path: Path) -> tuple[int, int]:
                 cells = _CELL.findall(archive.read(part))
                 rows = max([rows, *(int(row) for _, row in cells)])
                 for letters in {letters for letters, _ in cells}:
-                    columns = max(columns, sum((c - 64) * 26**i for i, c in enumerate(letters[::-1])))
+                    columns = max(
+                        columns, sum((c - 64) * 26**i for i, c in enumerate(letters[::-1]))
+                    )
     return rows, columns
 
 
@@ -60,7 +62,7 @@ def _chosen(sheets: dict[str, Any], request: Request) -> str:
     else:
         sizes = ", ".join(f"{n!r} ({sheets[n].height} x {sheets[n].width})" for n in filled)
         cause = "it has several sheets" if wanted is None else f"it has no sheet {wanted!r}"
-        raise ValueError(f"{cause}; set {option('sheet', '...')} to one of {sizes}")
+        raise ValueError(f"{cause}; set {option('sheet')} to one of {sizes}")
     if rest := [own for own in filled if own != name]:
         request.notes.append(f"Read the sheet {name}, and not {listed(rest)}.")
     return name

@@ -29,7 +29,9 @@ def read_gct(request: Request) -> Table:
     names, rows, annotations = [], [], {}
     for number, cells in chain([(3, opening[2])], lines):
         if len(cells) < span.stop or any(cells[span.stop :]):
-            raise ValueError(f"line {number} has {len(cells)} cells, but line 2 implies {span.stop}")
+            raise ValueError(
+                f"line {number} has {len(cells)} cells, but line 2 implies {span.stop}"
+            )
         if sample_fields and cells is not opening[2]:
             annotations[cells[0]], sample_fields = cells[span], sample_fields - 1
         elif cells is not opening[2]:
@@ -37,5 +39,7 @@ def read_gct(request: Request) -> Table:
             rows.append(matrix_row(cells[span], number, request))
     if len(rows) != genes or not genes:
         raise ValueError(f"line 2 gives {genes} rows, but there are {len(rows)}")
-    request.notes.append("The file's columns (samples) are the rows; its descriptions are set aside.")
+    request.notes.append(
+        "The file's columns (samples) are the rows; its descriptions are set aside."
+    )
     return Table(np.stack(rows, axis=1), opening[2][span], names, annotations=annotations)

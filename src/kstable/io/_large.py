@@ -43,12 +43,16 @@ def read_clean(request: Request, sep: str, head: list[Line], found: Top) -> Tabl
             )
     except (pa.ArrowInvalid, UnicodeError):
         return None
-    text = {c: [cell.strip() for cell in table[c].to_pylist()] for c in range(found.width) if c not in numeric}
+    text = {
+        c: [cell.strip() for cell in table[c].to_pylist()]
+        for c in range(found.width)
+        if c not in numeric
+    }
     numbers = table.select(own.values)
     values = matrix(numbers)
     gappy = any(column.null_count for column in numbers.columns)
     if (
-        any(any(cells) for c, cells in text.items() if c not in _columns.others(own))
+        any(any(cells) for c, cells in text.items() if not any(sample[c]))
         or any(SUMMARY.fullmatch(cells[-1]) for cells in text.values())
         or (gappy and (np.isnan(values[-1]).mean() >= 0.5 or np.isnan(values).all(axis=1).any()))
     ):
@@ -64,7 +68,10 @@ def _is_plain(file: Any) -> bool:
 def matrix(numbers: Any) -> HostArray:
     """An Arrow table of float64 as an array of rows, with NaN for its nulls."""
     check_size(numbers.shape, 8)
-    values, batches = np.empty(numbers.shape), numbers.to_batches(max(64, 2**18 // numbers.num_columns))
+    values, batches = (
+        np.empty(numbers.shape),
+        numbers.to_batches(max(64, 2**18 // numbers.num_columns)),
+    )
 
     def fill(first: int, batch: Any) -> None:
         if len(batch):

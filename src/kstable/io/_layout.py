@@ -47,7 +47,9 @@ class _Head:
         columns = list(zip(*self.whole[1:] or self.whole, strict=True))
         self.used = [c for c, column in enumerate(columns) if any(column)]
         self.numeric = [
-            c for c in self.used if sum(map(is_number, columns[c])) >= max(1, sum(map(is_text, columns[c])))
+            c
+            for c in self.used
+            if sum(map(is_number, columns[c])) >= max(1, sum(map(is_text, columns[c])))
         ]
 
     def aligned(self, line: Line) -> list[str]:
@@ -81,14 +83,18 @@ class _Head:
             again = sum(any(own[c] == cells[c] for own in below) for c in self.used)
             return again <= len(self.used) // 10
         first = self.used[0]
-        if self.texts(line) or (NAME_HEADER.fullmatch(cells[first]) and (cells[first] or self._names(below))):
+        if self.texts(line) or (
+            NAME_HEADER.fullmatch(cells[first]) and (cells[first] or self._names(below))
+        ):
             return True
         numbers = [cells[c] for c in self.numeric]
         if len(numbers) < 3 or not all(cell.isdecimal() and len(cell) < 19 for cell in numbers):
             return False
         rising = all(int(a) < int(b) for a, b in pairwise(numbers))
-        return rising and not any(all(own[c].isdecimal() for c in self.numeric) for own in below) and (
-            len(numbers) > 4 or int(numbers[-1]) - int(numbers[0]) == len(numbers) - 1
+        return (
+            rising
+            and not any(all(own[c].isdecimal() for c in self.numeric) for own in below)
+            and (len(numbers) > 4 or int(numbers[-1]) - int(numbers[0]) == len(numbers) - 1)
         )
 
     def _names(self, below: list[list[str]]) -> bool:
@@ -107,12 +113,14 @@ def top(lines: list[Line], request: Request) -> Top:
     if count == len(filled):
         raise ValueError("it has no rows of data")
     first = filled[count].number
-    skipped = [own.number for own in lines if own.number < first and own.filled and own is not header]
+    skipped = [
+        own.number for own in lines if own.number < first and own.filled and own is not header
+    ]
     if skipped:
         request.notes.append(f"Set aside above the table: line {listed(skipped)}.")
     if request.header is None:
         found = f"Line {header.number} is the header" if header else "There is no header"
-        request.notes.append(f"{found}; if not, set {option('header', 'a line, or 0')}.")
+        request.notes.append(f"{found}; if not, set {option('header', 'its line, or to 0')}.")
     names = head.aligned(header) if header else None
     return Top(names and [names[0].lstrip("# "), *names[1:]], first, head.width)
 
@@ -144,25 +152,36 @@ def body(lines: list[Line], found: Top, request: Request) -> list[Line]:
         line = lines[place]
         opening = next(filter(None, line.cells), "")
         remark = line.filled < min(most, 3) and is_text(opening) and re.search(r"^#|\s", opening)
-        if not line.filled or SUMMARY.fullmatch(opening) or (remark and len(line.cells) < found.width):
+        if (
+            not line.filled
+            or SUMMARY.fullmatch(opening)
+            or (remark and len(line.cells) < found.width)
+        ):
             end = place if end == place + 1 or not line.filled else end
         elif line.filled > most / 2:
             break
     if footer := [line.number for line in lines[end:] if line.filled]:
         request.notes.append(f"Set aside below the table: line {listed(footer)}.")
     kept = [line for line in lines[:end] if line.filled]
-    remarks = {own.number for own in kept if own.cells[0][:1] == "#" and len(own.cells) != found.width}
+    remarks = {
+        own.number for own in kept if own.cells[0][:1] == "#" and len(own.cells) != found.width
+    }
     gaps = [line.number for line in lines[:end] if not line.filled and len(line.cells) > 1]
     if remarks or gaps:
-        request.notes.append(f"Set aside as empty or a comment: line {listed(sorted({*gaps, *remarks}))}.")
+        request.notes.append(
+            f"Set aside as empty or a comment: line {listed(sorted({*gaps, *remarks}))}."
+        )
     kept = [line for line in kept if line.number not in remarks]
-    known = [found.header or [], *(own.cells for own in kept[:HEAD] if len(own.cells) == found.width)]
+    known = [
+        found.header or [],
+        *(own.cells for own in kept[:HEAD] if len(own.cells) == found.width),
+    ]
     width = max(max((c + 1 for c, cell in enumerate(cells) if cell), default=0) for cells in known)
     for line in kept:
         if len(line.cells) < width or any(line.cells[max(width, found.width) :]):
             raise ValueError(
                 f"line {line.number} has {len(line.cells)} cells, where {width} are expected: the "
-                f"file is damaged, or needs {option('sep', '...')} or {option('header', '...')}"
+                f"file is damaged, or needs {option('sep')} or {option('header')}"
             )
     width = max(width, found.width)
     return [Line(number, (cells + [""] * width)[:width]) for number, cells in kept]

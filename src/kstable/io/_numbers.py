@@ -47,12 +47,16 @@ def parsed(cells: Sequence[str], mark: str) -> tuple[HostArray, list[int]]:
         cell: float(cell.translate(_PLAIN[mark])) if _PATTERNS[mark].fullmatch(cell) else np.nan
         for cell in set(cells)
     }
-    text = {cell for cell, value in known.items() if value != value and cell.lower() not in NO_NUMBER}
+    text = {
+        cell for cell, value in known.items() if value != value and cell.lower() not in NO_NUMBER
+    }
     places = [place for place, cell in enumerate(cells) if cell in text] if text else []
     return np.array([known[cell] for cell in cells]), places
 
 
-def decimal_mark(rows: Iterable[tuple[int, Sequence[str]]], request: Request, usual: str | None) -> str:
+def decimal_mark(
+    rows: Iterable[tuple[int, Sequence[str]]], request: Request, usual: str | None
+) -> str:
     """From numbered rows of cells. ``usual`` settles it if only the likes of 1,234 have a comma."""
     if request.decimal is not None:
         return request.decimal

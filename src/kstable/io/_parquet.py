@@ -24,7 +24,10 @@ def read_parquet(request: Request) -> Table:
         raise ValueError("it is empty")
     if request.row_names is None and index and isinstance(index[0], str):
         request = replace(request, row_names=index[0])
-    header, checks = table.column_names, (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
+    header, checks = (
+        table.column_names,
+        (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal),
+    )
     numeric = [any(check(kind) for check in checks) for kind in table.schema.types]
     # The types are known, so a sample decides the roles. Text is marked, in case it is all digits.
     sample = [

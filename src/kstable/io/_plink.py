@@ -27,7 +27,9 @@ def _records(request: Request, path: Path, least: int) -> Iterator[tuple[int, li
         if fields := line.split():
             width = width or max(len(fields), least)
             if len(fields) != width:
-                raise ValueError(f"line {number} of {path.name} has {len(fields)} fields, not {width}")
+                raise ValueError(
+                    f"line {number} of {path.name} has {len(fields)} fields, not {width}"
+                )
             yield number, fields
     if not width:
         raise ValueError(f"{path.name} is empty")
@@ -47,7 +49,10 @@ def genotypes(
 
 
 def _panel(
-    values: HostArray, people: list[list[str]], snps: list[str] | None, alleles: Sequence[Sequence[str]]
+    values: HostArray,
+    people: list[list[str]],
+    snps: list[str] | None,
+    alleles: Sequence[Sequence[str]],
 ) -> Table:
     families, names, _, _, sexes, phenotypes = map(list, zip(*people, strict=True))
     if len({*names}) < len(names):
@@ -62,7 +67,11 @@ def _snp_name(fields: list[str]) -> str:
 
 def read_bed(request: Request) -> Table:
     reader = library("bed_reader")
-    request = replace(request, path=companion(request.path, ".bed")) if request.path.suffix in (".bim", ".fam") else request
+    request = (
+        replace(request, path=companion(request.path, ".bed"))
+        if request.path.suffix in (".bim", ".fam")
+        else request
+    )
     people, snps = _needed(request, ".fam", 6), _needed(request, ".bim", 6)
     check_size((len(people), len(snps)), 1)
     with damage(f"the .bed file of {len(people)} people and {len(snps)} SNPs"):
@@ -91,7 +100,10 @@ def read_raw(request: Request) -> Table:
             raise ValueError(f"line {number} has {error}, which is not 0, 1, 2 or NA") from None
     if not rows:
         raise ValueError("it has no people")
-    parts = [m.groups("") if (m := _RAW_NAME.fullmatch(header[c])) else (header[c], "", "") for c in columns]
+    parts = [
+        m.groups("") if (m := _RAW_NAME.fullmatch(header[c])) else (header[c], "", "")
+        for c in columns
+    ]
     return _panel(np.stack(rows), people, [own[0] for own in parts], [own[1:] for own in parts])
 
 
@@ -117,6 +129,10 @@ def read_ped(request: Request) -> Table:
         raise ValueError(f"SNP number {third.argmax() + 1} has more than two alleles")
     swap = 2 * other.sum(axis=1) > there.sum(axis=1)
     counted = (other ^ swap[:, None]).view(np.int8)
-    values = np.where(there[:, ::2] & there[:, 1::2], counted[:, ::2] + counted[:, 1::2], np.int8(-1))
+    values = np.where(
+        there[:, ::2] & there[:, 1::2], counted[:, ::2] + counted[:, 1::2], np.int8(-1)
+    )
     alleles = np.array([*codes])[np.where(swap, [first, second], [second, first]).T].tolist()
-    return _panel(np.ascontiguousarray(values.T), people, snps and [*map(_snp_name, snps)], alleles)
+    return _panel(
+        np.ascontiguousarray(values.T), people, [*map(_snp_name, snps)] if snps else None, alleles
+    )

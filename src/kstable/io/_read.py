@@ -100,7 +100,9 @@ def read(
     if header is not None and (not isinstance(header, int) or header < 0):
         raise ValueError(f"header must be a line's number from 1, or 0 for none, not {header!r}")
     aside = [text] if isinstance(text, str) else [*map(str, text)]
-    request = Request(Path(path), sheet, sep, decimal, encoding, header, row_names, aside, categories)
+    request = Request(
+        Path(path), sheet, sep, decimal, encoding, header, row_names, aside, categories
+    )
     try:
         table = _reader(request.path)(request)
         if 0 in table.values.shape:
@@ -127,7 +129,9 @@ def _reader(path: Path) -> Callable[[Request], Table]:
     plain = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff \r\n")  # in any encoding
     suffixes = [own for own in path.suffixes if own not in (".gz", ".bgz")]
     suffix = suffixes[-1].lower() if suffixes else None
-    by_start = (own for own, starts, _ in _FORMATS if head.startswith(starts) or plain.startswith(starts))
+    by_start = (
+        own for own, starts, _ in _FORMATS if head.startswith(starts) or plain.startswith(starts)
+    )
     by_suffix = (own for own, _, endings in _FORMATS if suffix in endings.split())
     return next(by_start, None) or next(by_suffix, read_delimited)
 

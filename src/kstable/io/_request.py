@@ -26,9 +26,9 @@ class Request:
     notes: list[str] = field(default_factory=list)
 
 
-def option(name: str, value: str) -> str:
+def option(name: str, value: str = "") -> str:
     """How to set an option, in Python and on the command line."""
-    return f"{name}={value} (--{name.replace('_', '-')})"
+    return f"{name}= (--{name.replace('_', '-')}){f' to {value}' * bool(value)}"
 
 
 def listed(names: Sequence[Any], most: int = 5) -> str:

@@ -17,24 +17,18 @@ from kstable.agreement._chance import Baseline
 from kstable.backend import Metric
 from kstable.backend._arrays import is_array, to_host
 from kstable.cluster._coding import Coding
-from kstable.cluster._engine import Resources
 from kstable.cluster._result import Clustering
 from kstable.io._request import check_size, damage
 from kstable.io._write import replacing
 from kstable.selection._choice import Choice
-from kstable.selection._seco_result import Pool, SecoChoice, SecoMap, Source
+from kstable.selection._seco_result import SecoChoice, SecoMap
 from kstable.selection._stability import Stability
 
 VERSION = 1
 _RESULTS = Clustering, Stability, Choice, SecoChoice, SecoMap, Baseline
-_TYPES: dict[str, Any] = {own.__name__: own for own in (*_RESULTS, Coding, Metric, Pool, Source)}
+_TYPES: dict[str, Any] = {own.__name__: own for own in (*_RESULTS, Coding, Metric)}
 # What belongs to the saving process, and what stands for it in a loaded result.
-_LOCAL = {
-    "_asked_backend": "auto",
-    "_n_threads": None,
-    "table": None,
-    "resources": Resources("auto", None, None),
-}
+_LOCAL = {"_asked_backend": "auto", "_n_threads": None, "_source": None}
 
 
 def save(result: Any, path: str | os.PathLike[str]) -> None:
@@ -77,19 +71,16 @@ def write(result: Any, file: IO[bytes], settings: dict[str, Any] | None) -> None
                 np.lib.format.write_array(entry, to_host(array), allow_pickle=False)
 
 
-def _local(kind: type) -> dict[str, Any]:
-    names = _names(kind)
-    return {name: own for name, own in _LOCAL.items() if name in names and (name[0] == "_" or kind is Source)}
-
-
 def _names(kind: Any) -> list[str]:
-    return list(getattr(kind, "_fields", None) or (field.name for field in dataclasses.fields(kind)))
+    return list(
+        getattr(kind, "_fields", None) or (field.name for field in dataclasses.fields(kind))
+    )
 
 
 def _plain(value: Any, arrays: dict[int, tuple[str, Any]]) -> Any:
     kind = type(value)
     if kind in _TYPES.values():
-        names = (name for name in _names(kind) if name not in _local(kind))
+        names = (name for name in _names(kind) if name not in _LOCAL)
         return {kind.__name__: {name: _plain(getattr(value, name), arrays) for name in names}}
     if isinstance(value, np.generic):
         return _plain(value.item(), arrays)
@@ -136,4 +127,5 @@ def _restored(value: Any, archive: zipfile.ZipFile) -> Any:
     if tag == "mapping":
         return dict(_restored(content, archive))
     fields = {name: _restored(own, archive) for name, own in content.items()}
-    return _TYPES[tag](**fields, **_local(_TYPES[tag]))
+    local = {name: _LOCAL[name] for name in _names(_TYPES[tag]) if name in _LOCAL}
+    return _TYPES[tag](**fields, **local)

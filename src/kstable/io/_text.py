@@ -4,7 +4,7 @@ import codecs
 import gzip
 import io
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -56,7 +56,7 @@ def encoding_of(request: Request) -> str:
     return "utf-8"
 
 
-def lines(request: Request) -> Iterator[str]:
+def lines(request: Request) -> Generator[str, None, None]:
     """Each line, ended by a newline whatever the file has. Only the last one may lack it."""
     encoding = encoding_of(request)
     guessing = encoding == "utf-8" and request.encoding is None
@@ -70,7 +70,7 @@ def lines(request: Request) -> Iterator[str]:
                     line = _mended(line, number, request)
                 yield line.removeprefix("\ufeff").removesuffix("\x1a")
         except UnicodeError as error:
-            hint = option("encoding", "...")
+            hint = option("encoding")
             raise ValueError(f"it is cut short, or not {encoding}: {error}; set {hint}") from None
 
 
@@ -83,6 +83,6 @@ def _mended(line: str, number: int, request: Request) -> str:
         if not any("Windows-1252" in note for note in request.notes):
             request.notes.append(
                 f"Line {number} is not UTF-8, and was read as Windows-1252; if names look wrong, "
-                f"set {option('encoding', '...')}."
+                f"set {option('encoding')}."
             )
         return raw.decode("cp1252", "replace")

@@ -9,7 +9,6 @@ from kstable.cluster import _inputs, _starts
 from kstable.cluster._coding import prepared
 from kstable.cluster._engine import Engine, Resources, opened
 from kstable.cluster._ensemble import Plan
-from kstable.cluster._lloyd import total_inertia
 from kstable.cluster._progress import Progress
 from kstable.selection._seco_result import Pool, SecoMap, Source
 
@@ -76,8 +75,7 @@ def seco(
     bar = Progress(progress, "SeCo", n_runs * len(ks))
     with opened(table, resources, bar, dict.fromkeys(ks, n_runs)) as engine:
         pools = {k: _pool(engine, k, n_runs, max_iter, seed.branch(k)) for k in ks}
-        source = Source(table, resources, total_inertia(engine.data))
-        return SecoMap._chosen(engine, pools, top, index, source)
+        return SecoMap._chosen(engine, top, index, Source(table, resources, pools))
 
 
 def _pool(engine: Engine, k: int, n_runs: int, max_iter: int, seed: _starts.Seed) -> Pool:

@@ -58,9 +58,9 @@ class Pool(NamedTuple):
 class Source(NamedTuple):
     """What another threshold needs. The table is the caller's own, not a copy."""
 
-    table: Table | None
+    table: Table
     resources: Resources
-    total: float
+    pools: dict[int, Pool]
 
 
 class Flow(NamedTuple):
@@ -134,17 +134,14 @@ class SecoMap(Frozen, Mapping[int, SecoChoice]):
     top: float
     index: str
     _choices: dict[int, SecoChoice]
-    _pools: dict[int, Pool]
-    _source: Source
+    _total: float
+    _source: Source | None
 
     @classmethod
-    def _chosen(
-        cls, engine: Engine, pools: dict[int, Pool], top: float, index: str, source: Source
-    ) -> "SecoMap":
-        choices = {
-            k: _choice(engine, k, pool, top, index, source.total) for k, pool in pools.items()
-        }
-        return cls(top, index, choices, pools, source)
+    def _chosen(cls, engine: Engine, top: float, index: str, source: Source) -> "SecoMap":
+        total, pools = total_inertia(engine.data), source.pools.items()
+        choices = {k: _choice(engine, k, pool, top, index, total) for k, pool in pools}
+        return cls(top, index, choices, total, source)
 
     def __getitem__(self, k: int) -> SecoChoice:
         return self._choices[k]
@@ -165,7 +162,7 @@ class SecoMap(Frozen, Mapping[int, SecoChoice]):
         for k, own in self.items():
             lowest = own.inertia <= own.lowest.inertia * (1 + SUM_TOLERANCE)
             lines.append(
-                f"{k:3}  {own.separation:12.6g}  {own.separation / (self._source.total or 1):9.1%}"
+                f"{k:3}  {own.separation:12.6g}  {own.separation / (self._total or 1):9.1%}"
                 f"  {own.concordance:11.3f}  {'yes' if lowest else 'no'}"
             )
         return "\n".join(lines)
@@ -184,13 +181,14 @@ class SecoMap(Frozen, Mapping[int, SecoChoice]):
         """
         top = _inputs.share(top, "top")
         index = _inputs.one_of(index or self.index, "index", tuple(INDICES))
-        table, resources, total = self._source
-        if table is None:
-            raise ValueError("another threshold needs X, which a saved result does not hold")
-        with opened(table, resources, Progress(False, "", 0), {}) as engine:
-            if not math.isclose(total_inertia(engine.data), total, rel_tol=SUM_TOLERANCE):
+        if self._source is None:
+            raise ValueError("another threshold needs X and all runs, which a saved result lacks")
+        with opened(
+            self._source.table, self._source.resources, Progress(False, "", 0), {}
+        ) as engine:
+            if not math.isclose(total_inertia(engine.data), self._total, rel_tol=SUM_TOLERANCE):
                 raise ValueError("X has been changed since seco ran")
-            return self._chosen(engine, self._pools, top, index, self._source)
+            return self._chosen(engine, top, index, self._source)
 
     def tree(self, min_share: float = 0.1) -> list[Flow]:
         """How the rows flow from each k's partition to the next one's.

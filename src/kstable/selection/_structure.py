@@ -92,7 +92,9 @@ def evidence(engine: Engine, fits: Mapping[int, Stability], seed: _starts.Seed) 
     return _for_numbers(trials, X, [to_host(fit.labels)[sample] for fit in fits.values()], stable)
 
 
-def _for_numbers(trials: _Trials, X: HostArray, labelings: list[HostArray], stable: HostArray) -> Evidence:
+def _for_numbers(
+    trials: _Trials, X: HostArray, labelings: list[HostArray], stable: HostArray
+) -> Evidence:
     from scipy.special import ndtr
 
     axes, lengths = _references.principal_axes(X, max(10, trials.ks[-1]))
