@@ -44,7 +44,7 @@ def test_a_page_s_examples_and_links(page, tmp_path, monkeypatch, capsys):
 def test_the_page_on_r(tmp_path, monkeypatch):
     monkeypatch.setenv("RETICULATE_PYTHON", sys.executable)
     (code,) = re.findall(r"```r\n(.*?)```", (ROOT / "docs/r.md").read_text("utf-8"), re.DOTALL)
-    assert support.r(f"sink(stderr())\n{code}\nsink(); cat(choice$k)", tmp_path) == 3
+    assert support.r(f"sink(stderr())\n{code}\nsink(); cat(py_to_r(choice$k))", tmp_path) == 3
 
 
 def _example_backend_s_suite():

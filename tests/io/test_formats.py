@@ -19,7 +19,8 @@ SAMPLES = {
     "t.vcf": (
         VCF + "1 5 . A G . . . GT:DP 0/0:9 ./.:0 1|1:7\n1 9 rs2 C T,G . . . GT 0|2 1 ./1\n"
     ).replace(" ", "\t"),
-    "t.raw": "FID IID PAT MAT SEX PHENOTYPE a_G b_T(/C)\nf p 0 0 1 1 0 1\nf q 0 0 1 1 NA 2\nf r 0 0 1 1 2 NA\n",
+    "t.raw": "FID IID PAT MAT SEX PHENOTYPE a_G b_T(/C)\n"
+    "f p 0 0 1 1 0 1\nf q 0 0 1 1 NA 2\nf r 0 0 1 1 2 NA\n",
     "t.snp": "# three people\n0,1\nNA,2\n2,\n",
     "t.ped": "f p 0 0 1 1 A A C T\nf q 0 0 1 1 0 0 T T\nf r 0 0 1 1 G G 0 0\n",
     "t.tab": "#\n0\t1\nNA\t2\n2\tNA\n",

@@ -36,7 +36,7 @@ def test_files_of_version_1_open():
     for fit in (kmeans, choice, choice.at(2), seco[3], seco[2].lowest):
         assert fit.predict(fit.centers).tolist() == list(range(len(fit.centers)))
         assert (fit.labels.shape, fit.labels.flags.writeable) == ((40,), False)
-    assert (choice.k, choice.table["k"].tolist(), choice.row_confidence.min()) == (3, [2, 3], 1)
+    assert (choice.k, choice.table["k"].tolist(), choice.row_confidence.min()) == (3, [2, 3], 1 / 3)
     assert kmodes.centers[kmodes.predict([["b", 7]])[0]].tolist() == ["b", 2.5]
     assert (sum(flow.rows for flow in seco.tree(0)), baseline.values.size) == (40, 3)
 

@@ -50,12 +50,13 @@ SAVED = {
     "a comment": "# made by hand\n" + CLEAN,
     "Excel's hint": "sep=;\n" + CLEAN.replace(",", ";"),
     "units": CLEAN.replace("c\n", "c\n,mm,mm,kg\n"),
+    "no units": CLEAN.replace("c\n", "c\n,-,,-\n"),
     "a total": CLEAN + "Total,4.625,1252.5,1003\n",
     "a footnote": CLEAN + "\nSource: the lab\n",
     "empty columns": "".join(f",{line.replace(',', ',,', 1)}\n" for line in CLEAN.splitlines()),
     "R's header": CLEAN.removeprefix("name,"),
     "a minus sign": CLEAN.replace("-3", "−3"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
 }
 
 
@@ -71,6 +72,7 @@ def test_every_way_of_saving_gives_the_clean_result(way, read):
     [
         ("1,2\n3,4.5", None, None),
         ("a,b\n1,2\n3,4.5", None, ["a", "b"]),
+        ("a,b,gene\n1,2,x\n3,4.5,y\n", ["x", "y"], ["a", "b"]),
         ("x\t1\t2\ny\t3\t4.5\n", ["x", "y"], None),
         (",0,1\n007,1,2\n8,3,4.5\n", ["007", "8"], ["0", "1"]),
         ("gene,2020,2021\nnan,1,2\nNA,3,4.5\n", ["nan", "NA"], ["2020", "2021"]),
@@ -84,6 +86,10 @@ def test_names_are_found_and_kept_as_typed(text, rows, columns, read):
         rows,
         columns,
     )
+
+
+def test_a_gap_does_not_make_a_header(read):
+    assert_array_equal(read(",2\n3,4.25\n5,6\n").values, [[np.nan, 2], [3, 4.25], [5, 6]])
 
 
 def test_repeated_names_are_kept_apart(read):
@@ -143,10 +149,11 @@ def test_categories(read):
             "a\tb\n1,234\t2\n5\t6\n",
             "line 2 has 1,234, so the decimal mark is unclear; set decimal=",
         ),
+        ("about 1.5,2\n3,4.25\n5,6\n", "line 1, column 1: 'about 1.5' is not a number"),
         ("a;b\n1,5;2\n5;6.5\n", "line 3 has 6.5, but line 2 has 1,5"),
         ("dose\n0,125\n3,5\n", "line 2 may be two numbers.*--sep"),
         (b"\x00\x01\x02\x03\xff\x00\x00\x00", "line 1 is not text"),
-        (gzip.compress(CLEAN.encode())[:-9], "truncated"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "truncated"),
     ],
 )
 def test_a_refusal_names_the_cause(content, message, read):

@@ -85,8 +85,10 @@ def _name_column(
     varied = len({*first}) > n * (0.9 if {*used} <= wordy and not labelled else 0.5)
     if like_names and varied and used[0] not in asked:
         return used[0]
-    distinct = (c for c in sorted(wordy - asked) if len({*columns[c]}) == n > 9)
-    return next(distinct, None)
+    distinct = (c for c in sorted(wordy - asked) if len({*columns[c]}) == n)
+    return next(
+        (c for c in distinct if n > 9 or (header and NAME_HEADER.fullmatch(header[c]))), None
+    )
 
 
 def table_of(lines: list[Line], found: Top, mark: str, request: Request) -> Table:

@@ -82,26 +82,20 @@ class _Head:
         if not self.numeric:
             again = sum(any(own[c] == cells[c] for own in below) for c in self.used)
             return again <= len(self.used) // 10
-        first = self.used[0]
-        if self.texts(line) or (
-            NAME_HEADER.fullmatch(cells[first]) and (cells[first] or self._names(below))
-        ):
+        numbers = [cells[c] for c in self.numeric if is_number(cells[c])]
+        whole = all(cell.isdecimal() and len(cell) < 19 for cell in numbers)
+        corner, first = cells[self.used[0]], [own[self.used[0]] for own in below]
+        if self.texts(line):  # a word among fractions is more likely a slip
+            return whole and len({*numbers}) == len(numbers) and len(self.numeric) > 2
+        if NAME_HEADER.fullmatch(corner) and (corner or all(map(is_text, first))):
             return True
-        numbers = [cells[c] for c in self.numeric]
-        if len(numbers) < 3 or not all(cell.isdecimal() and len(cell) < 19 for cell in numbers):
+        if not whole or len(numbers) < len(self.numeric) - (not corner):
             return False
-        rising = all(int(a) < int(b) for a, b in pairwise(numbers))
-        return (
-            rising
-            and not any(all(own[c].isdecimal() for c in self.numeric) for own in below)
-            and (len(numbers) > 4 or int(numbers[-1]) - int(numbers[0]) == len(numbers) - 1)
-        )
-
-    def _names(self, below: list[list[str]]) -> bool:
-        """Whether the first column, under an empty cell, names the rows."""
-        column = [own[self.used[0]] for own in below]
-        plain = all(cell.isdecimal() or is_text(cell) for cell in column)
-        return plain and len(set(column)) == len(column)
+        steps = [int(b) - int(a) for a, b in pairwise(numbers)]
+        if not corner:
+            return {*steps} == {1} and len({*first}) == len(first)
+        fractions = not any(all(own[c].isdecimal() for c in self.numeric) for own in below)
+        return fractions and len(steps) > (1 if {*steps} == {1} else 3) and min(steps) > 0
 
 
 def top(lines: list[Line], request: Request) -> Top:
@@ -131,6 +125,8 @@ def _opening(head: _Head, with_header: bool) -> tuple[Line | None, int]:
     for line, following in zip(lines, [*lines[1:], None], strict=True):
         if with_header and not head.is_title(line) and head.is_wordy(line):
             wordy.append(line)
+        elif wordy and {*line.cells} == {"", "-"}:  # units, where no column has any
+            pass
         elif not head.is_title(line) and not line.cells[0].startswith("# "):
             above_header = following and head.is_wordy(following) and line.filled < following.filled
             if not (with_header and above_header):

@@ -8,6 +8,8 @@ import dataclasses
 import json
 import os
 import zipfile
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -108,24 +110,29 @@ def load_with_settings(path: Path) -> tuple[Any, dict[str, Any] | None]:
             if not known:
                 raise ValueError(f"its format is version {described['version']}; upgrade kstable")
             with damage("a result of kstable"):
-                return _restored(described["result"], archive), described["settings"]
+                array = cache(partial(_array, archive))
+                return _restored(described["result"], array), described["settings"]
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
 
-def _restored(value: Any, archive: zipfile.ZipFile) -> Any:
+def _array(archive: zipfile.ZipFile, name: str) -> Any:
+    with archive.open(name) as entry:
+        return np.lib.format.read_array(entry, allow_pickle=False)
+
+
+def _restored(value: Any, array: Callable[[str], Any]) -> Any:
     if isinstance(value, list):
-        return tuple(_restored(item, archive) for item in value)
+        return tuple(_restored(item, array) for item in value)
     if not isinstance(value, dict):
         return value
     ((tag, content),) = value.items()
     if tag == "array":
-        with archive.open(content) as entry:
-            return np.lib.format.read_array(entry, allow_pickle=False)
+        return array(content)
     if tag == "objects":
-        return np.fromiter(_restored(content[1], archive), object).reshape(content[0])
+        return np.fromiter(_restored(content[1], array), object).reshape(content[0])
     if tag == "mapping":
-        return dict(_restored(content, archive))
-    fields = {name: _restored(own, archive) for name, own in content.items()}
+        return dict(_restored(content, array))
+    fields = {name: _restored(own, array) for name, own in content.items()}
     local = {name: _LOCAL[name] for name in _names(_TYPES[tag]) if name in _LOCAL}
     return _TYPES[tag](**fields, **local)

@@ -19,6 +19,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _BGZF_START = b"\x1f\x8b\x08\x04"
 _BGZF_END = bytes.fromhex("424302001b0003000000000000000000")
 
@@ -75,14 +76,11 @@ def lines(request: Request) -> Generator[str, None, None]:
 
 
 def _mended(line: str, number: int, request: Request) -> str:
-    """A line that is not UTF-8, in the code page that is the likeliest."""
-    raw = line.encode("utf-8", "surrogateescape")
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        if not any("Windows-1252" in note for note in request.notes):
-            request.notes.append(
-                f"Line {number} is not UTF-8, and was read as Windows-1252; if names look wrong, "
-                f"set {option('encoding')}."
-            )
-        return raw.decode("cp1252", "replace")
+    """The bytes that are not UTF-8, in the code page that is the likeliest."""
+    mended = line.translate(_STRAY_BYTES)
+    if mended != line and not any("Windows-1252" in note for note in request.notes):
+        request.notes.append(
+            f"Line {number} is not UTF-8, and was read as Windows-1252; if names look wrong, "
+            f"set {option('encoding')}."
+        )
+    return mended

@@ -109,7 +109,7 @@ def stability(
     Examples
     --------
     >>> import kstable as ks
-    >>> X, _ = ks.datasets.microarray(90, 10, 3, rng=0)
+    >>> X, _ = ks.datasets.microarray(90, 40, 3, rng=0)
     >>> ks.stability(X, 3, rng=0).cluster_jaccard.tolist()
     [1.0, 1.0, 1.0]
     """
