@@ -51,8 +51,13 @@ RACES = {
 
 
 def _protocol() -> float:
-    options = {"metric": "asd", "rule": "mckmeans", "n_resamples": 1000, "progress": False}
-    return race.seconds(Entrant("", partial(ks.choose_k, _panel(), rng=0, **options)))
+    """k = 2 to 10. The fits are timed on 25 of the 1000 resamples, and the pairs on all."""
+    options = {"metric": "asd", "rule": "mckmeans", "n_resamples": 25, "progress": False}
+    ks.kmodes(_panel(), 2, metric="asd", n_init=1)
+    fits = Entrant("fits", partial(ks.choose_k, _panel(), rng=0, **options), 26 / 1001)
+    # Random labels are the hardest to match. The resamples and the baseline each have their pairs.
+    pairs = (partial(ks.chance_baseline, 210, k, null="label", n_draws=1000) for k in range(2, 11))
+    return race.seconds(fits) + sum(race.seconds(Entrant("pairs", own, 0.5)) for own in pairs)
 
 
 def _extra_memory() -> float:

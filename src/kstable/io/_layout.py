@@ -112,7 +112,7 @@ def top(lines: list[Line], request: Request) -> Top:
     ]
     if skipped:
         request.notes.append(f"Set aside above the table: line {listed(skipped)}.")
-    if request.header is None:
+    if request.header is None and not (header and head.is_wordy(header)):
         found = f"Line {header.number} is the header" if header else "There is no header"
         request.notes.append(f"{found}; if not, set {option('header', 'its line, or to 0')}.")
     names = head.aligned(header) if header else None

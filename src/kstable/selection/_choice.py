@@ -69,14 +69,14 @@ class Choice(Stability):
             said.append("The best k is the largest one tried, at the edge: try a wider range.")
         elif self.k == ks[0] > 2:
             said.append("The best k is the smallest one tried, at the edge: try a wider range.")
-        elif (
-            self.rule == "auto"
-            and self.table["gap"][-1] > 1.25 * self.table["gap"][ks.index(self.k)]
-        ):
+        elif self.rule == "auto" and self._may_go_on(self.table[ks.index(self.k)]):
             said.append(
                 "The gap still grows at the largest k: a wider range may show more clusters."
             )
         return said
+
+    def _may_go_on(self, chosen: HostArray) -> bool:
+        return bool(chosen["elbow"] < 2 and self.table["gap"][-1] > 1.25 * chosen["gap"])
 
     def _cells(self) -> list[list[str]]:
         """The table as text, under its header."""
