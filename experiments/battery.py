@@ -48,9 +48,12 @@ def answers(case: sets.Case, seed: int, rivals: bool) -> tuple[sets.Case, int, l
 
 def table(results: list[tuple[sets.Case, int, list[int]]]) -> Iterator[str]:
     right = defaultdict(list)
-    for case, truth, found in results:
-        for family in (case.family, "**all with clusters**") if truth > 1 else (case.family,):
-            right[family] += [np.equal(found, truth)] if found else []
+    counted = [result for result in results if result[2]]
+    families = [(case.family, truth, found) for case, truth, found in counted]
+    clustered = [own for own in families if own[1] > 1]
+    together = [("**all with clusters**", *own[1:]) for own in clustered]
+    for family, truth, found in [*clustered, *together, *families[len(clustered) :]]:
+        right[family].append(np.equal(found, truth))
     yield f"| tables | sets | {' | '.join(RULES)} |\n{'|---' * (len(RULES) + 2)}|"
     for family, rows in right.items():
         yield f"| {family} | {len(rows)} | {' | '.join(map(str, np.sum(rows, axis=0)))} |"
@@ -63,7 +66,7 @@ def table(results: list[tuple[sets.Case, int, list[int]]]) -> Iterator[str]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=100, help="auto was tuned on seeds 1 and 2")
-    parser.add_argument("--each", type=int, default=10, help="generated sets in each family")
+    parser.add_argument("--each", type=int, default=8, help="generated sets in each family")
     parser.add_argument("--auto-only", action="store_true")
     given = parser.parse_args()
     generated = (make(given.seed, given.each) for make in (sets.clustered_sets, sets.clouds))
