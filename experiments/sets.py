@@ -56,7 +56,11 @@ def _mixture(rng: Generator, family: str) -> tuple[Any, Any]:
     n = k * _between(rng, 12, 50) if wide else k * _between(rng, 30, 500)
     shares = np.geomspace(1, rng.uniform(4, 15), k) if family == "unbalanced" else np.ones(k)
     labels = np.searchsorted(np.cumsum(shares / shares.sum()), (np.arange(n) + 0.5) / n)
-    noise = rng.standard_t(4, (n, d)) / 2**0.5 if family == "heavy-tailed clusters" else rng.normal(size=(n, d))
+    noise = (
+        rng.standard_t(4, (n, d)) / 2**0.5
+        if family == "heavy-tailed clusters"
+        else rng.normal(size=(n, d))
+    )
     for j in range(k if family == "ellipses" else 0):
         spreads = rng.uniform(0.5, 1.5, d) * rng.uniform(0.6, 1.3)
         noise[labels == j] = noise[labels == j] * spreads @ _rotation(rng, d)
@@ -73,7 +77,15 @@ def _microarray(rng: Generator) -> tuple[Any, Any]:
 
 
 def clustered_sets(seed: int, each: int) -> Iterator[Case]:
-    families = "round", "overlapping", "unbalanced", "ellipses", "heavy-tailed clusters", "wide", "microarray"
+    families = (
+        "round",
+        "overlapping",
+        "unbalanced",
+        "ellipses",
+        "heavy-tailed clusters",
+        "wide",
+        "microarray",
+    )
     for (number, family), i in ((f, i) for f in enumerate(families) for i in range(each)):
         rng = np.random.default_rng([seed, 0, number, i])
         X, labels = _microarray(rng) if family == "microarray" else _mixture(rng, family)

@@ -124,7 +124,7 @@ def test_too_few_distinct_rows_warn_as_in_scikit_learn():
 
 
 @estimator_checks.parametrize_with_checks(
-    [ks.StableKMeans((3,), n_resamples=2, n_init=2), ks.KModes(3, n_init=2)],
+    [ks.StableKMeans((3,), rule="mckmeans", n_resamples=2, n_init=2), ks.KModes(3, n_init=2)],
     expected_failed_checks=lambda model: (
         {
             "check_clustering": "its data are continuous",

@@ -16,8 +16,9 @@ from kstable_cpu import _table
 
 pytestmark = pytest.mark.filterwarnings("ignore:found .* clusters")
 
-# Compiling takes most of the time, so at other widths only the first test has both types.
-DTYPES = [np.float32] if os.environ.get("KSTABLE_TEST_WIDTH") else [np.float32, np.float64]
+# Compiling takes most of the time, so other widths get one type and a third of the examples.
+QUICK = bool(os.environ.get("KSTABLE_TEST_WIDTH"))
+DTYPES = [np.float32] if QUICK else [np.float32, np.float64]
 KINDS = {
     "normal": lambda rng, shape: rng.normal(size=shape),
     "small integers": lambda rng, shape: rng.integers(3, size=shape),
@@ -30,15 +31,19 @@ KINDS = {
 }
 
 
+def examples(count):
+    return settings(max_examples=count // 3 if QUICK else count)
+
+
 @st.composite
-def cases(draw, dtypes=DTYPES):
+def cases(draw):
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     n = draw(st.sampled_from([1, 2, 15, 63, 64, 65, 129, 257, 700]))
     d = draw(st.sampled_from([1, 2, 3, 7, 8, 9, 16, 17, 31, 33, 64, 65, 97, 130]))
     k = min(n, draw(st.sampled_from([1, 2, 3, 4, 5, 8, 15, 17, 33, 66])))
     X = KINDS[draw(st.sampled_from(list(KINDS)))](rng, (n, d))
     X = (X + draw(st.sampled_from([0, 0, 1e3, 1e6]))) * draw(st.sampled_from([1, 1, 1e-12, 1e12]))
-    X = X.astype(draw(st.sampled_from(dtypes)))
+    X = X.astype(draw(st.sampled_from(DTYPES)))
     weights = draw(st.sampled_from([None, rng.integers(3, size=n) + 0.0, rng.random(n) ** 8]))
     if weights is not None:
         weights[0] = 1
@@ -56,13 +61,13 @@ def check_lloyd(case, backend):
     assert_array_equal(fit.predict(X), fit.labels)
 
 
-@settings(max_examples=300)
-@given(cases([np.float32, np.float64]))
+@examples(300)
+@given(cases())
 def test_cpu_is_float64_lloyd(case):
     check_lloyd(case, "cpu")
 
 
-@settings(max_examples=200)
+@examples(200)
 @given(cases())
 def test_cpu_is_float64_lloyd_through_its_compact_copies(case):
     with pytest.MonkeyPatch.context() as patch:
@@ -71,13 +76,13 @@ def test_cpu_is_float64_lloyd_through_its_compact_copies(case):
         check_lloyd(case, "cpu")
 
 
-@settings(max_examples=150)
+@examples(150)
 @given(cases())
 def test_portable_is_float64_lloyd(case):
     check_lloyd(case, "portable")
 
 
-@settings(max_examples=50 * len(DTYPES))
+@examples(90)
 @given(cases(), st.sampled_from(["k-means++", "random"]))
 def test_cpu_seeds_and_restarts_as_portable_does(case, init):
     X, centers, weights = case
@@ -96,15 +101,15 @@ def check_hartigan(case, backend):
     assert_array_equal(fit.predict(X), fit.labels)
 
 
-@settings(max_examples=75 * len(DTYPES))
+@examples(120)
 @given(cases(), st.booleans())
 def test_cpu_moves_rows_as_portable_does(case, compact):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_table, "COPY_FROM_BYTES", 0 if compact else 2**60)
+        patch.setattr(_table, "COPY_FROM_BYTES", 0 if compact and not QUICK else 2**60)
         check_hartigan(case, "cpu")
 
 
-@settings(max_examples=120)
+@examples(120)
 @given(
     st.integers(0, 2**32),
     st.sampled_from([(1, 1), (9, 63), (300, 3), (40, 64), (33, 129), (17, 513), (9, 17_000)]),

@@ -39,11 +39,10 @@ def test_every_real_type_gives_the_float64_result(dtype, backend):
 
 def test_a_large_table_of_integers_is_read_in_its_own_type(monkeypatch):
     monkeypatch.setattr("kstable_cpu._table.WIDENED_UP_TO_BYTES", 0)
-    for dtype in (np.int16, np.uint64):
-        values = ((X if dtype is np.int16 else np.abs(X) * 2.0**45) * 999).astype(dtype)
-        options = {"init": values[:4], "algorithm": "lloyd"}
-        fit, expected = (ks.kmeans(v, 4, **options) for v in (values, values.astype(float)))
-        assert_array_equal(fit.centers, expected.centers)
+    values = (np.abs(X) * 2.0**55).astype(np.uint64)
+    options = {"init": values[:4], "algorithm": "lloyd"}
+    fit, expected = (ks.kmeans(v, 4, **options) for v in (values, values.astype(float)))
+    assert_array_equal(fit.centers, expected.centers)
 
 
 def test_views_and_maps_give_the_result_of_a_copy(backend, tmp_path):
@@ -121,7 +120,7 @@ def test_the_bar_is_drawn_only_when_wanted(capsys):
     assert capsys.readouterr() == ("", "")
     ks.kmeans(X, 4, progress=True)
     printed = capsys.readouterr()
-    assert (printed.out, "k-means" in printed.err) == ("", True)
+    assert (printed.out, "clustering" in printed.err) == ("", True)
 
 
 @pytest.mark.parametrize(

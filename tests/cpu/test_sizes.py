@@ -16,7 +16,9 @@ from tests.support import peak_bytes
 def test_no_table_of_rows_by_centres(backend, n):
     X = np.random.default_rng(0).random((n, 2))
     ks.kmeans(X[:9], 2, backend=backend)
-    fit, peak = peak_bytes(lambda: ks.kmeans(X, 6000, init=X[:6000], max_iter=1, backend=backend))
+    algorithm = "hartigan" if backend == "cpu" else "lloyd"
+    options = {"init": X[:6000], "max_iter": 1, "algorithm": algorithm, "backend": backend}
+    fit, peak = peak_bytes(lambda: ks.kmeans(X, 6000, **options))
     assert peak < 100e6  # such a table would take 12 GB, and 336 MB
     assert_array_equal(fit.labels[-500:], _reference.nearest(X[-500:], fit.centers))
 

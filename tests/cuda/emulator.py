@@ -12,8 +12,8 @@ import numpy as np
 HERE = Path(__file__).parent
 FLAGS = {
     "fibers": ["-O2", "-march=native", "-U_FORTIFY_SOURCE"],
-    "address": ["-O1", "-DREAL_THREADS", "-fsanitize=address,undefined", "-fno-sanitize-recover"],
-    "thread": ["-O1", "-DREAL_THREADS", "-fsanitize=thread"],
+    "address": ["-O0", "-DREAL_THREADS", "-fsanitize=address,undefined", "-fno-sanitize-recover"],
+    "thread": ["-O0", "-DREAL_THREADS", "-fsanitize=thread"],
 }
 
 

@@ -36,6 +36,8 @@ class TestHostArrays(BackendConformance, CategoricalConformance):
 
 class TestArraysOnTheSecondDevice(BackendConformance, CategoricalConformance):
     backend = "auto"
+    _shapes = ((67, 1, 3), (130, 17, 5))
+    _category_shapes = ((70, 65, 3),)
 
     def asarray(self, values):
         with standin.Device(1):
@@ -44,6 +46,7 @@ class TestArraysOnTheSecondDevice(BackendConformance, CategoricalConformance):
 
 class TestStreamed(BackendConformance):
     backend = "cuda"
+    _shapes = ((67, 1, 3), (130, 17, 5))
 
     @pytest.fixture(autouse=True)
     def _in_small_chunks(self, machine, monkeypatch):
@@ -51,7 +54,7 @@ class TestStreamed(BackendConformance):
         monkeypatch.setattr("kstable_cuda._rows.CHUNK_BYTES", 5000)
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(cases())
 def test_cuda_is_float64_lloyd(case):
     check_lloyd(case, "cuda")

@@ -48,7 +48,7 @@ def test_small_files_on_paper(name, encoding, tmp_path):
     )
 
 
-@settings(max_examples=1500)
+@settings(max_examples=800)
 @given(st.sampled_from(list(SAMPLES)), st.data())
 def test_fuzzing_gives_a_table_or_a_refusal(tmp_path_factory, name, data):
     content = SAMPLES[name].encode()

@@ -45,7 +45,7 @@ def test_one_cloud_has_no_clusters(family):
 
 def test_a_long_gaussian_has_no_clusters():
     rows = np.random.default_rng(0).normal(size=(100, 2)) * [5, 1]
-    assert ks.choose_k(rows, rng=0).k == 1
+    assert ks.choose_k(rows, range(2, 6), **QUICK).k == 1
 
 
 def test_wine_has_three_cultivars_and_faint_groups_are_seen():
@@ -105,7 +105,7 @@ def test_populations(metric, k):
 
 def test_hapmap():
     support.public_data("hapmap3")
-    assert ks.choose_k(tables.hapmap()[0], range(2, 7), **QUICK).k in (3, 4)
+    assert ks.choose_k(tables.hapmap()[0], range(2, 6), **QUICK).k in (3, 4)
 
 
 @pytest.mark.parametrize(
