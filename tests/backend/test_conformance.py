@@ -8,6 +8,7 @@ from kstable.backend._portable import PortableBackend
 from kstable.backend._portable._means import PortableData
 from kstable.testing import BackendConformance, CategoricalConformance
 from kstable.testing._categories import groups
+from kstable.testing._subject import blobs
 from tests import support
 
 
@@ -50,17 +51,10 @@ class TestPortableOnTorch(OnTorch, BackendConformance, CategoricalConformance):
     _category_shapes = ((70, 65, 3),)
 
 
+@pytest.mark.slow
 class TestPortableOnJax(OnJax, BackendConformance):
     backend = "portable"
     _shapes = ((130, 17, 5),)  # JAX compiles every operation anew for each shape
-    # These spend over a minute compiling, on steps that the other tests take JAX through too.
-    test_a_seed_gives_the_portable_backend_s_result = test_batch_size_and_threads_change_no_byte = (
-        None
-    )
-    test_too_few_distinct_rows_end_at_once_with_a_warning = (
-        test_a_row_without_weight_draws_no_centre
-    ) = None
-    test_float32_values_keep_every_digit = test_seeding_says_when_no_row_is_left = None
 
     def test_k_modes(self):
         X = groups(70, 65, 3, 3, 0.2)
@@ -76,8 +70,18 @@ class TestCpuOnTorch(OnTorch, BackendConformance, CategoricalConformance):
     backend = "cpu"
 
 
+@pytest.mark.slow
 class TestCpuOnJax(OnJax, BackendConformance):
     backend = "cpu"
+
+
+class TestJaxInBrief(OnJax):
+    @pytest.mark.parametrize("backend", ["portable", "cpu"])
+    def test_a_fit_is_exact_and_comes_home(self, backend):
+        suite, X = BackendConformance(), blobs(130, 17, 5)
+        suite.backend, suite.asarray = backend, self.asarray
+        suite._check_lloyd(X, X[:5])
+        assert type(suite._fit(X, 5, init=X[:5]).labels) is type(self.asarray(X))
 
 
 class SloppyData(PortableData):

@@ -275,6 +275,7 @@ def test_the_sanitizers_find_nothing(sanitizer, machine):
         ("thread", "__syncthreads();  // the slice is in place", "", "data race"),
     ],
 )
+@pytest.mark.slow
 def test_the_sanitizers_find_a_planted_fault(sanitizer, right, wrong, report, machine):
     machine.mode, machine.edit = sanitizer, lambda source: source.replace(right, wrong)
     with pytest.raises(KernelCrashError, match=report):

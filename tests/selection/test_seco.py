@@ -93,6 +93,7 @@ def test_cardiotocography_as_in_the_paper():
         assert 0.45 <= ks.cramers_v(chosen, classes) <= 0.47
 
 
+@pytest.mark.slow
 def test_the_labels_of_all_runs_are_never_held_at_once():
     X = np.repeat([[0.0], [9.0]], 100_000, axis=0) + np.random.default_rng(0).random((200_000, 1))
     ks.seco(X[:50], 2, n_runs=2)
