@@ -18,6 +18,8 @@ from kstable.selection._seco import seco
 from kstable.selection._stability import stability
 
 if _TYPE_CHECKING:
+    from kstable import plot as plot
+    from kstable.app._report import report
     from kstable.estimators import KMeans, KModes, StableKMeans
 
 __version__ = "0.1.0"
@@ -40,6 +42,7 @@ __all__ = [
     "mca",
     "pairwise_agreement",
     "read",
+    "report",
     "save",
     "seco",
     "stability",
@@ -47,11 +50,15 @@ __all__ = [
 
 
 def __getattr__(name: str) -> object:
-    # scikit-learn takes a second to import, so only those who touch an estimator wait for it.
+    # scikit-learn and matplotlib take a second each to import, so only their users wait.
     if name in ("KMeans", "KModes", "StableKMeans"):
         return getattr(_import_module("kstable.estimators"), name)
+    if name == "plot":
+        return _import_module("kstable.plot")
+    if name == "report":
+        return _import_module("kstable.app._report").report
     raise AttributeError(f"module 'kstable' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, "__version__", "plot"]

@@ -21,6 +21,7 @@ FRAME = pd.DataFrame(2**X, [f"g{i}" for i in range(60)], list("abcde")).assign(k
 @pytest.fixture(autouse=True)
 def _in_a_folder_with_a_table(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("secrets.randbelow", lambda limit: 12345)  # the seed that gets drawn
     FRAME.to_csv("t.csv")
 
 
@@ -120,7 +121,7 @@ def test_predict_aligns_the_counted_alleles(run, capsys):
         "b.vcf",
         "rs3 T C 1/1 1/1 1/1",
         "rs2 T C 1/1 0/1 0/0",
-        "rs1 G A 1/1 ./. 0/0",
+        "rs1 G A ./. 1/1 0/0",
         "rs4 A T 0/0 0/0 0/0",
     )
     assert run("cluster a.vcf -k 2 --out out")["metric"] == "asd"

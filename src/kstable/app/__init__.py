@@ -1,3 +1,3 @@
-"""The command line."""
+"""The command line, the report and the GUI."""
 
 __all__: list[str] = []

@@ -2,6 +2,7 @@
 
 import secrets
 import shlex
+import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import asdict, replace
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import kstable as ks
-from kstable.app import _inputs, _outputs, _recipe
+from kstable.app import _inputs, _outputs, _recipe, _report, _results
 from kstable.io._saved import load_with_settings
 from kstable.selection._choice import Choice
 from kstable.selection._seco_result import SecoMap
@@ -52,6 +53,9 @@ def analyse(options: Namespace, say: Callable[[str], None]) -> Answer:
     paths = _outputs.destinations(options.out) if options.out else []
     if paths:
         _outputs.check(paths, options.out, _inputs.sources(options))
+    if len(paths) > 1 and (reason := _report.why_not()):
+        warnings.warn(f"report.html is left out: {reason}", stacklevel=1)
+        paths.pop()
     table, recipe = _recipe.learned(_inputs.opened(options, options.metric), options)
     seed, (function, own) = seed_of(options), _ANALYSES[options.command]
     say(
@@ -66,20 +70,20 @@ def analyse(options: Namespace, say: Callable[[str], None]) -> Answer:
         rng=seed,
         backend=options.backend,
         n_threads=options.threads,
+        progress=options.progress or None,
         **{parameter: getattr(options, name) for parameter, name in own.items()},
     )
-    fit = _outputs.main_fit(result)
+    fit = _results.main_fit(result)
     text = [str(result)]
     fields = {"seed": seed, "metric": recipe.metric, "inertia": fit.inertia, "backend": fit.backend}
-    fields["table"] = _outputs.by_k(result)
-    if isinstance(result, SecoMap) and len(result) > 1:
-        text.append(f"The most concordant partition is that at k = {len(fit.centers)}.")
+    fields["table"] = _results.by_k(result)
     if isinstance(result, Stability):
         fields["cluster_jaccard"] = result.cluster_jaccard.tolist()
     if isinstance(result, Choice):
         fields |= {"rule": result.rule, "p_value": result.p_value, "runners_up": result.runners_up}
     if paths:
-        again = ["kstable", *options.argv, *(["--seed", str(seed)] if options.seed is None else [])]
+        argv = [word for word in options.argv if word != "--progress"]
+        again = ["kstable", *argv, *(["--seed", str(seed)] if options.seed is None else [])]
         settings = {"kstable": ks.__version__, "command": shlex.join(again), "seed": seed}
         settings |= {"notes": table.notes, "recipe": asdict(recipe)}
         _outputs.write(paths, _outputs.writers(table, result, settings))
@@ -94,13 +98,11 @@ def predict(options: Namespace, say: Callable[[str], None]) -> Answer:
     result, settings = load_with_settings(saved)
     if not isinstance(result, ks.Clustering | SecoMap):
         raise ValueError(f"{saved} holds no clustering")
-    fit = _outputs.main_fit(result)
+    fit = _results.main_fit(result)
     if options.k not in (None, len(fit.centers)):
-        if not isinstance(result, Choice) and options.k not in (
-            result if isinstance(result, SecoMap) else ()
-        ):
+        if options.k not in _results.fits(result):
             raise ValueError(f"{saved} has no clustering at k = {options.k}")
-        fit = result.at(options.k) if isinstance(result, Choice) else result[options.k]  # type: ignore[index]
+        fit = _results.fits(result)[options.k]
     recipe = _recipe.Recipe(
         fit._coding.metric.name if fit._coding else "euclidean", fit._column_names
     )

@@ -6,11 +6,16 @@ import warnings
 from collections.abc import Sequence
 from typing import TextIO
 
+from kstable.app._errors import EXPECTED, UsageError, explained
 from kstable.app._parser import parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    options = parser().parse_args(argv)
+    try:
+        options = parser().parse_args(argv)
+    except UsageError as error:
+        _complain(f"error: {error}")
+        raise SystemExit(2) from None
     options.argv = sys.argv[1:] if argv is None else list(argv)
     try:
         with warnings.catch_warnings():
@@ -22,13 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _complain("interrupted")
         return 130
-    except OSError as error:
-        _complain(
-            f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}"
-        )
-        return 1
-    except (ValueError, TypeError, RuntimeError, MemoryError, ImportError) as error:
-        _complain(f"error: {str(error) or 'out of memory'}")
+    except EXPECTED as error:
+        _complain(f"error: {explained(error)}")
         return 1
     return 0
 

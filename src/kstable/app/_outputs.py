@@ -7,18 +7,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from kstable.app import _labels, _report
 from kstable.app._recipe import titles
-from kstable.cluster._result import Clustering
+from kstable.app._results import by_k, main_fit
 from kstable.io import _saved
 from kstable.io._write import replacing, write_csv
-from kstable.selection._choice import Choice
-from kstable.selection._seco_result import SecoMap
-from kstable.selection._stability import Stability
 from kstable.table import Table
 
-FILES = "labels.csv", "centers.csv", "table.csv", "result.kstable", "settings.json"
+FILES = "labels.csv", "centers.csv", "table.csv", "result.kstable", "settings.json", "report.html"
 
 
 def destinations(out: Path, names: Sequence[str] = FILES) -> list[Path]:
@@ -56,33 +52,6 @@ def write(paths: Sequence[Path], writers: Sequence[Callable[[Path], object]]) ->
         raise
 
 
-def main_fit(result: Any) -> Clustering:
-    """Of a SeCo map, the most concordant partition; among equals, that with the most clusters."""
-    if isinstance(result, SecoMap):
-        return result[max(result, key=lambda k: (round(result[k].concordance, 9), k))]
-    assert isinstance(result, Clustering)
-    return result
-
-
-def by_k(result: Any) -> list[dict[str, Any]]:
-    if isinstance(result, Choice):
-        return [
-            dict(zip(result.table.dtype.names or (), row, strict=True))
-            for row in result.table.tolist()
-        ]
-    if isinstance(result, SecoMap):
-        return [
-            {"k": k, "inertia": own.inertia, "separation": own.separation}
-            | {"concordance": own.concordance, "lowest_inertia": own.lowest.inertia}
-            for k, own in result.items()
-        ]
-    row = {"k": len(result.centers), "inertia": result.inertia}
-    if isinstance(result, Stability):
-        row |= {"agreement": float(np.median(result.agreement)), "baseline": result.baseline.median}
-        row |= {"weakest": float(result.cluster_jaccard.min())}
-    return [row]
-
-
 def labels_writer(table: Table, columns: dict[str, Any]) -> Callable[[Path], None]:
     names = table.row_names or range(len(table.values))
     rows = zip(names, *(column.tolist() for column in columns.values()), strict=True)
@@ -92,11 +61,6 @@ def labels_writer(table: Table, columns: dict[str, Any]) -> Callable[[Path], Non
 def writers(table: Table, result: Any, settings: dict[str, Any]) -> list[Callable[[Path], object]]:
     """One for each of `FILES`."""
     fit, figures = main_fit(result), by_k(result)
-    columns = {"cluster": fit.labels}
-    if isinstance(fit, Stability):
-        columns["confidence"] = fit.row_confidence
-    if isinstance(result, SecoMap) and len(result) > 1:
-        columns |= {f"k{k}": own.labels for k, own in result.items()}
     centers = ([j, *center.tolist()] for j, center in enumerate(fit.centers))
     shown = {name: own for name, own in settings.items() if name != "recipe"}
 
@@ -105,9 +69,10 @@ def writers(table: Table, result: Any, settings: dict[str, Any]) -> list[Callabl
             _saved.write(result, file, settings)
 
     return [
-        labels_writer(table, columns),
+        labels_writer(table, _labels.columns(result, fit)),
         partial(write_csv, header=["cluster", *titles(table)], rows=centers),
         partial(write_csv, header=[*figures[0]], rows=[[*row.values()] for row in figures]),
         save,
         lambda path: path.write_text(json.dumps(shown, indent=2) + "\n"),
+        lambda path: _report.write(result, table, settings, path),
     ]

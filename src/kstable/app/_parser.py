@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 from kstable import __version__
 from kstable.app import _analyses, _tools
+from kstable.app._errors import UsageError
 
 # Each command's function, its line in --help, and an example.
 _COMMANDS: dict[str, tuple[Callable[..., _analyses.Answer], str, str]] = {
@@ -42,6 +43,7 @@ _COMMANDS: dict[str, tuple[Callable[..., _analyses.Answer], str, str]] = {
         "write a table whose clusters are known",
         "microarray -k 4 --out genes.csv",
     ),
+    "gui": (_tools.gui, "do all this on a page in the browser", ""),
     "backends": (_tools.backends, "list the backends, and say why any cannot run here", ""),
     "demo": (_tools.demo, "choose k for the wines that ship with scikit-learn", ""),
 }
@@ -49,7 +51,7 @@ _COMMANDS: dict[str, tuple[Callable[..., _analyses.Answer], str, str]] = {
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"kstable: error: {message}; see {self.prog} --help\n")
+        raise UsageError(f"{message}; see {self.prog} --help")
 
 
 def _at_least(least: int) -> Callable[[str], int]:
@@ -95,10 +97,11 @@ def parser() -> argparse.ArgumentParser:
         own[name] = commands.add_parser(
             name, help=line, description=line, allow_abbrev=False, **_examples(name)
         )
-        own[name].set_defaults(run=run)
-        own[name].add_argument(
-            "--json", action="store_true", help="print JSON in place of the summary"
-        )
+        own[name].set_defaults(run=run, json=False)
+        if name != "gui":
+            own[name].add_argument(
+                "--json", action="store_true", help="print JSON in place of the summary"
+            )
     positive = _at_least(1)
 
     add = own["choose-k"].add_argument
@@ -129,7 +132,13 @@ def parser() -> argparse.ArgumentParser:
         _add_file(own[name])
         if name != "predict":
             _add_preparation(own[name])
+            own[name].add_argument(
+                "--progress", action="store_true", help="draw the bar even if not on a terminal"
+            )
 
+    add = own["gui"].add_argument
+    add("--port", type=_at_least(0), default=0, help="the default is any free one")
+    add("--no-browser", action="store_true", help="only print the link")
     add = own["compare"].add_argument
     add("first", type=Path, metavar="FILE")
     add("second", type=Path, metavar="OTHER_FILE")

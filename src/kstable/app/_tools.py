@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import kstable as ks
+from kstable._extras import require
 from kstable.app import _outputs
 from kstable.app._analyses import Answer, agreement, seed_of
 from kstable.app._recipe import titles
@@ -29,6 +30,15 @@ def demo(options: Namespace, say: Callable[[str], None]) -> Answer:
     return Answer(
         [str(choice), ending], {**fields, "inertia": choice.inertia, "truth": scores.fields}
     )
+
+
+def gui(options: Namespace, say: Callable[[str], None]) -> Answer:
+    for name in ("flask", "matplotlib"):
+        require(name, "app", "the GUI")
+    from kstable.app._gui import serve
+
+    serve(options.port, not options.no_browser, say)
+    return Answer(["Stopped."], {})
 
 
 def backends(options: Namespace, say: Callable[[str], None]) -> Answer:

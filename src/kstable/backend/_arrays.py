@@ -106,6 +106,14 @@ class Home:
         return xp.asarray(np.ascontiguousarray(to_host(x)), device=self.device)
 
 
+def host_rows(X: Array, numbers: HostArray) -> HostArray:
+    """Some rows of a table, in its own type."""
+    if isinstance(X, np.ndarray):
+        return X[numbers]  # take would first copy a table that is not contiguous
+    home = Home.of(X)
+    return to_host(home.xp.take(X, home.xp.asarray(numbers, device=home.device), axis=0))
+
+
 def ordered_sum(x: Array) -> Array:
     """The sum over the last axis, in an order that only the axis's length decides.
 

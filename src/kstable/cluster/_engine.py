@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kstable.backend import Backend, Data, to_host
-from kstable.backend._arrays import Array, Home, HostArray
+from kstable.backend._arrays import Array, Home, HostArray, host_rows
 from kstable.backend._registry import resolve
 from kstable.cluster import _reduction
 from kstable.cluster._batch import Batch
@@ -16,6 +16,7 @@ from kstable.cluster._coding import Coded
 from kstable.cluster._ensemble import Plan, Run, compact, run_batch, winners
 from kstable.cluster._inputs import positive_integer
 from kstable.cluster._loading import loaded
+from kstable.cluster._origin import Origin
 from kstable.cluster._progress import Progress
 from kstable.table import Table
 
@@ -36,6 +37,7 @@ class Resources(NamedTuple):
 @dataclass(frozen=True)
 class Engine:
     table: Table
+    origin: Origin
     resources: Resources
     backend: Backend
     progress: Progress
@@ -56,12 +58,7 @@ class Engine:
         return work.xp.concat([compact(work, work.nearest(part), k) for part in parts])
 
     def rows(self, numbers: HostArray) -> HostArray:
-        """Some rows of the table, in its own type."""
-        X = self.table.values
-        if isinstance(X, np.ndarray):
-            return X[numbers]  # take would first copy a table that is not contiguous
-        home = Home.of(X)
-        return to_host(home.xp.take(X, home.xp.asarray(numbers, device=home.device), axis=0))
+        return host_rows(self.table.values, numbers)
 
     @contextmanager
     def over(self, values: HostArray) -> Iterator["Engine"]:
@@ -106,12 +103,17 @@ class Engine:
             "_alleles": self.table._alleles,
             "_asked_backend": self.resources.backend,
             "_n_threads": self.resources.n_threads,
+            "_origin": self.origin,
         }
 
 
 @contextmanager
 def opened(
-    table: Table, resources: Resources, progress: Progress, runs_by_k: dict[int, int]
+    table: Table,
+    resources: Resources,
+    progress: Progress,
+    runs_by_k: dict[int, int],
+    origin: Origin | None = None,
 ) -> Iterator[Engine]:
     """``runs_by_k`` says how much work is coming, which decides whether a rotation pays."""
     with closing(progress), ExitStack() as stack:
@@ -122,4 +124,4 @@ def opened(
             if rows is not None:
                 work = backend.load(rows, metric=data.metric, n_threads=resources.n_threads)
                 stack.callback(work.close)
-        yield Engine(table, resources, backend, progress, data, work)
+        yield Engine(table, origin or Origin(), resources, backend, progress, data, work)

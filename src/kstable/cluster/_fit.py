@@ -13,6 +13,7 @@ from kstable.cluster._coding import Coded
 from kstable.cluster._engine import Resources, opened
 from kstable.cluster._ensemble import Plan, run_batch
 from kstable.cluster._lloyd import total_inertia
+from kstable.cluster._origin import Origin
 from kstable.cluster._progress import Progress
 from kstable.cluster._result import Clustering
 from kstable.table import Table
@@ -23,6 +24,7 @@ def best_fit(
     plan: Plan,
     sample_weight: Any,
     resources: Resources,
+    origin: Origin | None = None,
     repeatable: bool = False,
     warning: type[Warning] = UserWarning,
 ) -> Clustering:
@@ -35,7 +37,7 @@ def best_fit(
         plan = replace(plan, weights=lambda group: weights)
     progress = Progress(resources.progress, "clustering", plan.n_runs)
     spare_runs = {plan.k: max(0, plan.n_runs - 2)} if repeatable else {}
-    with opened(table, resources, progress, spare_runs) as engine:
+    with opened(table, resources, progress, spare_runs, origin) as engine:
         data = engine.data
         if plan.tol:  # as in scikit-learn, it is relative to the columns' mean variance
             plan = replace(plan, tol=plan.tol * total_inertia(data) / (n * d))

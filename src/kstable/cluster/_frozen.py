@@ -1,5 +1,6 @@
-"""What makes a result immutable."""
+"""What all results share: they are immutable, and show in a notebook."""
 
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -16,3 +17,29 @@ class Frozen:
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         self.__post_init__()
+
+    def _sentences(self) -> list[str]:
+        """The result in plain words."""
+        return repr(self).splitlines()
+
+    def _cells(self) -> list[list[str]]:
+        """Its table of figures as text, under a header."""
+        return []
+
+    def _repr_html_(self) -> str:
+        rows = [
+            "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
+            for place, row in enumerate(self._cells())
+            for tag in ["td" if place else "th"]
+        ]
+        table = f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table>" if rows else ""
+        return f"<div><p>{escape(' '.join(self._sentences()))}</p>{table}</div>"
+
+    def _printed(self, marked: int | None = None) -> str:
+        cells = self._cells()
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        lines = [
+            "  ".join(map(str.rjust, row, widths)) + "  <" * (row[0] == str(marked))
+            for row in cells
+        ]
+        return "\n".join([*self._sentences(), "", *lines])

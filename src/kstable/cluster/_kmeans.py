@@ -7,6 +7,7 @@ from kstable.cluster import _inputs, _starts
 from kstable.cluster._engine import Resources
 from kstable.cluster._ensemble import Plan
 from kstable.cluster._fit import best_fit
+from kstable.cluster._origin import Origin
 from kstable.cluster._result import Clustering
 
 
@@ -90,4 +91,8 @@ def kmeans(
         tol=_inputs.non_negative(tol, "tol"),
     )
     resources = Resources(backend, n_threads, progress)
-    return best_fit(_inputs.as_table(X, "X"), plan, sample_weight, resources, repeatable=True)
+    settings = {"init": init, "n_init": n_init, "algorithm": algorithm, "max_iter": max_iter}
+    settings |= {"tol": tol, "sample_weight": sample_weight}
+    origin = Origin.of("kmeans", X, streams, hold=False, k=plan.k, **settings)
+    table = _inputs.as_table(X, "X")
+    return best_fit(table, plan, sample_weight, resources, origin, repeatable=True)

@@ -9,6 +9,7 @@ from kstable.cluster._coding import Coded, prepared
 from kstable.cluster._engine import Resources
 from kstable.cluster._ensemble import Plan
 from kstable.cluster._fit import best_fit
+from kstable.cluster._origin import Origin
 from kstable.cluster._result import Clustering
 
 
@@ -73,7 +74,10 @@ def kmodes(
     else:
         starts = _starts.random_rows(seed) if init == "random" else _starts.plus_plus(seed)
     plan = Plan(k, starts, n_init, n_init, False, max_iter)
-    return best_fit(table, plan, sample_weight, Resources(backend, n_threads, progress))
+    settings = {"metric": metric, "center": center, "missing": missing, "init": init}
+    settings |= {"n_init": n_init, "max_iter": max_iter, "sample_weight": sample_weight}
+    origin = Origin.of("kmodes", X, seed, hold=False, k=k, **settings)
+    return best_fit(table, plan, sample_weight, Resources(backend, n_threads, progress), origin)
 
 
 def _given(table: Coded, init: Any) -> _starts.Starts:

@@ -1,16 +1,19 @@
 """The result of a clustering, and labelling new rows with it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from kstable.backend import Backend
+import numpy as np
+
+from kstable.backend import Backend, to_host
 from kstable.backend._arrays import Array, HostArray
 from kstable.cluster._alleles import aligned
 from kstable.cluster._coding import Coding
 from kstable.cluster._frozen import Frozen
 from kstable.cluster._inputs import as_table
 from kstable.cluster._measure import nearest
+from kstable.cluster._origin import Origin
 from kstable.table import Table
 
 
@@ -47,6 +50,9 @@ class Clustering(Frozen):
     _alleles: Sequence[Sequence[str]] | None
     _asked_backend: str | Backend
     _n_threads: int | None
+    _origin: Origin = field(default_factory=Origin, kw_only=True)
+    _lineage: tuple[int, ...] | None = field(default=None, kw_only=True)
+    """Numbers that the clusters keep from k to k, and that decide their colours."""
 
     def __repr__(self) -> str:
         k, d = self._exact_centers.shape
@@ -55,6 +61,16 @@ class Clustering(Frozen):
             f"Clustering of {self.labels.shape[0]} rows x {d} columns, k = {k}: "
             f"inertia {self.inertia:.6g}, {ending} at iteration {self.n_iter} ({self.backend})"
         )
+
+    def _sentences(self) -> list[str]:
+        (k, d), n = self._exact_centers.shape, self.labels.shape[0]
+        sizes = np.bincount(to_host(self.labels), minlength=k).tolist()
+        shown = ", ".join(map(str, sizes)) if k <= 30 else f"{min(sizes)} to {max(sizes)}"
+        ending = "converged" if self.converged else "was stopped before it converged"
+        return [
+            f"The {n} rows of {d} columns were put into {k} clusters, of sizes {shown}.",
+            f"The fit {ending}, with an inertia of {self.inertia:.6g}.",
+        ]
 
     def predict(
         self, Y: Any, /, *, backend: str | Backend | None = None, n_threads: int | None = None

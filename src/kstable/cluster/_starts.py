@@ -1,8 +1,10 @@
 """Where runs begin. Every draw is made on the host, so backends cannot change it."""
 
 import math
+import secrets
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -25,16 +27,20 @@ class Seed:
 
     entropy: int
     path: tuple[int, ...] = ()
+    number: int | None = None
+    """The ``rng`` that gives this tree again, unless it came from a generator."""
 
     @classmethod
     def of(cls, rng: Any) -> "Seed":
+        rng = secrets.randbits(53) if rng is None else rng
         try:
             source = rng if isinstance(rng, np.random.RandomState) else np.random.default_rng(rng)
         except (TypeError, ValueError) as error:
             raise type(error)(
                 f"rng must be None, a non-negative integer or a NumPy Generator, not {rng!r}"
             ) from None
-        return cls(int.from_bytes(source.bytes(16), "little"))
+        number = int(rng) if isinstance(rng, Integral) else None
+        return cls(int.from_bytes(source.bytes(16), "little"), number=number)
 
     def branch(self, *steps: int) -> "Seed":
         return Seed(self.entropy, (*self.path, *steps))

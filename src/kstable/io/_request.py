@@ -5,9 +5,10 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from importlib import import_module
 from pathlib import Path
 from typing import Any
+
+from kstable._extras import require
 
 
 @dataclass(frozen=True)
@@ -37,13 +38,7 @@ def listed(names: Sequence[Any], most: int = 5) -> str:
 
 
 def library(name: str) -> Any:
-    try:
-        return import_module(name)
-    except ImportError as error:
-        raise ImportError(
-            f"this needs {name}, of the extra 'app' ({error}); in kstable's folder, run: "
-            'pip install ".[app]"'
-        ) from None
+    return require(name, "app", "reading this file")
 
 
 def memory() -> int:

@@ -19,6 +19,7 @@ from kstable.agreement._chance import Baseline
 from kstable.backend import Metric
 from kstable.backend._arrays import is_array, to_host
 from kstable.cluster._coding import Coding
+from kstable.cluster._origin import Origin
 from kstable.cluster._result import Clustering
 from kstable.io._request import check_size, damage
 from kstable.io._write import replacing
@@ -31,6 +32,8 @@ _RESULTS = Clustering, Stability, Choice, SecoChoice, SecoMap, Baseline
 _TYPES: dict[str, Any] = {own.__name__: own for own in (*_RESULTS, Coding, Metric)}
 # What belongs to the saving process, and what stands for it in a loaded result.
 _LOCAL = {"_asked_backend": "auto", "_n_threads": None, "_source": None}
+# One origin serves all the clusterings of a result, so the file holds it once, beside them.
+_APART = {*_LOCAL, "_origin"}
 
 
 def save(result: Any, path: str | os.PathLike[str]) -> None:
@@ -64,6 +67,9 @@ def write(result: Any, file: IO[bytes], settings: dict[str, Any] | None) -> None
         raise TypeError(f"result must be one of kstable's results, not {type(result).__name__}")
     arrays: dict[int, tuple[str, Any]] = {}
     described = {"format": "kstable", "version": VERSION, "result": _plain(result, arrays)}
+    if not isinstance(result, Baseline):
+        origin = (result._best() if isinstance(result, SecoMap) else result)._origin
+        described["origin"] = {"call": origin.call, "row_names": _plain(origin.row_names, arrays)}
     with zipfile.ZipFile(file, "w") as archive:
         # An entry that is opened by name has no date, so equal results give equal bytes.
         with archive.open("result.json", "w", force_zip64=True) as entry:
@@ -82,7 +88,7 @@ def _names(kind: Any) -> list[str]:
 def _plain(value: Any, arrays: dict[int, tuple[str, Any]]) -> Any:
     kind = type(value)
     if kind in _TYPES.values():
-        names = (name for name in _names(kind) if name not in _LOCAL)
+        names = (name for name in _names(kind) if name not in _APART)
         return {kind.__name__: {name: _plain(getattr(value, name), arrays) for name in names}}
     if isinstance(value, np.generic):
         return _plain(value.item(), arrays)
@@ -111,7 +117,8 @@ def load_with_settings(path: Path) -> tuple[Any, dict[str, Any] | None]:
                 raise ValueError(f"its format is version {described['version']}; upgrade kstable")
             with damage("a result of kstable"):
                 array = cache(partial(_array, archive))
-                return _restored(described["result"], array), described["settings"]
+                local = {**_LOCAL, "_origin": Origin(**described.get("origin", {}))}
+                return _restored(described["result"], array, local), described["settings"]
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -121,18 +128,20 @@ def _array(archive: zipfile.ZipFile, name: str) -> Any:
         return np.lib.format.read_array(entry, allow_pickle=False)
 
 
-def _restored(value: Any, array: Callable[[str], Any]) -> Any:
+def _restored(value: Any, array: Callable[[str], Any], local: dict[str, Any]) -> Any:
+    inner = partial(_restored, array=array, local=local)
     if isinstance(value, list):
-        return tuple(_restored(item, array) for item in value)
+        return tuple(map(inner, value))
     if not isinstance(value, dict):
         return value
     ((tag, content),) = value.items()
     if tag == "array":
         return array(content)
     if tag == "objects":
-        return np.fromiter(_restored(content[1], array), object).reshape(content[0])
+        return np.fromiter(inner(content[1]), object).reshape(content[0])
     if tag == "mapping":
-        return dict(_restored(content, array))
-    fields = {name: _restored(own, array) for name, own in content.items()}
-    local = {name: _LOCAL[name] for name in _names(_TYPES[tag]) if name in _LOCAL}
-    return _TYPES[tag](**fields, **local)
+        return dict(inner(content))
+    fields = {name: inner(own) for name, own in content.items()}
+    return _TYPES[tag](
+        **fields, **{name: local[name] for name in _names(_TYPES[tag]) & local.keys()}
+    )

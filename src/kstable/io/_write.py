@@ -6,6 +6,7 @@ import secrets
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 
 @contextmanager
@@ -28,6 +29,13 @@ def write_csv(draft: Path, header: Sequence[str], rows: Iterable[Sequence[object
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(_inert, header))
         writer.writerows(map(_inert, row) for row in rows)
+
+
+def csv_cells(cells: Iterable[object]) -> list[str]:
+    """Each as `write_csv` writes it beside others."""
+    echo = SimpleNamespace(write=lambda line: line)
+    writer = csv.writer(echo, lineterminator="\n")
+    return [writer.writerow([_inert(cell), ""])[:-2] for cell in cells]
 
 
 def unescaped(name: str) -> str:

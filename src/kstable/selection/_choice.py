@@ -85,10 +85,4 @@ class Choice(Stability):
         return [names, *rows]
 
     def __repr__(self) -> str:
-        cells = self._cells()
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        lines = [
-            "  ".join(map(str.rjust, row, widths)) + "  <" * (row[0] == str(self.k))
-            for row in cells
-        ]
-        return "\n".join([*self._sentences(), "", *lines])
+        return self._printed(self.k)

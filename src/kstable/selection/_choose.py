@@ -9,9 +9,11 @@ from kstable.backend import Backend
 from kstable.cluster import _inputs
 from kstable.cluster._coding import prepared
 from kstable.cluster._engine import Resources, opened
+from kstable.cluster._origin import Origin
 from kstable.cluster._progress import Progress
 from kstable.cluster._starts import Seed
 from kstable.selection._choice import Choice
+from kstable.selection._lineage import with_lineages
 from kstable.selection._rules import RULES
 from kstable.selection._stability import assess
 
@@ -83,7 +85,10 @@ def choose_k(
     )
     seed, resources = Seed.of(rng), Resources.of(backend, n_threads, progress)
     bar = Progress(progress, "choosing k", protocol.n_runs * len(ks))
-    with opened(table, resources, bar, dict.fromkeys(ks, protocol.n_runs)) as engine:
+    settings: dict[str, Any] = {"rule": rule, "n_resamples": n_resamples, "n_init": n_init}
+    settings |= {"max_iter": max_iter, "metric": metric, "center": center, "missing": missing}
+    origin = Origin.of("choose_k", X, seed, hold=True, k=ks, **settings)
+    with opened(table, resources, bar, dict.fromkeys(ks, protocol.n_runs), origin) as engine:
         fits = {count: assess(engine, count, protocol, seed) for count in ks}
         verdict = chosen_rule.judge(engine, fits, protocol, seed.branch(0))
         columns = {
@@ -99,6 +104,7 @@ def choose_k(
             bar.expect(3)
             fits[1] = assess(engine, 1, replace(protocol, n_resamples=2, n_init=1), seed)
             ranked.insert(0, 1)
+    fits = with_lineages(fits)
     kinds = [(name, np.int64 if name == "k" else np.float64) for name in columns]
     return Choice(
         **vars(fits[ranked[0]]),

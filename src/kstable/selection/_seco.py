@@ -9,6 +9,7 @@ from kstable.cluster import _inputs, _starts
 from kstable.cluster._coding import prepared
 from kstable.cluster._engine import Engine, Resources, opened
 from kstable.cluster._ensemble import Plan
+from kstable.cluster._origin import Origin
 from kstable.cluster._progress import Progress
 from kstable.selection._seco_result import Pool, SecoMap, Source
 
@@ -73,7 +74,10 @@ def seco(
     top, index = _inputs.share(top, "top"), _inputs.one_of(index, "index", tuple(INDICES))
     seed, resources = _starts.Seed.of(rng), Resources(backend, n_threads, progress)
     bar = Progress(progress, "SeCo", n_runs * len(ks))
-    with opened(table, resources, bar, dict.fromkeys(ks, n_runs)) as engine:
+    settings: dict[str, Any] = {"n_runs": n_runs, "top": top, "index": index}
+    settings |= {"max_iter": max_iter, "metric": metric, "center": center, "missing": missing}
+    origin = Origin.of("seco", X, seed, hold=True, k=ks, **settings)
+    with opened(table, resources, bar, dict.fromkeys(ks, n_runs), origin) as engine:
         pools = {k: _pool(engine, k, n_runs, max_iter, seed.branch(k)) for k in ks}
         return SecoMap._chosen(engine, top, index, Source(table, resources, pools))
 

@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from kstable.agreement._ensembles import Counter
 from kstable.agreement._indices import INDICES
-from kstable.backend._arrays import Array, HostArray, to_host
+from kstable.backend._arrays import Array, HostArray
 from kstable.backend._tolerances import SUM_TOLERANCE
 from kstable.cluster import _inputs
 from kstable.cluster._engine import Engine, Resources, opened
@@ -19,6 +18,7 @@ from kstable.cluster._frozen import Frozen
 from kstable.cluster._lloyd import total_inertia
 from kstable.cluster._progress import Progress
 from kstable.cluster._result import Clustering
+from kstable.selection._lineage import Flow, flows, with_lineages
 from kstable.table import Table
 
 
@@ -61,17 +61,6 @@ class Source(NamedTuple):
     table: Table
     resources: Resources
     pools: dict[int, Pool]
-
-
-class Flow(NamedTuple):
-    """Rows that go from a cluster at ``k`` to one at the next k."""
-
-    k: int
-    cluster: int
-    next_k: int
-    next_cluster: int
-    rows: int
-    share: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -141,7 +130,7 @@ class SecoMap(Frozen, Mapping[int, SecoChoice]):
     def _chosen(cls, engine: Engine, top: float, index: str, source: Source) -> "SecoMap":
         total, pools = total_inertia(engine.data), source.pools.items()
         choices = {k: _choice(engine, k, pool, top, index, total) for k, pool in pools}
-        return cls(top, index, choices, total, source)
+        return cls(top, index, with_lineages(choices), total, source)
 
     def __getitem__(self, k: int) -> SecoChoice:
         return self._choices[k]
@@ -152,20 +141,30 @@ class SecoMap(Frozen, Mapping[int, SecoChoice]):
     def __len__(self) -> int:
         return len(self._choices)
 
-    def __repr__(self) -> str:
-        first = next(iter(self.values()))
-        lines = [
-            f"SeCo on {first.labels.shape[0]} rows: the best {first.kept.size} of "
-            f"{first.separations.size} runs for each k, compared by {self.index}",
-            "  k    separation  explained  concordance  lowest inertia?",
+    def _best(self) -> SecoChoice:
+        """The most concordant partition; among equals, that with the most clusters."""
+        return self[max(self, key=lambda k: (round(self[k].concordance, 9), k))]
+
+    def _sentences(self) -> list[str]:
+        best = self._best()
+        return [
+            f"SeCo on {best.labels.shape[0]} rows: the best {best.kept.size} of "
+            f"{best.separations.size} runs for each k, compared by {self.index}.",
+            f"The most concordant partition is that at k = {len(best._exact_centers)} "
+            f"({best.concordance:.3f}, where 1 means that it comes back exactly).",
         ]
+
+    def _cells(self) -> list[list[str]]:
+        rows = [["k", "separation", "explained", "concordance", "lowest inertia?"]]
         for k, own in self.items():
             lowest = own.inertia <= own.lowest.inertia * (1 + SUM_TOLERANCE)
-            lines.append(
-                f"{k:3}  {own.separation:12.6g}  {own.separation / (self._total or 1):9.1%}"
-                f"  {own.concordance:11.3f}  {'yes' if lowest else 'no'}"
-            )
-        return "\n".join(lines)
+            explained = f"{own.separation / (self._total or 1):.1%}"
+            figures = f"{own.separation:.6g}", explained, f"{own.concordance:.3f}"
+            rows.append([str(k), *figures, "yes" if lowest else "no"])
+        return rows
+
+    def __repr__(self) -> str:
+        return self._printed()
 
     def at(self, top: float, *, index: str | None = None) -> "SecoMap":
         """Choose again among the same runs, under another threshold or index.
@@ -183,9 +182,10 @@ class SecoMap(Frozen, Mapping[int, SecoChoice]):
         index = _inputs.one_of(index or self.index, "index", tuple(INDICES))
         if self._source is None:
             raise ValueError("another threshold needs X and all runs, which a saved result lacks")
-        with opened(
-            self._source.table, self._source.resources, Progress(False, "", 0), {}
-        ) as engine:
+        table, resources, _ = self._source
+        origin = self._best()._origin
+        origin = replace(origin, call=f"{origin.call}.at({top}, index={index!r})")
+        with opened(table, resources, Progress(False, "", 0), {}, origin) as engine:
             if not math.isclose(total_inertia(engine.data), self._total, rel_tol=SUM_TOLERANCE):
                 raise ValueError("X has been changed since seco ran")
             return self._chosen(engine, top, index, self._source)
@@ -211,11 +211,4 @@ class SecoMap(Frozen, Mapping[int, SecoChoice]):
         [(1, 1.0), (2, 0.5), (2, 0.5)]
         """
         _inputs.non_negative(min_share, "min_share")
-        flows = []
-        for k, next_k in pairwise(self):
-            cells = to_host(self[k].labels).astype(np.int64) * next_k + to_host(self[next_k].labels)
-            rows = np.bincount(cells, minlength=k * next_k).reshape(k, next_k)
-            shares = rows / np.maximum(rows.sum(axis=1, keepdims=True), 1)
-            for i, j in np.argwhere((rows > 0) & (shares >= min_share)).tolist():
-                flows.append(Flow(k, i, next_k, j, int(rows[i, j]), float(shares[i, j])))
-        return flows
+        return flows(self, min_share)

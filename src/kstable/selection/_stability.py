@@ -14,12 +14,14 @@ from kstable.cluster import _inputs
 from kstable.cluster._coding import prepared
 from kstable.cluster._engine import Engine, Resources, opened
 from kstable.cluster._ensemble import compact
+from kstable.cluster._origin import Origin
 from kstable.cluster._progress import Progress
 from kstable.cluster._result import Clustering
 from kstable.cluster._starts import Seed
 from kstable.selection._resampling import Protocol, jackknife_size, resampled_labels
 
 SHAKY = 0.75  # the Jaccard stability below which Hennig (2007) no longer calls a cluster stable
+UNSURE = 0.8  # the confidence below which a row is pointed out
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,20 +50,24 @@ class Stability(Clustering):
     def _shaky(self) -> str:
         """A sentence on the clusters and the rows that are in doubt."""
         shaky = [f"{j} ({own:.2f})" for j, own in enumerate(self.cluster_jaccard) if own < SHAKY]
-        doubtful = np.mean(to_host(self.row_confidence) < 0.8)
+        doubtful = np.mean(to_host(self.row_confidence) < UNSURE)
         clusters = (
             f"Shaky clusters, with a Jaccard stability under {SHAKY}: {', '.join(shaky)}."
             if shaky
             else f"Every cluster is stable (Jaccard {self.cluster_jaccard.min():.2f} or more)."
         )
-        return f"{clusters} {doubtful:.1%} of the rows have a confidence under 0.8."
+        return f"{clusters} {doubtful:.1%} of the rows have a confidence under {UNSURE}."
 
-    def __repr__(self) -> str:
-        return (
+    def _sentences(self) -> list[str]:
+        return [
             f"Stability of k = {self.k} on {self.labels.shape[0]} rows: resamples agree at median "
             f"{self.baseline.index} of {np.median(self.agreement):.3f}, and random prototypes at "
-            f"{self.baseline.median:.3f}.\n{self._shaky()}"
-        )
+            f"{self.baseline.median:.3f}.",
+            self._shaky(),
+        ]
+
+    def __repr__(self) -> str:
+        return "\n".join(self._sentences())
 
 
 def stability(
@@ -133,7 +139,11 @@ def stability(
     )
     seed, resources = Seed.of(rng), Resources.of(backend, n_threads, progress)
     bar = Progress(progress, "stability", protocol.n_runs)
-    with opened(table, resources, bar, {k: protocol.n_runs}) as engine:
+    settings: dict[str, Any] = {"n_resamples": n_resamples, "resampling": resampling}
+    settings |= {"fraction": fraction, "index": index, "n_init": n_init}
+    settings |= {"max_iter": max_iter, "metric": metric, "center": center, "missing": missing}
+    origin = Origin.of("stability", X, seed, hold=True, k=k, **settings)
+    with opened(table, resources, bar, {k: protocol.n_runs}, origin) as engine:
         return assess(engine, k, protocol, seed)
 
 

@@ -1,0 +1,144 @@
+"""Figures with k along the bottom."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from kstable.agreement._chance import Baseline
+from kstable.plot import _style
+from kstable.plot._style import CHANCE, INDEX_NAMES, INK, OWN, PALETTE
+from kstable.selection._choice import Choice
+from kstable.selection._stability import SHAKY, Stability
+from kstable.selection._structure import LEVEL
+
+_CHOSEN: dict[str, Any] = {"color": PALETTE[1], "alpha": 0.2, "linewidth": 0, "zorder": 0}
+_PANELS = {
+    "score": "Score: the highest wins",
+    "gap": "Gap: how much tighter than a cloud",
+    "weakest": "Stability of the weakest cluster",
+    "elbow": "Elbow: gain over any later k",
+    "p_value": "p-value: could it be one cloud?",
+    "inertia": "Inertia",
+}
+_PUBLISHED_PANELS = {
+    "score": "Score: agreement less chance",
+    "weakest": _PANELS["weakest"],
+    "p_value": "p-value of the Mann-Whitney test",
+    "inertia": "Inertia",
+}
+_NULLS = {"prototype": "o", "partition": "s", "label": "^"}
+
+
+def agreement(result: Any, *, ax: Axes | None = None) -> Axes:
+    """Box plots of the agreement between resamples at each k, beside that of random prototypes.
+
+    Parameters
+    ----------
+    result
+        Of `choose_k` or `stability`.
+    ax : matplotlib axes, optional
+    """
+    fit = _style.expect(result, Stability, "choose_k or stability")
+    fits = [*map(fit.at, fit.table["k"].tolist())] if isinstance(fit, Choice) else [fit]
+    ax, ks = _style.axes(ax), np.array([own.k for own in fits])
+    step = np.diff(ks).min() if len(ks) > 1 else 1
+    sides = [
+        (-0.2, OWN, "fits to resamples", [own.agreement for own in fits]),
+        (0.2, CHANCE, "random prototypes (chance)", [own.baseline.values for own in fits]),
+    ]
+    for shift, color, _, values in sides:
+        ax.boxplot(
+            values,
+            positions=ks + shift * step,
+            widths=0.34 * step,
+            whis=(0, 100),
+            patch_artist=True,
+            manage_ticks=False,
+            showcaps=False,
+            showfliers=False,
+            boxprops={"facecolor": color, "edgecolor": color},
+            whiskerprops={"color": color},
+            medianprops={"color": INK, "linewidth": 1.4},
+        )
+    handles = [Patch(color=color, label=name) for _, color, name, _ in sides]
+    if len(ks) > 1 and fit.k > 1:
+        ax.axvspan(fit.k - step / 2, fit.k + step / 2, **_CHOSEN)
+        handles.append(Patch(label="chosen k", **_CHOSEN))
+    ax.set_xlim(ks[0] - 0.7 * step, ks[-1] + 0.7 * step)
+    ax.set_ylabel(f"agreement between pairs ({INDEX_NAMES[fit.baseline.index]})")
+    _style.k_axis(ax, ks)
+    _style.title(ax, "Do the clusters come back more than chance would have it?")
+    _style.legend_below(ax, handles)
+    return ax
+
+
+def evidence(result: Any, *, fig: Figure | None = None) -> Figure:
+    """The figures by which k was chosen, a panel for each.
+
+    Parameters
+    ----------
+    result
+        Of `choose_k`.
+    fig : matplotlib figure, optional
+    """
+    choice = _style.expect(result, Choice, "choose_k")
+    panels, ks = _PANELS if choice.rule == "auto" else _PUBLISHED_PANELS, choice.table["k"]
+    drawn: Figure = _style.figure(fig, (9.6, 5.2))
+    grid = drawn.subplots(2, len(panels) // 2, squeeze=False)
+    for ax, (name, heading) in zip(grid.flat, panels.items(), strict=True):
+        values = choice.table[name].clip(1e-12) if name == "p_value" else choice.table[name]
+        _style.axes(ax).plot(ks, values, "o-", color=OWN, markersize=3.5, linewidth=1.2)
+        ax.set_title(heading, loc="left", fontsize="small")
+        ax.tick_params(labelsize="small")
+        if choice.k > 1:
+            ax.axvspan(choice.k - 0.5, choice.k + 0.5, **_CHOSEN)
+        if name == "p_value":
+            ax.set_yscale("log")
+            ax.set_ylim(min(values.min(), 1e-3) / 3, 2)
+            ax.minorticks_off()
+        if name == "weakest" or (name == "p_value" and choice.rule == "auto"):
+            ax.axhline(SHAKY if name == "weakest" else LEVEL, color=INK, linestyle=":", linewidth=1)
+        _style.k_axis(ax, ks, 10)
+        ax.set_xlabel("k")
+    found = f"k = {choice.k} (shaded)" if choice.k > 1 else "no clusters"
+    drawn.suptitle(f"Why the rule {choice.rule} finds {found}", x=0.01, ha="left", size="medium")
+    return drawn
+
+
+def baselines(results: Iterable[Any], *, ax: Axes | None = None) -> Axes:
+    """Chance agreement against k: each null's median and middle 90%, and the floor.
+
+    Parameters
+    ----------
+    results : iterable
+        Results of `chance_baseline` for one index, at any k and under any nulls. That of
+        `choose_k` stands for its own baselines.
+    ax : matplotlib axes, optional
+    """
+    if isinstance(results, Choice):
+        results = [results.at(k).baseline for k in results.table["k"].tolist()]
+    given = results if np.iterable(results) and not isinstance(results, Baseline) else [results]
+    found = sorted((_style.expect(own, Baseline, "chance_baseline") for own in given), key=_k)
+    if len(indices := {own.index for own in found}) != 1:
+        raise ValueError(f"the baselines must be of one index, not of {sorted(indices)}")
+    ax = _style.axes(ax)
+    for color, (null, marker) in zip(PALETTE, _NULLS.items(), strict=False):
+        if own := [baseline for baseline in found if baseline.null == null]:
+            low, median, high = np.array([np.percentile(b.values, [5, 50, 95]) for b in own]).T
+            ax.fill_between([*map(_k, own)], low, high, color=color, alpha=0.2, linewidth=0)
+            ax.plot([*map(_k, own)], median, marker=marker, markersize=3.5, color=color, label=null)
+    floors = {own.k: own.floor for own in found}
+    ax.plot([*floors], [*floors.values()], ":", color=INK, label="floor")
+    ax.set_ylabel(f"agreement between draws ({INDEX_NAMES[found[0].index]})")
+    ax.legend(frameon=False)
+    _style.k_axis(ax, floors, 15)
+    _style.title(ax, "Agreement by chance: the median, and the middle 90%")
+    return ax
+
+
+def _k(baseline: Baseline) -> int:
+    return baseline.k

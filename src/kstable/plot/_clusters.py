@@ -1,0 +1,129 @@
+"""Figures with a bar or a row for each cluster."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.ticker import FixedLocator, MaxNLocator
+
+from kstable.backend._arrays import HostArray, to_host
+from kstable.cluster import _inputs
+from kstable.cluster._result import Clustering
+from kstable.plot import _style
+from kstable.plot._sample import clustering, column_names, sample
+from kstable.selection._stability import SHAKY, Stability
+
+
+def stability(result: Any, *, ax: Axes | None = None) -> Axes:
+    """Each cluster's Jaccard stability, as bars.
+
+    Parameters
+    ----------
+    result
+        Of `stability` or `choose_k`.
+    ax : matplotlib axes, optional
+    """
+    fit = _style.expect(result, Stability, "stability or choose_k")
+    ax = _style.axes(ax)
+    ax.bar(range(fit.k), fit.cluster_jaccard, color=_style.colors(fit))
+    ax.axhline(SHAKY, color=_style.INK, linestyle=":", linewidth=1)
+    ax.xaxis.set_major_locator(FixedLocator(range(fit.k), nbins=30))
+    ax.tick_params("x", labelsize="small" if fit.k <= 20 else "x-small")
+    ax.set(xlabel="cluster", ylabel="Jaccard stability", xlim=(-0.7, fit.k - 0.3), ylim=(0, 1.02))
+    ax.set_yticks([0, 0.25, 0.5, SHAKY, 1])
+    _style.title(ax, "How well each cluster comes back; under the line it is shaky")
+    return ax
+
+
+def centers(
+    result: Any,
+    data: Any = None,
+    *,
+    scale: bool = True,
+    max_columns: int = 30,
+    ax: Axes | None = None,
+) -> Axes:
+    """The centres as a heat map, with a row for each cluster.
+
+    Parameters
+    ----------
+    result
+        Any clustering.
+    data : array, data frame or table, optional
+    scale : bool
+        Show numbers as their distance from the column's mean: in the column's standard deviations,
+        or without the data in its own units. If False, show them as they are.
+    max_columns : int
+        Of more columns, those are shown in which the centres differ most.
+    ax : matplotlib axes, optional
+    """
+    fit = clustering(result)
+    _inputs.positive_integer(max_columns, "max_columns")
+    return heat_map(fit, spreads(fit, data) if scale else None, scale, max_columns, ax)
+
+
+def spreads(fit: Clustering, data: Any) -> HostArray | None:
+    """Each column's standard deviation, where there are numbers to take it from."""
+    if fit._coding or (data is None and fit._origin.data() is None):
+        return None
+    return np.asarray(sample(fit, data, 10_000).values.std(axis=0, dtype=np.float64))
+
+
+def heat_map(
+    fit: Clustering, units: HostArray | None, scale: bool, most: int, ax: Axes | None
+) -> Axes:
+    values, (k, d) = fit._exact_centers.astype(np.float64), fit._exact_centers.shape
+    shares = np.bincount(to_host(fit.labels), minlength=k) / fit.labels.shape[0]
+    kind = fit._coding.metric.name if fit._coding else "euclidean"
+    if kind == "matching":
+        off = 1 - np.stack([shares @ (values == own) for own in values])
+    else:
+        off = values - shares @ values
+    kept = np.sort(np.argsort(-(shares @ off**2), kind="stable")[:most])
+    if d > most:  # alike columns then stand together
+        kept = kept[np.argsort(off[:, kept].argmax(axis=0), kind="stable")]
+
+    ticks: Any = MaxNLocator(4)
+    if kind == "asd":
+        shades, limits, meaning, ticks = values, (-0.5, 2.5), "genotype", [0, 1, 2]
+        palette = colormaps["cividis"].resampled(3)
+    elif kind == "matching":
+        shades, limits, palette = off, (0, 1), colormaps["Blues"]
+        meaning = "share of rows under another value"
+    elif scale:
+        shades = off if units is None else off / np.where(units > 0, units, np.inf)
+        reach = min(np.abs(shades[:, kept]).max() or 1.0, np.inf if units is None else 3)
+        limits, palette = (-reach, reach), colormaps["RdBu_r"]
+        meaning = "centre less column mean" + ("" if units is None else ", in SD")
+    else:
+        shades, palette, meaning = values, colormaps["viridis"], "centre"
+        limits = values[:, kept].min(), values[:, kept].max()
+
+    ax = _style.axes(ax)
+    edges = np.arange(len(kept) + 1) - 0.5, np.arange(k + 1) - 0.5
+    mesh = ax.pcolormesh(*edges, shades[:, kept], cmap=palette, vmin=limits[0], vmax=limits[1])
+    beyond = np.abs(shades[:, kept]).max() > limits[1] and scale and kind == "euclidean"
+    bar = ax.figure.colorbar(mesh, ax=ax, ticks=ticks, extend="both" if beyond else "neither")
+    bar.set_label(meaning, size="small")
+    if kind == "matching" and k <= 30:
+        for (j, place), value in np.ndenumerate(to_host(fit.centers)[:, kept]):
+            ink = _style.ink_on(palette(shades[j, kept[place]]))
+            text = _style.short(value, max(2, 36 // k))
+            style: dict[str, Any] = {"size": 7, "rotation": 90 * (len(text) > 2), "color": ink}
+            ax.text(place, j, text, ha="center", va="center", parse_math=False, **style)
+
+    names = column_names(fit)
+    shown = [_style.short(names[c], 20) for c in kept]
+    ax.set_xticks(range(len(kept)), shown, rotation=90, size=8, parse_math=False)
+    ax.yaxis.set_major_locator(FixedLocator(range(k), nbins=30))
+    ax.tick_params("y", labelsize=8 if k <= 20 else 6.5)
+    ax.tick_params(length=0)
+    key = max(len(kept), 8) / 40  # a strip in the clusters' colours
+    strip = {"left": -0.5 - 1.3 * key, "height": 0.9, "color": _style.colors(fit)}
+    ax.barh(range(k), key, **strip)  # type: ignore[arg-type]
+    ax.set(xlim=(-0.5 - 1.3 * key, len(kept) - 0.5), ylim=(k - 0.5, -0.5), ylabel="cluster")
+    ax.spines[:].set_visible(False)
+    among = f", in the {len(kept)} of {d:,} columns where they differ most" if d > most else ""
+    _style.title(ax, f"The centres{among}")
+    return ax

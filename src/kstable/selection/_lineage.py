@@ -1,0 +1,51 @@
+"""Following clusters from one k to the next."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import count, pairwise
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from kstable.agreement._indices import Tables, matching
+from kstable.backend._arrays import HostArray, to_host
+from kstable.cluster._result import Clustering
+
+Fit = TypeVar("Fit", bound=Clustering)
+
+
+class Flow(NamedTuple):
+    """Rows that go from a cluster at ``k`` to one at the next k."""
+
+    k: int
+    cluster: int
+    next_k: int
+    next_cluster: int
+    rows: int
+    share: float
+
+
+def _shared_rows(fits: Mapping[int, Clustering], k: int, next_k: int) -> HostArray:
+    cells = to_host(fits[k].labels).astype(np.int64) * next_k + to_host(fits[next_k].labels)
+    return np.bincount(cells, minlength=k * next_k).reshape(k, next_k)
+
+
+def flows(fits: Mapping[int, Clustering], min_share: float) -> list[Flow]:
+    found = []
+    for k, next_k in pairwise(sorted(fits)):
+        rows = _shared_rows(fits, k, next_k)
+        shares = rows / np.maximum(rows.sum(axis=1, keepdims=True), 1)
+        for i, j in np.argwhere((rows > 0) & (shares >= min_share)).tolist():
+            found.append(Flow(k, i, next_k, j, int(rows[i, j]), float(shares[i, j])))
+    return found
+
+
+def with_lineages(fits: Mapping[int, Fit]) -> dict[int, Fit]:
+    """A cluster carries on the line of the one that it is matched with at the k before."""
+    lines = {min(fits): tuple(range(min(fits)))}
+    for k, next_k in pairwise(sorted(fits)):
+        parents, heirs = matching(Tables.of_counts(_shared_rows(fits, k, next_k)[None]))
+        kept = {int(heir): lines[k][parent] for parent, heir in zip(parents, heirs, strict=True)}
+        fresh = count(k)
+        lines[next_k] = tuple(kept[j] if j in kept else next(fresh) for j in range(next_k))
+    return {k: replace(fit, _lineage=lines[k]) for k, fit in fits.items()}
