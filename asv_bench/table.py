@@ -3,7 +3,7 @@
 import argparse
 
 import numpy as np
-from benchmarks import choosing, cuda, kmeans, kmodes, race, reading, resources, seco
+from benchmarks import choosing, cuda, kmeans, kmodes, race, reading, reporting, resources, seco
 
 from kstable_cuda import _program
 
@@ -13,6 +13,7 @@ RACES = {
     **choosing.RACES,
     **kmodes.RACES,
     **reading.RACES,
+    **reporting.RACES,
     **cuda.RACES,
 }
 FIGURES = kmeans.FIGURES | seco.FIGURES | choosing.FIGURES | kmodes.FIGURES | reading.FIGURES

@@ -22,6 +22,7 @@ FRAME = pd.DataFrame(2**X, [f"g{i}" for i in range(60)], list("abcde")).assign(k
 def _in_a_folder_with_a_table(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("secrets.randbelow", lambda limit: 12345)  # the seed that gets drawn
+    monkeypatch.setattr("kstable.app._report._page", lambda *_: "")  # test_report.py has it
     FRAME.to_csv("t.csv")
 
 

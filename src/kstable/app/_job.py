@@ -42,11 +42,12 @@ class Job:
         return None, "starting; the first run on a computer also compiles, for up to a minute"
 
     def said(self) -> str:
-        """The summary and any warnings, or else the error."""
+        """The summary, without its list of files, and any warnings; or else the error."""
         lines = self._err.read_text("utf-8", "replace").splitlines()
         notes = [line.partition("kstable: ")[2] for line in lines if "kstable: " in line]
         if self.state == "done":
-            return "\n".join([self._out.read_text("utf-8", "replace").strip(), *notes])
+            said = self._out.read_text("utf-8", "replace").rpartition("\nWrote ")[0]
+            return "\n".join([said, *notes])
         errors = [note.removeprefix("error: ") for note in notes if note.startswith("error: ")]
         status = self._process.returncode
         return errors[-1] if errors else f"It stopped with status {status}. {''.join(lines[-1:])}"

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -62,6 +63,9 @@ def writers(table: Table, result: Any, settings: dict[str, Any]) -> list[Callabl
     """One for each of `FILES`."""
     fit, figures = main_fit(result), by_k(result)
     centers = ([j, *center.tolist()] for j, center in enumerate(fit.centers))
+    titled = replace(
+        table, column_names=table.column_names or [f"column {c}" for c in titles(table)]
+    )
     shown = {name: own for name, own in settings.items() if name != "recipe"}
 
     def save(path: Path) -> None:
@@ -74,5 +78,5 @@ def writers(table: Table, result: Any, settings: dict[str, Any]) -> list[Callabl
         partial(write_csv, header=[*figures[0]], rows=[[*row.values()] for row in figures]),
         save,
         lambda path: path.write_text(json.dumps(shown, indent=2) + "\n"),
-        lambda path: _report.write(result, table, settings, path),
+        lambda path: _report.write(result, titled, settings, path),
     ]

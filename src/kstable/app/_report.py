@@ -20,10 +20,9 @@ from kstable.io._write import replacing
 from kstable.selection._seco_result import SecoChoice
 from kstable.selection._stability import SHAKY, Stability
 
-# With ten figures of 250 kB at most, these keep a page under 5 MB.
+_ROOM = 4_600_000  # bytes for figures, tables and labels, which leaves a page under 5 MB
 _LABELS_UP_TO_ROWS = 50_000
 _PACKED_LABELS = 1_000_000
-_PACKED_VIEWS = 1_200_000
 _LISTED_CLUSTERS, _LISTED_ROWS = 100, 20
 
 
@@ -70,8 +69,9 @@ def _page(result: Any, data: Any, settings: Mapping[str, Any]) -> str:
     data = main._origin.data() if data is None else data
     (k, d), n = main._exact_centers.shape, main.labels.shape[0]
     names = row_names(data) or main._origin.row_names or range(n)
-    overview, shown, others = _views(result, fits, k, data, names)
     labels = _packed(_labels.cells(result, fits, names)) if n <= _LABELS_UP_TO_ROWS else ""
+    labels = labels if len(labels) <= _PACKED_LABELS else ""
+    overview, shown, others = _views(result, fits, k, data, names, _ROOM - len(labels))
     return _templates.page(
         "report",
         "'none'",
@@ -84,7 +84,7 @@ def _page(result: Any, data: Any, settings: Mapping[str, Any]) -> str:
         cells=result._cells(),
         view=shown,
         views=others,
-        labels=labels if len(labels) <= _PACKED_LABELS else "",
+        labels=labels,
         has_rows=data is not None,
         notes=[_clipped(note, 2000) for note in settings.get("notes", ())[:50]],
         command=_clipped(settings.get("command") or "", 20_000),
@@ -99,7 +99,7 @@ def _page(result: Any, data: Any, settings: Mapping[str, Any]) -> str:
 
 
 def _views(
-    result: Any, fits: dict[int, Any], k: int, data: Any, names: Any
+    result: Any, fits: dict[int, Any], k: int, data: Any, names: Any, room: int
 ) -> tuple[Any, str, dict[int, str]]:
     """The figures of all k, the part of the page for ``k``, and those of as many others as fit."""
     from kstable.app import _figures
@@ -111,13 +111,14 @@ def _views(
         tables = {"clusters": _clusters(fit, names), "doubtful": _doubtful(fit, names)}
         return _templates.fragment("view", k=own, figures=figures(fit), **tables)
 
-    others, room = {}, _PACKED_VIEWS
+    overview, shown, others = _figures.overview(result), view(k), {}
+    room -= sum(len(text.encode(errors="replace")) for text in (shown, *(f.svg for f in overview)))
     for own in sorted(fits.keys() - {k}, key=lambda own: abs(own - k)):
         packed = _packed(view(own))
         if (room := room - len(packed)) < 0:
             break
         others[own] = packed
-    return _figures.overview(result), view(k), others
+    return overview, shown, others
 
 
 def _packed(value: Any) -> str:

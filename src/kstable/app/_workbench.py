@@ -12,9 +12,10 @@ from pathlib import Path, PureWindowsPath
 from typing import IO, Any
 
 import kstable as ks
-from kstable.app import _figures, _inputs, _recipe, _results, _templates
+from kstable.app import _inputs, _recipe, _results, _templates
 from kstable.app._job import Job
 from kstable.app._parser import parser
+from kstable.app._sheet import Sheet
 from kstable.table import Table
 
 # The page's fields are named after the command's options.
@@ -142,7 +143,7 @@ class Workbench:
         table = Table(table.values, None, _recipe.titles(table), table.metric, table.missing)
         places = [query.get(name, "") for name in "xy"] if query["view"] == "columns" else []
         draw = partial(getattr(ks.plot, query["view"]), fits[query["k"]], *places, table)
-        return _figures.svg(lambda figure: draw(ax=figure), "view")
+        return Sheet("view").svg(draw)
 
 
 def _flags(form: Mapping[str, str], names: tuple[str, ...]) -> list[str]:

@@ -30,7 +30,7 @@ _PUBLISHED_PANELS = {
     "p_value": "p-value of the Mann-Whitney test",
     "inertia": "Inertia",
 }
-_NULLS = {"prototype": "o", "partition": "s", "label": "^"}
+_NULLS = {"prototype": ("o", 4), "partition": ("s", 6.5), "label": ("^", 4)}  # two often coincide
 
 
 def agreement(result: Any, *, ax: Axes | None = None) -> Axes:
@@ -92,7 +92,7 @@ def evidence(result: Any, *, fig: Figure | None = None) -> Figure:
     for ax, (name, heading) in zip(grid.flat, panels.items(), strict=True):
         values = choice.table[name].clip(1e-12) if name == "p_value" else choice.table[name]
         _style.axes(ax).plot(ks, values, "o-", color=OWN, markersize=3.5, linewidth=1.2)
-        ax.set_title(heading, loc="left", fontsize="small")
+        _style.title(ax, heading, "small")
         ax.tick_params(labelsize="small")
         if choice.k > 1:
             ax.axvspan(choice.k - 0.5, choice.k + 0.5, **_CHOSEN)
@@ -100,6 +100,9 @@ def evidence(result: Any, *, fig: Figure | None = None) -> Figure:
             ax.set_yscale("log")
             ax.set_ylim(min(values.min(), 1e-3) / 3, 2)
             ax.minorticks_off()
+        else:
+            ax.locator_params("y", nbins=4)
+        ax.yaxis.set_major_formatter(_style.tick)
         if name == "weakest" or (name == "p_value" and choice.rule == "auto"):
             ax.axhline(SHAKY if name == "weakest" else LEVEL, color=INK, linestyle=":", linewidth=1)
         _style.k_axis(ax, ks, 10)
@@ -126,11 +129,11 @@ def baselines(results: Iterable[Any], *, ax: Axes | None = None) -> Axes:
     if len(indices := {own.index for own in found}) != 1:
         raise ValueError(f"the baselines must be of one index, not of {sorted(indices)}")
     ax = _style.axes(ax)
-    for color, (null, marker) in zip(PALETTE, _NULLS.items(), strict=False):
+    for color, (null, (marker, size)) in zip(PALETTE, _NULLS.items(), strict=False):
         if own := [baseline for baseline in found if baseline.null == null]:
             low, median, high = np.array([np.percentile(b.values, [5, 50, 95]) for b in own]).T
             ax.fill_between([*map(_k, own)], low, high, color=color, alpha=0.2, linewidth=0)
-            ax.plot([*map(_k, own)], median, marker=marker, markersize=3.5, color=color, label=null)
+            ax.plot([*map(_k, own)], median, marker=marker, ms=size, color=color, label=null)
     floors = {own.k: own.floor for own in found}
     ax.plot([*floors], [*floors.values()], ":", color=INK, label="floor")
     ax.set_ylabel(f"agreement between draws ({INDEX_NAMES[found[0].index]})")

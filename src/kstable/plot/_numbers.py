@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from kstable.backend._arrays import HostArray
+from kstable.plot._style import INK, ink_on
 
 _MOST = 60
 _TURNS = np.arange(1, 120)
-_SPIRAL = 6 * np.sqrt(_TURNS + 3)[:, None] * np.c_[np.cos(2.4 * _TURNS), np.sin(2.4 * _TURNS)]
+_SPIRAL = 6.5 * np.sqrt(_TURNS + 3)[:, None] * np.c_[np.cos(2.4 * _TURNS), np.sin(2.4 * _TURNS)]
 
 
 def write_numbers(
@@ -25,13 +26,13 @@ def write_numbers(
         per_unit[:] = per_unit.min()
     spots = np.vstack([[0, 0], _SPIRAL]) if beside is None else _SPIRAL
     taken = np.empty((0, 2)) if beside is None else (beside - (low + high) / 2) * per_unit
-    room = np.full(len(taken), 10.0)
+    room = np.full(len(taken), 12.0)
     for number, place in places.items():
         tried = (place - (low + high) / 2) * per_unit + spots
         free = (np.linalg.norm(tried[:, None] - taken, axis=2) >= room).all(axis=1)
         best = (free & (np.abs(tried) < box / 2 - 5).all(axis=1)).argmax()
-        taken, room = np.vstack([taken, tried[best]]), np.append(room, 16)
-        line = {"arrowstyle": "-", "color": colors[number], "lw": 0.7, "patchA": None}
+        taken, room = np.vstack([taken, tried[best]]), np.append(room, 18)
+        line = {"arrowstyle": "-", "color": INK, "lw": 0.6, "patchA": None}
         ax.annotate(
             str(number),
             tuple(place),
@@ -39,8 +40,9 @@ def write_numbers(
             textcoords="offset points",
             ha="center",
             va="center_baseline",
-            size=8,
+            size=9,
             weight="bold",
-            bbox={"boxstyle": "circle,pad=0.2", "fc": "white", "ec": colors[number], "lw": 1.5},
+            color=ink_on(colors[number]),
+            bbox={"boxstyle": "circle,pad=0.22", "fc": colors[number], "ec": INK, "lw": 0.9},
             arrowprops={**line, "shrinkA": 0, "shrinkB": 0} if spots[best].any() else None,
         ).set_in_layout(False)

@@ -96,3 +96,9 @@ def sammon(X: HostArray, metric: Metric) -> tuple[HostArray, float]:
     options = {"maxiter": 100, "ftol": 1e-6, "gtol": 1e-9}
     best = minimize(stress, start.ravel(), jac=True, method="L-BFGS-B", options=options)
     return best.x.reshape(-1, 2) * unit / (X.shape[1] if metric.name == "asd" else 1), best.fun
+
+
+def turned(points: HostArray, like: HostArray) -> HostArray:
+    """``points``, turned or mirrored to lie as nearly as they can as ``like`` does."""
+    left, _, right = np.linalg.svd((points - points.mean(axis=0)).T @ like)
+    return np.asarray(points @ left @ right)

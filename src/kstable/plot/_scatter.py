@@ -38,6 +38,7 @@ def principal_view(fit: Clustering, data: Any, max_rows: int) -> View:
 def sammon_view(fit: Clustering, data: Any, max_rows: int) -> View:
     rows = sample(fit, data, max_rows)
     points, stress = _projection.sammon(rows.values, rows.metric)
+    points = _projection.turned(points, _projection.principal(rows.values, rows.metric)[0])
     return View(rows.numbers, points, "", "", f"Sammon's mapping (stress {stress:.3f})")
 
 
@@ -124,7 +125,7 @@ def _place(rows: Sample, column: Any, name: str) -> int:
 def draw(view: View, fit: Clustering, ax: Axes | None, to_scale: bool = True) -> Axes:
     ax, labels = _style.axes(ax), to_host(fit.labels)
     n, labels = len(labels), labels[view.numbers]
-    size = float(np.clip(130 / len(labels) ** 0.5, 1.8, 6.5))
+    size = float(np.clip(150 / len(labels) ** 0.5, 1.8, 6.5))
     dots: dict[str, Any] = {"linestyle": "", "rasterized": len(labels) > _VECTOR_UP_TO}
     colors, lines = _style.colors(fit), _style.lineage(fit)
     middles = {}
@@ -154,6 +155,8 @@ def _frame(ax: Axes, x: str, y: str, title: str, to_scale: bool) -> None:
     _style.title(ax, title)
     for axis, name in ((ax.xaxis, x), (ax.yaxis, y)):
         axis.set_major_locator(MaxNLocator(4)) if name else axis.set_ticks([])
+        if name:
+            axis.set_major_formatter(_style.tick)
     if to_scale:
         ax.set_aspect("equal", adjustable="datalim")
     if not x:
@@ -173,10 +176,12 @@ def sammon_centers(result: Any, *, ax: Axes | None = None) -> Axes:
     ax, colors = _style.axes(ax), _style.colors(fit)
     points, stress = _projection.sammon(fit._exact_centers, metric_of(fit))
     sizes = np.bincount(to_host(fit.labels), minlength=len(colors))
-    areas = np.maximum(sizes / sizes.max() * min(1200, 9000 / len(colors)), 20)
+    areas = np.maximum(sizes / sizes.max() * min(1200, 12000 / len(colors)), 20)
     x, y = points.T
     ax.scatter(x, y, s=areas, c=colors, edgecolors="white", linewidths=0.8, alpha=0.9)
-    ax.margins(0.14)
+    spare = 0.1 * np.ptp(points, axis=0).max()
+    ax.update_datalim([points.min(axis=0) - spare, points.max(axis=0) + spare])
+    ax.autoscale_view()
     _frame(ax, "", "", f"Sammon's mapping of the centres (stress {stress:.3f}); area is size", True)
     big = areas > 130
     for j in np.flatnonzero(big)[:60]:

@@ -73,7 +73,7 @@ def tree(result: Any, *, min_share: float = 0.1, ax: Axes | None = None) -> Axes
     sizes = {k: np.bincount(to_host(fit.labels), minlength=k) / n for k, fit in fits.items()}
     tops, xs = _stacked(sizes, flows(fits, 0)), {k: x for x, k in enumerate(fits)}
     colors = {k: _style.colors(fit) for k, fit in fits.items()}
-    half = min(0.3, 0.013 * len(fits) + 0.02)
+    half = min(0.22, 0.012 * len(fits) + 0.02)
 
     along = np.linspace(0, 1, 16)
     ease, ribbons = along**2 * (3 - 2 * along), []

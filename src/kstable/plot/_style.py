@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure, FigureBase
-from matplotlib.ticker import FixedLocator
+from matplotlib.ticker import EngFormatter, FixedLocator
 
 from kstable.cluster._result import Clustering
 
@@ -74,8 +74,15 @@ def axes(ax: Axes | None, size: tuple[float, float] = (6.8, 4.6)) -> Axes:
     return ax
 
 
-def title(ax: Axes, text: str) -> None:
-    ax.set_title(text, loc="left", fontsize="medium")
+def title(ax: Axes, text: str, size: str = "medium") -> None:
+    ax.set_title(text, loc="left", fontsize=size, y=1)  # finding y would lay out every tick
+
+
+def tick(value: float, _: float) -> str:
+    """A number for a narrow margin, with no offset or factor that has to stand elsewhere."""
+    if abs(value) >= 1e4 and float(f"{value:.3g}") == value:
+        return str(EngFormatter(sep="")(value))
+    return f"{value:.8g}".replace("-", "\N{MINUS SIGN}")
 
 
 def k_axis(ax: Axes, ks: Iterable[int], most: int = 20) -> None:
