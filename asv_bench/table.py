@@ -3,7 +3,18 @@
 import argparse
 
 import numpy as np
-from benchmarks import choosing, cuda, kmeans, kmodes, race, reading, reporting, resources, seco
+from benchmarks import (
+    choosing,
+    chunks,
+    cuda,
+    kmeans,
+    kmodes,
+    race,
+    reading,
+    reporting,
+    resources,
+    seco,
+)
 
 from kstable_cuda import _program
 
@@ -14,9 +25,11 @@ RACES = {
     **kmodes.RACES,
     **reading.RACES,
     **reporting.RACES,
+    **chunks.RACES,
     **cuda.RACES,
 }
 FIGURES = kmeans.FIGURES | seco.FIGURES | choosing.FIGURES | kmodes.FIGURES | reading.FIGURES
+FIGURES |= chunks.FIGURES
 
 
 def speed(words: str, rounds: int) -> None:

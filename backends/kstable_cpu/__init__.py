@@ -20,13 +20,22 @@ class CpuBackend(Backend):
         return None
 
     def load(self, X: Any, *, metric: Metric, n_threads: int | None) -> Data:
+        from kstable_cpu import _limits, _table
+
+        X = to_host(X)
+        if _table.is_large_file(X) and (
+            X.size > _limits.memory() // 2 if metric.categorical else not _table.is_readable(X)
+        ):
+            from kstable.backend._chunked import ChunkedData, FileChunks
+
+            return ChunkedData(FileChunks(X, metric, n_threads, _table.MAPPED_FROM_BYTES // 4))
         if metric.categorical:
             from kstable_cpu._modes import CpuModes
 
-            return CpuModes(to_host(X), metric, n_threads)
+            return CpuModes(X, metric, n_threads)
         from kstable_cpu._data import CpuData
 
-        return CpuData(to_host(X), n_threads)
+        return CpuData(X, n_threads)
 
     def contingency(self, labels: Any, k: int, pairs: Any, n_threads: int | None) -> Any:
         from kstable_cpu._contingency import contingency

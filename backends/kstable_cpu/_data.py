@@ -23,6 +23,7 @@ class CpuData(Data):
 
     def __init__(self, X: Buffer, n_threads: int | None) -> None:
         self.n, self.d = X.shape
+        self.mapped = _table.is_large_file(X)
         self.team = Team(n_threads)
         try:
             self.values = _table.readable(X, self.team)
@@ -39,6 +40,8 @@ class CpuData(Data):
     @cached_property
     def compact_rows(self) -> Rows:
         """The rows in the form that is quickest to pass over many times."""
+        if self.mapped:
+            return _table.in_place(self.values, *self.frame)
         if self._least >= 0 and self.largest <= 255 and _table.worth_a_copy(self.values, 1):
             narrow = _table.as_bytes(self.values, self.team)
             self.values = self.values if narrow is None else narrow
@@ -48,11 +51,11 @@ class CpuData(Data):
         return rows
 
     @cached_property
-    def diameter(self) -> float:
-        """In the screen's units, more than the distance from any row to any mean of rows."""
+    def radius(self) -> float:
+        """In the screen's units, a little more than any row's distance from its origin."""
         origin, scale = self.frame
         squares = self.distances(origin[None, None], np.zeros((1, self.n), np.int32))
-        return 2.001 * scale * math.sqrt(squares.max()) + 2.0**-10
+        return scale * math.sqrt(squares.max()) + 2.0**-10
 
     def chunk(self, n_runs: int, k: int) -> int:
         """Rows in a task: enough to fill panels, and few enough to share out and to interrupt."""

@@ -19,13 +19,31 @@ class CpuHartigan(Hartigan):
         self._odds = suspects.Odds(*np.ones((3, *runs.labeller.centers.reach.shape), np.float32))
         self._heaviest = float(runs.row_weights.max(initial=0)) or 1.0
 
+    def suspects(self, totals: Totals, active: Buffer) -> list[tuple[Buffer, ...]]:
+        self._find(totals, active.astype(np.int64))
+        state, weights = self._batch.labeller.state, self._batch.row_weights
+        found: list[tuple[Buffer, ...]] = []
+        for run in active:
+            counts = state.n_moves[run]
+            firsts = np.repeat(np.arange(counts.size) * state.chunk, counts)
+            slots = firsts + np.arange(firsts.size) - np.repeat(counts.cumsum() - counts, counts)
+            rows = firsts + state.moves[run, slots, 0]
+            own = weights[run % len(weights), rows] if weights.size else np.ones(rows.size)
+            found.append((rows, state.labels[run, rows], own))
+        return found
+
+    def _find(self, totals: Totals, active: Buffer) -> Buffer:
+        """List the suspects in the state, and return the centres."""
+        centers = totals.sums / np.where(totals.weights > 0, totals.weights, 1)[..., None]
+        self._batch.labeller.adopt(centers, active)
+        self._set_odds(centers, totals.weights, active)
+        self._batch.labeller.launch(suspects.find, active, self._odds)
+        return np.asarray(centers)
+
     def round(self, totals: Totals, active: Buffer) -> Totals:
         data, labeller, active = self._cpu, self._batch.labeller, active.astype(np.int64)
         sums, sizes = totals[:2]
-        centers = sums / np.where(sizes > 0, sizes, 1)[..., None]
-        labeller.adopt(centers, active)
-        self._set_odds(sizes, active)
-        labeller.launch(suspects.find, active, self._odds)
+        centers = self._find(totals, active)
         k = sizes.shape[1]
         data.team.run(
             retry.retry,
@@ -37,7 +55,7 @@ class CpuHartigan(Hartigan):
         )
         return self._batch.tally(active)
 
-    def _set_odds(self, sizes: Buffer, active: Buffer) -> None:
+    def _set_odds(self, centers: Buffer, sizes: Buffer, active: Buffer) -> None:
         k, odds, spare = sizes.shape[1], self._odds, 1 + 2.0**-19
         join = np.sqrt(sizes / (sizes + self._heaviest)) / spare
         # A row that is nearly all of its cluster's weight stays, which caps the factor.
@@ -46,6 +64,8 @@ class CpuHartigan(Hartigan):
         # It cannot gain if its gap is over (leave / join - 1) times its own distance. The floor
         # leaves the slack above every real key, and below the infinite keys of the padding.
         ratio = leave / np.maximum(join.min(axis=1, keepdims=True), 2.0**-60)
-        limit = self._batch.labeller.centers.reach[active, :k] + (ratio - 1) * self._cpu.diameter
+        origin, scale = self._cpu.frame
+        own = 1.001 * (self._cpu.radius + scale * np.linalg.norm(centers - origin, axis=2))
+        limit = self._batch.labeller.centers.reach[active, :k] + (ratio - 1) * own
         odds.join[active, :k], odds.leave[active, :k] = join, leave
-        odds.limit[active, :k] = limit * spare
+        odds.limit[active, :k] = np.minimum(limit * spare, 2.0**126)

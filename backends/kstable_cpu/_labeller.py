@@ -33,7 +33,8 @@ def bounds_bytes(data: "CpuData", k: int) -> int:
     """What one run's per-centre bounds take; 0 where one bound a row is the better choice."""
     size = 4 * data.n * padded(k, LANES)
     pays = data.d >= PER_CENTER_FROM_COLUMNS and k > 4
-    return size if pays and size <= max(PER_CENTER_BUDGET, 2 * data.n * data.d) else 0
+    budget = max(PER_CENTER_BUDGET, 2 * data.n * data.d)
+    return size if pays and size <= (data.values.nbytes // 16 if data.mapped else budget) else 0
 
 
 def adopt_centers(

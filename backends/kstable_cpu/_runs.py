@@ -41,6 +41,11 @@ class CpuRuns(Runs):
     def labels(self, active: Buffer) -> Buffer:
         return self.labeller.state.labels[active, : self._data.n]
 
+    def _remainders(self, active: Buffer) -> tuple[Buffer, Buffer]:
+        sums, sizes = self._ledger.sums[active, ..., : self._data.d], self._ledger.weights[active]
+        lost = [own[:, :, 1] - (own.sum(axis=2) - own[:, :, 0]) for own in (sums, sizes)]
+        return lost[0], lost[1]
+
     def tally(self, active: Buffer) -> Totals:
         """Book the moves that the state lists."""
         data, state, k = self._data, self.labeller.state, self._k

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from kstable.backend import tie_tolerance
+from kstable.backend._arrays import is_mapped
 from kstable_cpu._kernels import panel
 from kstable_cpu._kernels.layout import Buffer, Rows, aligned_zeros, padded
 from kstable_cpu._kernels.rows import INT16_BLUR, quantize
@@ -16,22 +17,33 @@ from kstable_cpu._team import Team
 COPY_FROM_BYTES = 4 * 2**20
 COPY_BUDGET = 4 * 2**30
 COPY_FROM_COLUMNS = 24
+# A larger memory-mapped table is never copied whole.
+MAPPED_FROM_BYTES = 32 * 2**20
 # A small table of integers is not worth compiling kernels for its type.
 WIDENED_UP_TO_BYTES = 16 * 2**20
 
 
+def is_large_file(X: Buffer) -> bool:
+    return X.nbytes > MAPPED_FROM_BYTES and is_mapped(X)
+
+
+def _read_as(X: Buffer) -> Any:
+    dtype = X.dtype.newbyteorder("=")
+    if dtype.kind == "f":
+        return np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
+    small = dtype != np.uint8 and X.size * 8 <= WIDENED_UP_TO_BYTES
+    return np.dtype(np.float64) if small else dtype
+
+
+def is_readable(X: Buffer) -> bool:
+    own = X.dtype.kind == "b" or X.dtype == _read_as(X)
+    return bool(own and X.flags.c_contiguous and X.flags.aligned)
+
+
 def readable(X: Buffer, team: Team) -> Buffer:
     """``X`` in a layout and type that kernels read: itself if it has them, or else a copy."""
-    dtype = X.dtype.newbyteorder("=")
-    if dtype.kind == "b":
-        X, dtype = X.view(np.uint8), np.dtype(np.uint8)
-    elif dtype.kind == "f":
-        dtype = np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
-    elif dtype != np.uint8 and X.size * 8 <= WIDENED_UP_TO_BYTES:
-        dtype = np.dtype(np.float64)
-    if X.dtype != dtype or not (X.flags.c_contiguous and X.flags.aligned):
-        X = _converted(X, dtype, team)
-    return read_only(X)
+    X = X.view(np.uint8) if X.dtype.kind == "b" else X
+    return read_only(X if is_readable(X) else _converted(X, _read_as(X), team))
 
 
 def _converted(X: Buffer, dtype: Any, team: Team) -> Buffer:

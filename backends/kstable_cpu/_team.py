@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from kstable_cpu import _cpus
+from kstable_cpu import _limits
 
 Result = TypeVar("Result")
 
@@ -23,7 +23,7 @@ class Team:
 
     @cached_property
     def size(self) -> int:
-        return self._asked or _cpus.available()
+        return self._asked or _limits.processors()
 
     def threads_for(self, cycles: float) -> int:
         wanted = int(cycles // _WORTH_A_THREAD)

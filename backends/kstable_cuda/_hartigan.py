@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 class CudaHartigan(Hartigan):
     def __init__(self, data: "CudaData", runs: CudaRuns, weights: Array | None) -> None:
+        super().__init__(data, runs, weights)
         self._cuda, self._batch = data, runs
         self._heaviest = 1.0 if weights is None else float(cupy.max(weights))
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import kstable as ks
-from kstable_cpu import _cpus
+from kstable_cpu import _limits
 from tests import support
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and POSIX signals")
@@ -100,16 +100,16 @@ def test_a_quota_of_two_on_a_large_host(files, tmp_path, monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: range(64), raising=False)
     for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
         monkeypatch.delenv(name, raising=False)
-    assert _cpus.available(tmp_path) == 64
+    assert _limits.processors(tmp_path) == 64
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert _cpus.available(tmp_path) == 2
+    assert _limits.processors(tmp_path) == 2
 
 
 def test_a_fit_starts_no_more_threads_than_it_may(monkeypatch):
     started, start = [], threading.Thread.start
-    monkeypatch.setattr(_cpus, "available", lambda: 2)
+    monkeypatch.setattr(_limits, "available", lambda: 2)
     monkeypatch.setattr(threading.Thread, "start", lambda t: (started.append(t), start(t)))
     ks.kmeans(np.random.default_rng(0).random((100_000, 20)), 50, n_init=1, max_iter=5)
     assert 1 <= len(started) <= 2

@@ -12,6 +12,7 @@ import numpy as np
 
 import kstable as ks
 from kstable.app import _inputs, _outputs, _recipe, _report, _results
+from kstable.backend import to_host
 from kstable.io._saved import load_with_settings
 from kstable.selection._choice import Choice
 from kstable.selection._seco_result import SecoMap
@@ -71,8 +72,10 @@ def analyse(options: Namespace, say: Callable[[str], None]) -> Answer:
         backend=options.backend,
         n_threads=options.threads,
         progress=options.progress or None,
+        executor=options.executor,
         **{parameter: getattr(options, name) for parameter, name in own.items()},
     )
+    result = _results.gathered(result)
     fit = _results.main_fit(result)
     text = [str(result)]
     fields = {"seed": seed, "metric": recipe.metric, "inertia": fit.inertia, "backend": fit.backend}
@@ -110,7 +113,7 @@ def predict(options: Namespace, say: Callable[[str], None]) -> Answer:
     recipe = replace(recipe, missing=options.missing or recipe.missing)
     table = _recipe.replayed(_inputs.opened(options, recipe.metric), recipe)
     say(f"Read {options.file}: {table}\nLabelling its rows with the centres of {saved}.\n")
-    labels = fit.predict(table, backend=options.backend, n_threads=options.threads)
+    labels = to_host(fit.predict(table, backend=options.backend, n_threads=options.threads))
     if paths:
         _outputs.write(paths, [_outputs.labels_writer(table, {"cluster": labels})])
     answer = Answer([], {"seed": settings["seed"] if settings else None})

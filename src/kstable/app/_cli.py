@@ -8,6 +8,7 @@ from typing import TextIO
 
 from kstable.app._errors import EXPECTED, UsageError, explained
 from kstable.app._parser import parser
+from kstable.app._scheduler import connected
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -18,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         raise SystemExit(2) from None
     options.argv = sys.argv[1:] if argv is None else list(argv)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), connected(options.scheduler) as options.executor:
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: _complain(f"warning: {message}")
             aloud = sys.stderr if options.json else sys.stdout

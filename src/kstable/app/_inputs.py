@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from kstable.app._recipe import noting, places, titles, with_columns
+from kstable.backend import to_host
 from kstable.io._plink import companion
 from kstable.io._read import read
 from kstable.io._request import listed
@@ -27,7 +28,7 @@ def opened(options: Namespace, metric: str | None) -> Table:
         if truth not in titles(table):
             there = listed([*table.annotations, *titles(table)], 12)
             raise ValueError(f"--truth: {truth!r} is not a column; there are {there}")
-        own = table.values[:, titles(table).index(truth)].tolist()
+        own = to_host(table.values[:, titles(table).index(truth)]).tolist()
         table = replace(table, annotations={**table.annotations, truth: [*map(str, own)]})
     wanted = getattr(options, "columns", None)
     kept = places(table, wanted, "--columns") if wanted else range(table.values.shape[1])

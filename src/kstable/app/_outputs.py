@@ -1,7 +1,7 @@
 """What --out writes. No file is replaced until all have been written."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
@@ -53,9 +53,14 @@ def write(paths: Sequence[Path], writers: Sequence[Callable[[Path], object]]) ->
         raise
 
 
+def _items(column: Any) -> Iterator[Any]:
+    for first in range(0, len(column), 2**16):
+        yield from column[first : first + 2**16].tolist()
+
+
 def labels_writer(table: Table, columns: dict[str, Any]) -> Callable[[Path], None]:
     names = table.row_names or range(len(table.values))
-    rows = zip(names, *(column.tolist() for column in columns.values()), strict=True)
+    rows = zip(names, *map(_items, columns.values()), strict=True)
     return partial(write_csv, header=["row", *columns], rows=rows)
 
 

@@ -97,7 +97,7 @@ def parser() -> argparse.ArgumentParser:
         own[name] = commands.add_parser(
             name, help=line, description=line, allow_abbrev=False, **_examples(name)
         )
-        own[name].set_defaults(run=run, json=False)
+        own[name].set_defaults(run=run, json=False, scheduler=None)
         if name != "gui":
             own[name].add_argument(
                 "--json", action="store_true", help="print JSON in place of the summary"
@@ -161,7 +161,7 @@ def _add_file(command: argparse.ArgumentParser) -> None:
         "file",
         type=Path,
         metavar="FILE",
-        help="CSV, Excel, Parquet, .npy, GCT, GEO, .h5ad, PLINK, VCF",
+        help="CSV, Excel, Parquet, .npy, Zarr, GCT, GEO, .h5ad, PLINK, VCF",
     )
     add(
         "--out",
@@ -172,6 +172,9 @@ def _add_file(command: argparse.ArgumentParser) -> None:
     add("--truth", metavar="COLUMN", help="known labels: kept out of the data, and scored against")
     add("--backend", default="auto", help="a name from `kstable backends` (auto)")
     add("--threads", type=_at_least(1), help="the default is all that the process may use")
+    add(
+        "--scheduler", metavar="ADDRESS", help="a Dask cluster, for the runs or a Zarr array's rows"
+    )
     add = command.add_argument_group("reading, where the file does not settle it").add_argument
     add("--transpose", action="store_true", help="cluster what would be the columns")
     add("--sheet", help="a workbook's sheet, by name")

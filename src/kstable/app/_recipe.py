@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from kstable.backend._arrays import HostArray
+from kstable.backend._arrays import HostArray, is_lazy, to_host
+from kstable.backend._lazy import first_cell, scan
 from kstable.io._request import listed
 from kstable.table import Table
 
@@ -78,17 +79,17 @@ def learned(table: Table, options: Namespace) -> tuple[Table, Recipe]:
     table = _most_varied(_complete(_logged(table, recipe), recipe), options.top_variance)
     X = table.values
     if recipe.missing == "mean":
-        if (empty := np.isnan(X).all(axis=0)).any():
+        if (empty := to_host(np.isnan(X).all(axis=0))).any():
             raise ValueError(f"column {titles(table)[empty.argmax()]} has no values; --drop it")
         recipe = replace(recipe, means=np.asarray(np.nanmean(X, 0, np.float64)).tolist())
     X = _filled(X, recipe)
     if options.scale != "none":
-        least = X.min(axis=0).astype(np.float64)
-        shift, scale = least, X.max(axis=0) - least
+        least = to_host(X.min(axis=0)).astype(np.float64)
+        shift, scale = least, to_host(X.max(axis=0)) - least
         if options.scale == "zscore":
             shift, scale = (
-                X.mean(axis=0, dtype=np.float64),
-                X.std(axis=0, dtype=np.float64) * (scale > 0),
+                to_host(X.mean(axis=0, dtype=np.float64)),
+                to_host(X.std(axis=0, dtype=np.float64)) * (scale > 0),
             )
         recipe = replace(recipe, shift=shift.tolist(), scale=np.where(scale > 0, scale, 1).tolist())
     _warn_of_columns(table, X, scaled=options.scale != "none")
@@ -129,11 +130,10 @@ def _logged(table: Table, recipe: Recipe) -> Table:
     if recipe.floor is not None:
         X = np.maximum(X, recipe.floor)
     if recipe.log2:
-        if (bad := X <= 0).any():
-            row, column = divmod(int(bad.argmax()), X.shape[1])
+        if bad := first_cell(X, lambda block: block <= 0):
             raise ValueError(
-                f"--log2 needs positive values, but {table._cell(row, column)} is "
-                f"{X[row, column]:g}; --floor 1 raises all smaller values to 1"
+                f"--log2 needs positive values, but {table._cell(*bad[:2])} is "
+                f"{bad[2]:g}; --floor 1 raises all smaller values to 1"
             )
         X = np.log2(X, dtype=np.float64)
     return replace(table, values=X, metric=None, missing=None)
@@ -142,15 +142,14 @@ def _logged(table: Table, recipe: Recipe) -> Table:
 def _complete(table: Table, recipe: Recipe) -> Table:
     """Refuse or drop the rows with gaps, unless those are to be filled."""
     X = table.values
-    step = max(1, _BLOCK // X.shape[1])
-    gaps = np.concatenate([np.isnan(X[i : i + step]).sum(axis=1) for i in range(0, len(X), step)])
-    if not gaps.any():
+    if not (first := first_cell(X, np.isnan)):
         return table
+    gaps = np.concatenate([*scan(X, lambda _, block: np.isnan(block).sum(axis=1))])
     if recipe.missing == "mean":
         return noting(table, f"{gaps.sum()} missing value(s) take their column's mean.")
     rows = np.flatnonzero(gaps).tolist()
     if recipe.missing == "error" or len(rows) == len(X):
-        where = table._cell(rows[0], int(np.isnan(X[rows[0]]).argmax()))
+        where = table._cell(*first[:2])
         ways = "--missing mean" if len(rows) == len(X) else "--missing drop or --missing mean"
         raise ValueError(f"{gaps.sum()} value(s) are missing, the first at {where}; use {ways}")
     names, kept = table.row_names or [*map(str, range(len(X)))], np.flatnonzero(gaps == 0).tolist()
@@ -164,6 +163,8 @@ def _complete(table: Table, recipe: Recipe) -> Table:
 
 
 def _variances(table: Table, X: HostArray) -> HostArray:
+    if is_lazy(X):
+        return np.asarray(np.nan_to_num(np.nanvar(X, axis=0, dtype=np.float64)))
     step, parts = max(1, _BLOCK // len(X)), []
     for first in range(0, X.shape[1], step):
         block = X[:, first : first + step].astype(np.float64)
@@ -193,7 +194,8 @@ def _scaled(table: Table, recipe: Recipe) -> Table:
             X = X.astype(np.float64)
             flat = np.ptp(X, axis=1) == 0 if recipe.scale_rows == "zscore" else ~X.any(axis=1)
             if flat.any():
-                name = table.row_names[flat.argmax()] if table.row_names else flat.argmax()
+                row = int(flat.argmax())
+                name = table.row_names[row] if table.row_names else row
                 raise ValueError(f"--scale-rows {recipe.scale_rows}: row {name} has no spread")
             X -= X.mean(axis=1, keepdims=True) * (recipe.scale_rows == "zscore")
             X /= (np.std if recipe.scale_rows == "zscore" else np.linalg.norm)(X, axis=1)[:, None]
@@ -201,7 +203,7 @@ def _scaled(table: Table, recipe: Recipe) -> Table:
 
 
 def _warn_of_columns(table: Table, X: HostArray, scaled: bool) -> None:
-    names, head = titles(table), X[:1000]
+    names, head = titles(table), to_host(X[:1000])
     if len(names) < 2:
         return
     for c in np.flatnonzero((head == np.round(head)).all(axis=0)) if len(head) > 9 else []:
@@ -214,7 +216,7 @@ def _warn_of_columns(table: Table, X: HostArray, scaled: bool) -> None:
             warnings.warn(
                 f"column {names[c]} looks like an id; --drop it if it is one", stacklevel=2
             )
-    spread = _variances(table, X[:: max(1, X.size // _BLOCK)])
+    spread = _variances(table, to_host(X[:: max(1, X.size // _BLOCK)]))
     if not scaled and spread.max() > 0.9 * spread.sum():
         warnings.warn(
             f"column {names[spread.argmax()]} has {spread.max() / spread.sum():.0%} of the "

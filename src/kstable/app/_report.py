@@ -49,7 +49,7 @@ def report(result: Any, path: str | os.PathLike[str], *, data: Any = None) -> No
     if not Path(path).parent.is_dir():
         raise FileNotFoundError(f"{path}: there is no folder {Path(path).parent}")
     with replacing(Path(path)) as draft:
-        write(result, data, {}, draft)
+        write(_results.gathered(result), data, {}, draft)
 
 
 def why_not() -> str | None:

@@ -1,9 +1,11 @@
 """Looking into a result of any kind."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from kstable.backend._arrays import is_lazy, to_host
 from kstable.cluster._result import Clustering
 from kstable.selection._choice import Choice
 from kstable.selection._seco_result import SecoMap
@@ -18,6 +20,15 @@ def main_fit(result: Any) -> Clustering:
             f"not {type(result).__name__}"
         )
     return fit
+
+
+def gathered(result: Any) -> Any:
+    """The result with its lazy labels computed, once and for all."""
+    if isinstance(result, dict):
+        return {k: gathered(fit) for k, fit in result.items()}
+    if not isinstance(result, Clustering | SecoMap):
+        return to_host(result) if is_lazy(result) else result
+    return replace(result, **{name: gathered(own) for name, own in vars(result).items()})
 
 
 def fits(result: Any) -> dict[int, Any]:

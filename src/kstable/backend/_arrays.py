@@ -1,5 +1,6 @@
 """Moving arrays between libraries and devices. Every library's quirks stop here."""
 
+import mmap
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
@@ -12,7 +13,7 @@ Array: TypeAlias = Any
 """An array of any library that follows the array API standard."""
 
 HostArray: TypeAlias = NDArray[Any]
-Place: TypeAlias = Literal["host", "cuda", "other"]
+Place: TypeAlias = Literal["host", "cuda", "dask", "other"]
 
 # DLPack's device types: CPU, CUDA, pinned host memory, CUDA managed memory.
 _PLACES: dict[int, Place] = {1: "host", 2: "cuda", 3: "host", 13: "cuda"}
@@ -20,6 +21,17 @@ _PLACES: dict[int, Place] = {1: "host", 2: "cuda", 3: "host", 13: "cuda"}
 
 def is_array(x: object) -> bool:
     return bool(compat.is_array_api_obj(x))
+
+
+def is_lazy(x: object) -> bool:
+    return bool(compat.is_dask_array(x))
+
+
+def is_mapped(x: object) -> bool:
+    """Whether ``x`` is a NumPy array whose memory is a file's."""
+    while isinstance(x, np.ndarray | memoryview):
+        x = x.base if isinstance(x, np.ndarray) else x.obj
+    return isinstance(x, mmap.mmap)
 
 
 def namespace(x: Array) -> Any:
@@ -36,6 +48,8 @@ def place(x: Array) -> Place:
     """The kind of memory that holds ``x``."""
     if isinstance(x, np.ndarray):
         return "host"
+    if is_lazy(x):
+        return "dask"
     try:
         found = _PLACES.get(int(x.__dlpack_device__()[0]), "other")
     except (AttributeError, BufferError, RuntimeError, TypeError, ValueError):
@@ -63,6 +77,9 @@ def to_host(x: Array) -> HostArray:
         return x
     if compat.is_cupy_array(x):
         return np.asarray(x.get())
+    if is_lazy(x):
+        found = x.compute()
+        return np.asarray(found) if np.isscalar(found) else to_host(found)
     x = with_standard_dtype(detached(x))
     try:
         return np.from_dlpack(x) if place(x) == "host" else np.from_dlpack(x, device="cpu")
@@ -73,7 +90,7 @@ def to_host(x: Array) -> HostArray:
 
 def widest_float(xp: Any, device: Any) -> Any:
     """float64, or float32 where the library or the device has none."""
-    if xp is np:
+    if xp is np or compat.is_dask_namespace(xp):
         return np.float64
     floats = xp.__array_namespace_info__().dtypes(device=device, kind="real floating")
     return floats.get("float64", xp.float32)
@@ -98,6 +115,8 @@ class Home:
             return to_host(x)
         if own is xp:
             return x
+        if self.place == "dask":
+            return xp.asarray(to_host(x))
         narrow = x.dtype == own.float64 and widest_float(xp, self.device) == xp.float32
         # The copy is also aligned and contiguous, as some libraries need.
         x = own.astype(x, own.float32 if narrow else x.dtype, copy=True)
@@ -110,6 +129,8 @@ def host_rows(X: Array, numbers: HostArray) -> HostArray:
     """Some rows of a table, in its own type."""
     if isinstance(X, np.ndarray):
         return X[numbers]  # take would first copy a table that is not contiguous
+    if is_lazy(X):
+        return to_host(X[numbers])
     home = Home.of(X)
     return to_host(home.xp.take(X, home.xp.asarray(numbers, device=home.device), axis=0))
 
@@ -122,6 +143,8 @@ def ordered_sum(x: Array) -> Array:
     """
     if isinstance(x, np.ndarray):
         return np.ascontiguousarray(x).sum(axis=-1)  # serial and pairwise along each row
+    if is_lazy(x):
+        return x.sum(axis=-1)
     rest = namespace(x).zeros_like(x[..., 0])
     while (length := x.shape[-1]) > 1:
         half = length // 2

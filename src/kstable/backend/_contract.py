@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kstable.backend._arrays import Array, HostArray, to_host
+from kstable.backend import _farthest
+from kstable.backend._arrays import Array, HostArray, ordered_sum, to_host
 from kstable.backend._hartigan import Hartigan
 from kstable.backend._seeding import Seeding
 
@@ -73,6 +74,10 @@ class Runs(ABC):
     def labels(self, active: HostArray) -> Array:
         """(A, n): the present labels."""
 
+    def _remainders(self, active: HostArray) -> tuple[Any, Any]:
+        """What rounding took from the last sums and weights, for adding them to other chunks'."""
+        return 0.0, 0.0
+
 
 class Data(ABC):
     """A table prepared once for a backend, and shared by all the runs of one call."""
@@ -125,6 +130,26 @@ class Data(ABC):
         """Begin Hartigan's moves on a batch that was started with ``weights``."""
         return Hartigan(self, runs, weights)
 
+    def inertia(self, runs: Runs, centers: Array, weights: Array | None) -> HostArray:
+        """(B,): the weighted sum of `distances` under all the runs' present labels."""
+        costs = self.distances(centers, runs.labels(np.arange(centers.shape[0])))
+        return to_host(ordered_sum(costs if weights is None else costs * weights))
+
+    def farthest(
+        self, runs: Runs, run: int, centers: Array, weights: Array | None, count: int
+    ) -> tuple[HostArray, ...]:
+        """Up to ``count`` rows of positive weight, farthest from their own of ``centers`` first.
+
+        ``centers`` (1, k, d) are those of one ``run``. The rows' distances are returned too.
+        """
+        own = None if weights is None else weights[run % weights.shape[0], :]
+        distances = _farthest.eligible_distances(self, centers, runs.labels(np.array([run])), own)
+        return _farthest.largest(self.xp, self.device, distances, count, self.d)
+
+    def sketch(self, k: int, weights: HostArray | None) -> "tuple[Data, HostArray] | None":
+        """Some rows and their weights for k-means++ to draw from, where k passes are too dear."""
+        return None
+
     def run_bytes(self, k: int) -> int:
         """About how much memory one run takes, the core's own arrays included."""
         return 48 * self.n + 64 * k * self.d
@@ -145,6 +170,7 @@ class Backend(ABC):
     """
 
     name: str
+    _in_chunks: bool = False  # it takes Dask arrays as they are, and its labels are lazy
 
     def why_unusable(self) -> str | None:
         """What is missing on this machine and how to get it, or None if nothing is."""

@@ -8,7 +8,7 @@ from importlib.metadata import EntryPoint, entry_points
 from kstable.backend._arrays import Array, place
 from kstable.backend._contract import Backend
 
-_PREFERRED = {"host": "cpu", "cuda": "cuda", "other": "portable"}
+_PREFERRED = {"host": "cpu", "cuda": "cuda", "dask": "dask", "other": "portable"}
 
 
 @dataclass(frozen=True)
@@ -90,10 +90,9 @@ def resolve(backend: str | Backend, X: Array) -> Backend:
     elif not isinstance(backend, str):
         raise TypeError(f"backend must be a name such as 'cpu', not {backend!r}")
     elif backend == "auto":
-        found = _open(_PREFERRED[place(X)])
-        name = "portable"
-        if isinstance(found, str):
-            found = _open(name)
+        found = _open(name := _PREFERRED[place(X)])
+        if isinstance(found, str) and name != "dask":  # which is not gathered unasked
+            found = _open(name := "portable")
     elif backend in _registered():
         name, found = backend, _open(backend)
     else:

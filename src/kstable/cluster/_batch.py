@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from kstable.backend import Data, Totals, tie_tolerance
-from kstable.backend._arrays import Array, HostArray, ordered_sum, to_host
+from kstable.backend import Data, Totals
+from kstable.backend._arrays import Array, HostArray, to_host
 
 
 def per_column(data: Data) -> int:
@@ -39,9 +39,7 @@ class Batch:
 
     def inertia(self, centers: Array) -> HostArray:
         """(B,): the weighted sum of the rows' distances to their own of ``centers``."""
-        costs = self.data.distances(centers, self.runs.labels(np.arange(self.n_runs)))
-        total = to_host(ordered_sum(costs if self.weights is None else costs * self.weights))
-        return total / per_column(self.data)
+        return self.data.inertia(self.runs, centers, self.weights) / per_column(self.data)
 
     def refill(self, run: int, centers: Array, totals: Totals) -> Array:
         """One run's next centres (1, k, d), after each empty cluster has taken a row.
@@ -49,27 +47,8 @@ class Batch:
         It takes the row of positive weight that is farthest from its centre. A cluster keeps
         its old centre if every row sits on one, or if it has just lost its last row.
         """
-        data, xp = self.data, self.data.xp
-        labels = self.runs.labels(np.array([run]))
-        distances = data.distances(centers, labels)[0, :]
-        eligible = distances > 0
-        if not data.metric.categorical:  # the mean of equal rows may be a rounding away from them
-            rounding = xp.sum(centers[0, ...] ** 2, axis=1) * float(xp.finfo(data.dtype).eps) ** 2
-            eligible = distances > 4 * xp.take(rounding, labels[0, :])
-        if self.weights is not None:
-            eligible = eligible & (self.weights[run % self.weights.shape[0], :] > 0)
-        left = xp.where(eligible, distances, xp.zeros_like(distances))
-        row_numbers = xp.arange(data.n, device=data.device)
-        taken = {}
-        for cluster in np.flatnonzero(to_host(totals.weights[0, :]) == 0):
-            farthest = float(xp.max(left))
-            if farthest == 0:
-                break
-            tied = left >= farthest * (1 - tie_tolerance(data.d))
-            row = int(xp.argmax(xp.astype(tied, xp.int8)))
-            taken[row] = cluster
-            left = xp.where(row_numbers == row, xp.zeros_like(left), left)
-        if taken:
-            rows, clusters = np.array(sorted(taken.items())).T
-            totals = self.runs.move(np.array([run]), rows[None], clusters[None])
+        xp, empty = self.data.xp, np.flatnonzero(to_host(totals.weights[0, :]) == 0)
+        rows, _ = self.data.farthest(self.runs, run, centers, self.weights, empty.size)
+        if (order := np.argsort(rows)).size:
+            totals = self.runs.move(np.array([run]), rows[order][None], empty[order][None])
         return xp.where(totals.weights[..., None] > 0, self.centers(totals), centers)

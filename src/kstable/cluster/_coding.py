@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from kstable.backend import Metric
-from kstable.backend._arrays import Array, Home, HostArray, detached, is_array, to_host
+from kstable.backend._arrays import Array, Home, HostArray, detached, is_array, is_lazy, to_host
+from kstable.backend._lazy import first_cell, in_row_chunks, scan
 from kstable.cluster import _inputs
 from kstable.table import Table
 
@@ -30,7 +31,19 @@ class Coding:
         missing = self.missing if table.missing is None else table.missing
         if self.metric.name == "asd":
             return _with(table, _genotypes(table, name, missing), self)
+        if is_lazy(table.values):
+            return replace(self, missing=missing)._lazily(table, self.metric.levels + 1)
         return self._matched(table, home, _factored(table, missing))
+
+    def _lazily(self, table: Table, levels: int) -> "Coded":
+        metric = self.metric._replace(levels=levels)
+
+        def codes(block: Array) -> HostArray:
+            found = self.encoded(to_host(block), "X", block.shape[1]).values
+            return np.asarray(found, metric.code_type)
+
+        values = table.values.map_blocks(codes, meta=np.empty((0, 0), metric.code_type))
+        return _with(table, values, replace(self, metric=metric))
 
     def _matched(self, table: Table, home: Home, found: list[tuple[HostArray, ...]]) -> "Coded":
         levels, parts = self.metric.levels, []
@@ -80,11 +93,26 @@ def prepared(X: Any, metric: Any, center: Any, missing: Any, usual: str = "eucli
         return _with(
             table, _genotypes(table, "X", missing), Coding(Metric(metric, center, 3), missing)
         )
+    if is_lazy(table.values):
+        every_value = np.concatenate([*scan(table.values, lambda _, block: _one_of_each(block))])
+        small = prepared(every_value, metric, center, missing, usual)
+        assert isinstance(small, Coded)
+        return small.coding._lazily(table, small.coding.metric.levels)
     found = _factored(table, missing)
     # A column with nothing in it still needs a centre.
     categories = tuple(values if values.size else np.full(1, None) for values, _ in found)
     coding = Coding(Metric(metric, center, max(map(len, categories))), missing, categories)
     return coding._matched(table, home, found)
+
+
+def _one_of_each(X: HostArray) -> HostArray:
+    """A few rows whose columns have the same values as those of ``X``."""
+    if X.dtype.kind == "O":
+        columns = [np.fromiter(dict.fromkeys(column.tolist()), object) for column in X.T]
+    else:
+        columns = [*map(np.unique, X.T)]
+    longest = max(map(len, columns))
+    return np.stack([np.resize(column, longest) for column in columns], axis=1)
 
 
 def _with(table: Table, codes: Array, coding: Coding) -> Coded:
@@ -93,8 +121,8 @@ def _with(table: Table, codes: Array, coding: Coding) -> Coded:
 
 def _cells(X: Any, name: str) -> tuple[Table, Home]:
     table = _inputs.named(X)
-    values = _inputs.densified(table.values, name)
-    if np.ma.is_masked(values):
+    values = in_row_chunks(_inputs.densified(table.values, name))
+    if not is_lazy(values) and np.ma.is_masked(values):
         values = np.where(values.mask, None, values.data)
     elif is_array(values) and not isinstance(values, np.ndarray):
         values = detached(values)
@@ -116,17 +144,18 @@ def _genotypes(table: Table, name: str, missing: Any) -> Array:
         codes = {0: 0, 1: 1, 2: 2, "0": 0, "1": 1, "2": 2, missing: -1}
         cells = (-1 if _inputs.is_missing(cell) else codes.get(cell, 3) for cell in X.flat)
         X, missing = np.fromiter(cells, np.int8).reshape(n, d), -1
-    step = max(1, _BLOCK // d)
-    for first in range(0, n, step):
-        block = to_host(X[first : min(first + step, n), :])
-        fine = (block == 0) | (block == 1) | (block == 2)
-        if not fine.all() and not (fine := fine | _gaps(block, missing)).all():
-            row, column = map(int, np.unravel_index(fine.argmin(), fine.shape))
-            value = to_host(table.values[first + row, :]).tolist()[column]
-            raise ValueError(
-                f"{name} has {value!r} at {table._cell(first + row, column)}; a genotype is 0, 1 "
-                "or 2, and a code for no call is given as missing="
-            )
+
+    def is_bad(block: HostArray) -> HostArray:
+        bad: HostArray = (block != 0) & (block != 1) & (block != 2)
+        return bad & ~_gaps(block, missing) if bad.any() else bad
+
+    if found := first_cell(X, is_bad):
+        row, column, _ = found
+        value = to_host(table.values[row, :]).tolist()[column]
+        raise ValueError(
+            f"{name} has {value!r} at {table._cell(row, column)}; a genotype is 0, 1 "
+            "or 2, and a code for no call is given as missing="
+        )
     # Backends take what is outside 0 to 2 as missing, which a code such as 0.5 is not.
     between = isinstance(missing, Real) and 0 < float(missing) < 3
     return Home.of(X).xp.where(missing == X, -1.0, X) if between else X

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kstable.backend import Data
-from kstable.backend._arrays import Array, HostArray
+from kstable.backend._arrays import Array, HostArray, to_host
 from kstable.backend._tolerances import SUM_TOLERANCE
 from kstable.cluster._batch import Batch
 from kstable.cluster._hartigan import hartigan
@@ -48,6 +48,8 @@ class Run(NamedTuple):
     converged: bool
     labels: Array = None
     centers: Array = None
+    filled: int | None = None
+    """How many clusters have any weight, if both labels and centres are kept."""
 
 
 def compact(data: Data, labels: Array, k: int) -> Array:
@@ -71,6 +73,9 @@ def run_batch(data: Data, plan: Plan, numbers: range, progress: Progress) -> lis
     if plan.keep_centers:
         centers = batch.pick(outcome.centers, positions)
         runs = [run._replace(centers=centers[i, ...]) for i, run in enumerate(runs)]
+    if plan.keep_labels and plan.keep_centers:
+        filled = np.count_nonzero(to_host(batch.totals().weights), axis=1)[positions].tolist()
+        runs = [run._replace(filled=own) for run, own in zip(runs, filled, strict=True)]
     return runs
 
 

@@ -44,10 +44,8 @@ def best_fit(
         (run,) = engine.run(plan)
         if engine.work is not data:  # the winner runs again, in the table's own columns
             (run,) = run_batch(data, plan, range(run.number, run.number + 1), progress)
-        counted = run.labels if weights is None else run.labels[data.asarray(weights) > 0]
-        found = data.xp.unique_values(counted).shape[0]
         fit = Clustering(**engine.fields(run._replace(inertia=run.inertia * unit)))
-    if found < plan.k:
+    if (found := run.filled or 0) < plan.k:
         rows = "row" if found == 1 else "rows"
         cause = (
             f"X has only {found} distinct {rows}{'' if weights is None else ' of positive weight'}"

@@ -2,12 +2,14 @@
 
 import math
 import sys
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from kstable.backend._arrays import Array, HostArray, detached, is_array, namespace, to_host
+from kstable.backend._lazy import first_cell, in_row_chunks
 from kstable.table import Table
 
 SPARSE_BUDGET = 2 * 2**30  # bytes that a sparse matrix may take once dense
@@ -16,7 +18,7 @@ SPARSE_BUDGET = 2 * 2**30  # bytes that a sparse matrix may take once dense
 def as_table(X: Any, name: str) -> Table:
     """``X`` as a real, two-dimensional array in its own library, with any names that it has."""
     table = named(X)
-    values = densified(table.values, name)
+    values = in_row_chunks(densified(table.values, name))
     if isinstance(values, np.ndarray) or not is_array(values):
         values = _as_numbers(values, name, table)
     else:
@@ -24,9 +26,9 @@ def as_table(X: Any, name: str) -> Table:
         if not namespace(values).isdtype(values.dtype, ("bool", "integral", "real floating")):
             raise TypeError(f"{name} must hold real numbers, not {values.dtype}")
     check_shape(tuple(values.shape), name)
-    if table.missing is not None and (gaps := np.argwhere(values == table.missing)).size:
+    if table.missing is not None and (gap := first_cell(values, partial(np.equal, table.missing))):
         raise ValueError(
-            f"{name} has a missing genotype at {_position(gaps[0], table)}, which k-means cannot "
+            f"{name} has a missing genotype at {table._cell(*gap[:2])}, which k-means cannot "
             "take; use the metric 'asd'"
         )
     return Table(values, table.row_names, table.column_names, _alleles=table._alleles)

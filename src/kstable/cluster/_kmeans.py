@@ -25,6 +25,7 @@ def kmeans(
     backend: str | Backend = "auto",
     n_threads: int | None = None,
     progress: bool | None = None,
+    executor: Any = None,
 ) -> Clustering:
     """Cluster the rows of ``X`` into ``k`` groups, exactly as float64 arithmetic would.
 
@@ -56,6 +57,9 @@ def kmeans(
         Threads of the ``cpu`` backend. The default is what the process may use.
     progress : bool, optional
         Whether to draw a bar. By default one appears on a terminal after a second.
+    executor : dask.distributed.Client, optional
+        Spread the runs over its workers, each of which gets ``X`` once. No byte of the result
+        changes. A Dask array stays in its chunks, and is computed by this client.
 
     Returns
     -------
@@ -90,7 +94,7 @@ def kmeans(
         max_iter=_inputs.positive_integer(max_iter, "max_iter"),
         tol=_inputs.non_negative(tol, "tol"),
     )
-    resources = Resources(backend, n_threads, progress)
+    resources = Resources(backend, n_threads, progress, executor)
     settings = {"init": init, "n_init": n_init, "algorithm": algorithm, "max_iter": max_iter}
     settings |= {"tol": tol, "sample_weight": sample_weight}
     origin = Origin.of("kmeans", X, streams, hold=False, k=plan.k, **settings)

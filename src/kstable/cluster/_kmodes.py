@@ -28,6 +28,7 @@ def kmodes(
     backend: str | Backend = "auto",
     n_threads: int | None = None,
     progress: bool | None = None,
+    executor: Any = None,
 ) -> Clustering:
     """Cluster rows of categories or of SNP genotypes into ``k`` groups.
 
@@ -48,7 +49,7 @@ def kmodes(
     init : "k-means++", "random", "cao" or array of shape (k, d)
         Rows drawn by their distance, k random rows, Cao's choice of rows, or centres in the
         values of ``X``. With the last two there is one run.
-    n_init, max_iter, sample_weight, rng, backend, n_threads, progress
+    n_init, max_iter, sample_weight, rng, backend, n_threads, progress, executor
         As in `kmeans`.
 
     Returns
@@ -77,7 +78,9 @@ def kmodes(
     settings = {"metric": metric, "center": center, "missing": missing, "init": init}
     settings |= {"n_init": n_init, "max_iter": max_iter, "sample_weight": sample_weight}
     origin = Origin.of("kmodes", X, seed, hold=False, k=k, **settings)
-    return best_fit(table, plan, sample_weight, Resources(backend, n_threads, progress), origin)
+    return best_fit(
+        table, plan, sample_weight, Resources(backend, n_threads, progress, executor), origin
+    )
 
 
 def _given(table: Coded, init: Any) -> _starts.Starts:

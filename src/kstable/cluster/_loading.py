@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from kstable.backend import Backend, Data, Metric
-from kstable.backend._arrays import HostArray, near, to_host
+from kstable.backend._arrays import HostArray, is_lazy, near, to_host
+from kstable.backend._lazy import first_cell
 from kstable.cluster._coding import Coded
 from kstable.cluster._inputs import as_table, positive_integer
 from kstable.table import Table
@@ -20,6 +22,7 @@ def loaded(table: Table, name: str, backend: Backend, n_threads: int | None) -> 
     if n_threads is not None:
         n_threads = positive_integer(n_threads, "n_threads")
     X, metric = table.values, table.coding.metric if isinstance(table, Coded) else Metric()
+    X = to_host(X) if is_lazy(X) and not backend._in_chunks else X
     with near(X), closing(backend.load(X, metric=metric, n_threads=n_threads)) as data:
         if not data.largest <= value_limit(data):
             refuse_values(table, name, value_limit(data))
@@ -33,22 +36,17 @@ def value_limit(data: Data) -> float:
 
 def refuse_values(table: Table, name: str, limit: float) -> None:
     """Raise for the first cell, if any, that is NaN or larger than ``limit``."""
-    n, d = table.values.shape
-    step = max(1, 2**20 // d)
-    for start in range(0, n, step):
-        block = to_host(table.values[start : min(start + step, n), :])
-        bad = ~(np.abs(block) <= np.float64(limit))
-        if bad.any():
-            row, column = map(int, np.unravel_index(bad.argmax(), bad.shape))
-            value, where = block[row, column], table._cell(start + row, column)
-            if np.isnan(value):
-                raise ValueError(f"{name} has NaN at {where}; drop or impute missing values")
-            if np.isinf(value):
-                raise ValueError(f"{name} has infinity at {where}; values must be finite")
-            raise ValueError(
-                f"{name} has {value!s} at {where}; squared distances overflow beyond "
-                f"{limit:.1e}, so rescale the data"
-            )
+    if not (found := first_cell(table.values, lambda X: ~(np.abs(X) <= np.float64(limit)))):
+        return
+    value, where = found[2], table._cell(*found[:2])
+    if np.isnan(value):
+        raise ValueError(f"{name} has NaN at {where}; drop or impute missing values")
+    if np.isinf(value):
+        raise ValueError(f"{name} has infinity at {where}; values must be finite")
+    raise ValueError(
+        f"{name} has {value!s} at {where}; squared distances overflow beyond "
+        f"{limit:.1e}, so rescale the data"
+    )
 
 
 def as_centers(given: Any, k: int, data: Data, name: str) -> HostArray:
@@ -61,5 +59,6 @@ def as_centers(given: Any, k: int, data: Data, name: str) -> HostArray:
         )
     if data.metric.categorical:
         return to_host(given)
-    refuse_values(table, name, value_limit(data))
-    return to_host(table.values).astype(np.float64)
+    centers = to_host(table.values)
+    refuse_values(replace(table, values=centers), name, value_limit(data))
+    return centers.astype(np.float64)

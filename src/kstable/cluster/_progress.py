@@ -33,7 +33,7 @@ class Progress:
         self._due = time.monotonic() + (0 if show else _PATIENCE)
         self._title = title
         self._n_runs = n_runs
-        self._finished = 0
+        self.finished = 0
         self._bar: Any = None
 
     def expect(self, n_runs: int) -> None:
@@ -41,7 +41,7 @@ class Progress:
         self._n_runs += n_runs
 
     def finish(self, n_runs: int) -> None:
-        self._finished += n_runs
+        self.finished += n_runs
 
     def show(self, doing: str, under_way: float = 0.0) -> None:
         """``under_way`` is how many runs' worth of work the unfinished runs have done."""
@@ -56,8 +56,8 @@ class Progress:
                 bar_format="{l_bar}{bar}| {elapsed}{postfix}",
             )
         self._bar.total = self._n_runs
-        self._bar.set_postfix_str(f"{self._finished}/{self._n_runs} runs, {doing}", refresh=False)
-        self._bar.update(min(self._finished + under_way, self._n_runs * 0.999) - self._bar.n)
+        self._bar.set_postfix_str(f"{self.finished}/{self._n_runs} runs, {doing}", refresh=False)
+        self._bar.update(min(self.finished + under_way, self._n_runs * 0.999) - self._bar.n)
 
     def close(self) -> None:
         if self._bar is not None:

@@ -4,9 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from kstable.backend import Backend, to_host
+from kstable.backend import Backend, _lazy
 from kstable.backend._arrays import Array, HostArray
 from kstable.cluster._alleles import aligned
 from kstable.cluster._coding import Coding
@@ -64,7 +62,7 @@ class Clustering(Frozen):
 
     def _sentences(self) -> list[str]:
         (k, d), n = self._exact_centers.shape, self.labels.shape[0]
-        sizes = np.bincount(to_host(self.labels), minlength=k).tolist()
+        sizes = _lazy.sizes(self.labels, k).tolist()
         shown = ", ".join(map(str, sizes)) if k <= 30 else f"{min(sizes)} to {max(sizes)}"
         ending = "converged" if self.converged else "was stopped before it converged"
         return [

@@ -3,6 +3,7 @@
 import math
 import secrets
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, TypeAlias
@@ -84,6 +85,18 @@ def plus_plus(streams: Streams) -> Starts:
     """Greedy k-means++: each seed is the best of 2 + ln k rows drawn by squared distance."""
 
     def starts(
+        data: Data, k: int, runs: range, weights: HostArray | None, progress: Progress
+    ) -> Array:
+        parts, step = [], len(runs) if weights is None or len(weights) == 1 else 1
+        for first in range(0, len(runs), step):
+            if (sketch := data.sketch(k, None if weights is None else weights[first])) is None:
+                return drawn(data, k, runs, weights, progress)
+            with closing(sketch[0]) as small:
+                own = drawn(small, k, runs[first : first + step], sketch[1][None], progress)
+                parts.append(small.unpack(own))
+        return data.pack(np.concatenate(parts))
+
+    def drawn(
         data: Data, k: int, runs: range, weights: HostArray | None, progress: Progress
     ) -> Array:
         trials = 2 + int(math.log(k))

@@ -17,6 +17,7 @@ from kstable.io._parquet import read_parquet
 from kstable.io._plink import read_bed, read_ped, read_raw
 from kstable.io._request import Request, listed
 from kstable.io._vcf import read_vcf
+from kstable.io._zarr import read_zarr
 from kstable.table import Table
 
 # Each reader, what its files begin with, and their suffixes. The beginning decides first.
@@ -122,6 +123,8 @@ def read(
 
 
 def _reader(path: Path) -> Callable[[Request], Table]:
+    if any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup")):
+        return read_zarr
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise ValueError("it is a pipe or a device; save it to a file first")
     with _text.unpacked(path) as file:

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from kstable.backend._arrays import HostArray, to_host
+from kstable.backend._arrays import HostArray
+from kstable.backend._lazy import sizes
 from kstable.selection._stability import Stability
 
 _FORMATS = {"k": "d", "inertia": ".6g", "elbow": ".2f", "score": ".3g", "p_value": ".2g"}
@@ -49,9 +48,9 @@ class Choice(Stability):
                 f"No clusters were found in the {n} rows (k = 1; tried {tried}).",
                 f"They split no better than a single cloud of their spread and shape ({p}).",
             ]
-        sizes = ", ".join(map(str, np.bincount(to_host(self.labels), minlength=self.k)))
+        counts = ", ".join(map(str, sizes(self.labels, self.k)))
         said = [
-            f"Found {self.k} clusters in the {n} rows (tried {tried}), of sizes {sizes}.",
+            f"Found {self.k} clusters in the {n} rows (tried {tried}), of sizes {counts}.",
             f"A single cloud would rarely split so well ({p})."
             if self.rule == "auto"
             else f"Resamples are compared with random prototypes ({p}). The mckmeans rule finds "

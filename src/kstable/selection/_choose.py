@@ -33,6 +33,7 @@ def choose_k(
     backend: str | Backend = "auto",
     n_threads: int | None = None,
     progress: bool | None = None,
+    executor: Any = None,
 ) -> Choice:
     """Say how many clusters there are, if any, and whether they would come back.
 
@@ -47,7 +48,7 @@ def choose_k(
         answers 1.
     n_resamples : int, optional
         For each k. The default is 20 for "auto", and 10 for "mckmeans".
-    n_init, max_iter, rng, backend, n_threads, progress
+    n_init, max_iter, rng, backend, n_threads, progress, executor
         As in `kmeans`.
     metric, center, missing
         "euclidean" for k-means, or as in `kmodes`. Genotypes from `read` bring their own.
@@ -83,7 +84,7 @@ def choose_k(
         n_init=_inputs.positive_integer(n_init, "n_init"),
         max_iter=_inputs.positive_integer(max_iter, "max_iter"),
     )
-    seed, resources = Seed.of(rng), Resources.of(backend, n_threads, progress)
+    seed, resources = Seed.of(rng), Resources.of(backend, n_threads, progress, executor)
     bar = Progress(progress, "choosing k", protocol.n_runs * len(ks))
     settings: dict[str, Any] = {"rule": rule, "n_resamples": n_resamples, "n_init": n_init}
     settings |= {"max_iter": max_iter, "metric": metric, "center": center, "missing": missing}

@@ -8,7 +8,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from kstable.agreement._indices import Tables, matching
-from kstable.backend._arrays import HostArray, to_host
+from kstable.backend._arrays import HostArray
+from kstable.backend._lazy import readable, sizes
 from kstable.cluster._result import Clustering
 
 Fit = TypeVar("Fit", bound=Clustering)
@@ -26,8 +27,8 @@ class Flow(NamedTuple):
 
 
 def _shared_rows(fits: Mapping[int, Clustering], k: int, next_k: int) -> HostArray:
-    cells = to_host(fits[k].labels).astype(np.int64) * next_k + to_host(fits[next_k].labels)
-    return np.bincount(cells, minlength=k * next_k).reshape(k, next_k)
+    cells = readable(fits[k].labels).astype(np.int64) * next_k + readable(fits[next_k].labels)
+    return sizes(cells, k * next_k).reshape(k, next_k)
 
 
 def flows(fits: Mapping[int, Clustering], min_share: float) -> list[Flow]:

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -66,9 +68,11 @@ def resampled_labels(engine: Engine, k: int, protocol: Protocol, seed: _starts.S
         return work.xp.stack([run.labels for run in engine.run(plan)])
 
     # Rows of no weight cost as much as the others, so a small resample is a table of its own.
-    def centers(number: int) -> HostArray:
-        plan = replace(protocol.plan(k, seed.branch(1, number)), keep_centers=True)
-        with engine.over(engine.rows(resamples.rows(number))) as part:
-            return part.work.unpack(part.run(plan)[0].centers)
+    fits = engine.spread(partial(_centers, resamples, k, seed), range(count))
+    return engine.nearest(lambda runs: work.pack(np.stack([next(fits) for _ in runs])), count, k)
 
-    return engine.nearest(lambda runs: work.pack(np.stack([*map(centers, runs)])), count, k)
+
+def _centers(resamples: _Resamples, k: int, seed: _starts.Seed, engine: Engine, number: int) -> Any:
+    plan = replace(resamples.protocol.plan(k, seed.branch(1, number)), keep_centers=True)
+    with engine.over(engine.rows(resamples.rows(number))) as part:
+        return part.work.unpack(part.run(plan)[0].centers)

@@ -31,6 +31,7 @@ def seco(
     backend: str | Backend = "auto",
     n_threads: int | None = None,
     progress: bool | None = None,
+    executor: Any = None,
 ) -> SecoMap:
     """For each k, find the partition that comes back when k-means is run many times.
 
@@ -48,7 +49,7 @@ def seco(
         The share of them that is kept.
     index : "cramers_v", "ari" or "mca"
         The measure of agreement.
-    max_iter, rng, backend, n_threads, progress
+    max_iter, rng, backend, n_threads, progress, executor
         As in `kmeans`.
     metric, center, missing
         "euclidean" for k-means, or as in `kmodes`. Genotypes from `read` bring their own.
@@ -72,19 +73,21 @@ def seco(
     n_runs = _inputs.positive_integer(n_runs, "n_runs")
     max_iter = _inputs.positive_integer(max_iter, "max_iter")
     top, index = _inputs.share(top, "top"), _inputs.one_of(index, "index", tuple(INDICES))
-    seed, resources = _starts.Seed.of(rng), Resources(backend, n_threads, progress)
+    seed, resources = _starts.Seed.of(rng), Resources(backend, n_threads, progress, executor)
     bar = Progress(progress, "SeCo", n_runs * len(ks))
     settings: dict[str, Any] = {"n_runs": n_runs, "top": top, "index": index}
     settings |= {"max_iter": max_iter, "metric": metric, "center": center, "missing": missing}
     origin = Origin.of("seco", X, seed, hold=True, k=ks, **settings)
     with opened(table, resources, bar, dict.fromkeys(ks, n_runs), origin) as engine:
         pools = {k: _pool(engine, k, n_runs, max_iter, seed.branch(k)) for k in ks}
-        return SecoMap._chosen(engine, top, index, Source(table, resources, pools))
+        return SecoMap._chosen(
+            engine, top, index, Source(table, resources._replace(executor=None), pools)
+        )
 
 
 def _pool(engine: Engine, k: int, n_runs: int, max_iter: int, seed: _starts.Seed) -> Pool:
     n, d = engine.data.n, engine.data.d
-    as_labels = n * n_runs <= _LABEL_BUDGET or n <= 8 * k * d
+    as_labels = (n * n_runs <= _LABEL_BUDGET or n <= 8 * k * d) and not engine.backend._in_chunks
     plan = Plan(k, _starts.random_rows(seed), n_runs, 1, True, max_iter)
     runs = engine.run(replace(plan, keep_labels=as_labels, keep_centers=not as_labels))
     kept = engine.work.xp.stack([run.labels if as_labels else run.centers for run in runs])

@@ -32,7 +32,7 @@ class Pool(NamedTuple):
 
     @classmethod
     def of(cls, runs: list[Run], kept: HostArray) -> "Pool":
-        _, inertia, n_iter, converged, _, _ = zip(*runs, strict=True)
+        _, inertia, n_iter, converged, *_ = zip(*runs, strict=True)
         return cls(np.array(inertia), np.array(n_iter), np.array(converged), kept)
 
     def best(self, top: float) -> HostArray:

@@ -1,6 +1,7 @@
 """Whether the clusters at one k would come back."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from kstable.agreement._chance import Baseline, prototype_baseline
 from kstable.agreement._ensembles import Counter
 from kstable.agreement._indices import INDICES, Tables, matching
 from kstable.backend import Backend
-from kstable.backend._arrays import Array, Home, HostArray, to_host
+from kstable.backend._arrays import Array, Home, HostArray
+from kstable.backend._lazy import by_row, readable
 from kstable.cluster import _inputs
 from kstable.cluster._coding import prepared
 from kstable.cluster._engine import Engine, Resources, opened
@@ -50,7 +52,7 @@ class Stability(Clustering):
     def _shaky(self) -> str:
         """A sentence on the clusters and the rows that are in doubt."""
         shaky = [f"{j} ({own:.2f})" for j, own in enumerate(self.cluster_jaccard) if own < SHAKY]
-        doubtful = np.mean(to_host(self.row_confidence) < UNSURE)
+        doubtful = float((readable(self.row_confidence) < UNSURE).mean())
         clusters = (
             f"Shaky clusters, with a Jaccard stability under {SHAKY}: {', '.join(shaky)}."
             if shaky
@@ -87,6 +89,7 @@ def stability(
     backend: str | Backend = "auto",
     n_threads: int | None = None,
     progress: bool | None = None,
+    executor: Any = None,
 ) -> Stability:
     """Cluster the rows, and measure how well the clusters come back on resamples of them.
 
@@ -102,7 +105,7 @@ def stability(
     fraction : float
     index : "mca", "cramers_v" or "ari"
         The measure of agreement.
-    n_init, max_iter, rng, backend, n_threads, progress
+    n_init, max_iter, rng, backend, n_threads, progress, executor
         As in `kmeans`.
     metric, center, missing
         "euclidean" for k-means, or as in `kmodes`. Genotypes from `read` bring their own.
@@ -137,7 +140,7 @@ def stability(
         max_iter=_inputs.positive_integer(max_iter, "max_iter"),
         index=_inputs.one_of(index, "index", tuple(INDICES)),
     )
-    seed, resources = Seed.of(rng), Resources.of(backend, n_threads, progress)
+    seed, resources = Seed.of(rng), Resources.of(backend, n_threads, progress, executor)
     bar = Progress(progress, "stability", protocol.n_runs)
     settings: dict[str, Any] = {"n_resamples": n_resamples, "resampling": resampling}
     settings |= {"fraction": fraction, "index": index, "n_init": n_init}
@@ -165,14 +168,19 @@ def assess(engine: Engine, k: int, protocol: Protocol, seed: Seed) -> Stability:
     )
 
 
-def _support(counter: Counter, labels: Array, k: int) -> tuple[HostArray, HostArray]:
+def _support(counter: Counter, labels: Array, k: int) -> tuple[HostArray, Array]:
     """Each cluster's and each row's support for the first of ``labels`` among the others."""
-    own, *others = to_host(labels)
-    pairs = np.array([(r + 1, 0) for r in range(len(others))])
-    counts = (table for part in counter.tables(labels, k, pairs) for table in part)
-    overlap, votes = np.zeros(k), np.zeros(own.size)
-    for other, table in zip(others, counts, strict=True):
+    pairs = np.array([(r, 0) for r in range(1, labels.shape[0])])
+    overlap, renamings = np.zeros(k), []
+    for table in (table for part in counter.tables(labels, k, pairs) for table in part):
         unions = table.sum(axis=1, keepdims=True) + table.sum(axis=0) - table
         overlap += (table / np.maximum(unions, 1)).max(axis=0)
-        votes += matching(Tables.of_counts(table[None]))[1][other] == own
-    return overlap / len(others), votes / len(others)
+        renamings.append(matching(Tables.of_counts(table[None]))[1])
+    return overlap / len(pairs), by_row(labels, partial(_confidence, renamings))
+
+
+def _confidence(renamings: list[HostArray], labels: HostArray) -> HostArray:
+    votes = np.zeros(labels.shape[1])
+    for renaming, other in zip(renamings, labels[1:], strict=True):
+        votes += renaming[other] == labels[0]
+    return votes / len(renamings)

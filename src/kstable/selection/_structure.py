@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from kstable.backend._arrays import HostArray, to_host
+from kstable.backend._arrays import HostArray, host_rows
 from kstable.cluster import _starts
 from kstable.cluster._engine import Engine
 from kstable.cluster._ensemble import Plan
@@ -89,7 +89,7 @@ def evidence(engine: Engine, fits: Mapping[int, Stability], seed: _starts.Seed) 
         p_values = shuffled.p_values(observed)
         return Evidence(shuffled.gap(observed), p_values)
     stable = np.array([fit.cluster_jaccard.min() >= SHAKY for fit in fits.values()])
-    return _for_numbers(trials, X, [to_host(fit.labels)[sample] for fit in fits.values()], stable)
+    return _for_numbers(trials, X, [host_rows(fit.labels, sample) for fit in fits.values()], stable)
 
 
 def _for_numbers(

@@ -1,0 +1,54 @@
+"""How many processors, and how much memory, this process may use."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+
+def processors(root: Path = Path("/")) -> int:
+    """The least of the affinity mask, the container's quota and the usual thread limits.
+
+    joblib and Dask set those limits in their workers, so nested use does not oversubscribe.
+    """
+    affinity = getattr(os, "sched_getaffinity", None)
+    limits = [len(affinity(0)) if affinity else os.cpu_count() or 1]
+    quotas = _settings(root, "cpu", ["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])
+    limits += [math.ceil(quota / period) for quota, period in quotas]
+    for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
+        with suppress(ValueError):
+            limits.append(int(os.environ.get(name, "").split(",")[0]))
+    return min(limit for limit in limits if limit > 0)
+
+
+def memory(root: Path = Path("/")) -> int:
+    """In bytes: the least of the machine's, the container's and the process's own limits."""
+    limits = [2**63]
+    with suppress(AttributeError, ImportError, ValueError):  # Windows has none of these
+        import resource
+
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+        limits += [resource.getrlimit(own)[0] for own in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    limits += [
+        own for (own,) in _settings(root, "memory", ["memory.max"], ["memory.limit_in_bytes"])
+    ]
+    return min(limit for limit in limits if limit > 0)
+
+
+def _settings(root: Path, controller: str, new: list[str], old: list[str]) -> Iterator[list[int]]:
+    """The numbers in some files of the process's control group, and of each one above it."""
+    try:
+        memberships = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        memberships = ["0::/", f"1:{controller}:/"]
+    for membership in memberships:
+        _, controllers, path = membership.split(":", 2)
+        if controllers and controller not in controllers.split(","):
+            continue
+        mount, names = (controller, old) if controllers else ("", new)  # version 1, or 2
+        group = Path(path.lstrip("/"))
+        for level in (group, *group.parents):
+            folder = root / "sys/fs/cgroup" / mount / level
+            with suppress(OSError, ValueError):  # absent, or "max"
+                yield [*map(int, " ".join((folder / name).read_text() for name in names).split())]
