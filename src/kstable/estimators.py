@@ -21,6 +21,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from kstable.backend import Backend
 from kstable.backend._arrays import (
     Array,
+    Home,
     HostArray,
     detached,
     is_array,

@@ -24,7 +24,7 @@ def _in_this_thread():
 
 class TestDask(BackendConformance, CategoricalConformance):
     backend = "dask"
-    _shapes = ((1, 1, 1), (67, 3, 3), (130, 17, 5))
+    _shapes = ((9, 1, 3), (67, 3, 3), (130, 17, 5))
 
     def asarray(self, values):
         return da.from_array(values, (max(1, len(values) * 2 // 5), 40)[: values.ndim])
