@@ -1,6 +1,7 @@
 """Print the speed and memory tables of docs/performance.md for this machine."""
 
 import argparse
+import re
 
 import numpy as np
 from benchmarks import (
@@ -13,7 +14,9 @@ from benchmarks import (
     reading,
     reporting,
     resources,
+    savings,
     seco,
+    sweep,
 )
 
 from kstable_cuda import _program
@@ -27,15 +30,16 @@ RACES = {
     **reporting.RACES,
     **chunks.RACES,
     **cuda.RACES,
+    **sweep.RACES,
 }
 FIGURES = kmeans.FIGURES | seco.FIGURES | choosing.FIGURES | kmodes.FIGURES | reading.FIGURES
-FIGURES |= chunks.FIGURES
+FIGURES |= chunks.FIGURES | savings.FIGURES | sweep.FIGURES
 
 
 def speed(words: str, rounds: int) -> None:
     print("| work | kstable | fastest peer | speed-up | target |\n|---|---|---|---|---|")
     for work, contest in RACES.items():
-        if words not in work:
+        if not re.search(words, work):
             continue
         try:
             finish = race.hold(contest.entrants(), rounds)
@@ -43,8 +47,8 @@ def speed(words: str, rounds: int) -> None:
             print(f"| {work} | skipped: {reason} | | | |")
             continue
         print(
-            f"| {work} | {finish.seconds:.2f} s | {finish.peer_seconds:.2f} s, {finish.peer} "
-            f"| {finish.speedup:.1f}× | {contest.target:g}× |",
+            f"| {work} | {finish.seconds:.3g} s | {finish.peer_seconds:.3g} s, {finish.peer} "
+            f"| {finish.speedup:.{1 + (finish.speedup < 1)}f}× | {contest.target:g}× |",
             flush=True,
         )
 
@@ -52,10 +56,10 @@ def speed(words: str, rounds: int) -> None:
 def figures(words: str) -> None:
     print("\n| work | figure | limit |\n|---|---|---|")
     for work, figure in FIGURES.items():
-        if words in work:
+        if re.search(words, work):
             try:
                 limit = f"{figure.limit:g} {figure.unit}" if figure.limit else ""
-                print(f"| {work} | {figure.measure():.0f} {figure.unit} | {limit} |", flush=True)
+                print(f"| {work} | {figure.measure():.1f} {figure.unit} | {limit} |", flush=True)
             except NotImplementedError as reason:
                 print(f"| {work} | skipped: {reason} | |")
 
@@ -75,10 +79,10 @@ def kernels() -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("words", nargs="?", default="", help="run only the work named so")
+    parser.add_argument("words", nargs="?", default="", help="a pattern that picks work by name")
     parser.add_argument("--rounds", type=int, default=race.ROUNDS)
     arguments = parser.parse_args()
     speed(arguments.words, arguments.rounds)
     figures(arguments.words)
-    if arguments.words in "kernels":
+    if re.search(arguments.words, "kernels"):
         kernels()

@@ -4,7 +4,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,17 +15,55 @@ from . import peers, race, tables
 from .race import Entrant, Figure, Race
 
 
-def _lloyd(X: NDArray[Any], k: int, **options: Any) -> ks.Clustering:
-    return ks.kmeans(X, k, init=tables.spaced_rows(X, k), algorithm="lloyd", **options)
+class Case(NamedTuple):
+    """Lloyd's algorithm from the start that every contestant gets."""
+
+    load: Callable[[], NDArray[Any]]
+    k: int
+    max_iter: int = 1000
+
+    def fit(self, X: NDArray[Any], **options: Any) -> Callable[[], ks.Clustering]:
+        options = {"max_iter": self.max_iter, "algorithm": "lloyd", "progress": False, **options}
+        return partial(ks.kmeans, X, self.k, init=tables.spaced_rows(X, self.k), **options)
+
+    def entrants(self) -> list[Entrant]:
+        X = self.load()
+        ours, init = self.fit(X), tables.spaced_rows(X, self.k)
+        return [Entrant("kstable", ours), *peers.lloyd(X, init, ours().n_iter)]
 
 
-def _same_start(target: float, load: Callable[[], Any], k: int, max_iter: int = 1000) -> Race:
-    def entrants() -> list[Entrant]:
-        X = load()
-        ours = partial(_lloyd, X, k, max_iter=max_iter, progress=False)
-        return [Entrant("kstable", ours), *peers.lloyd(X, tables.spaced_rows(X, k), ours().n_iter)]
+TARGETS = {
+    **{
+        f"Fashion-MNIST, {kind}, k = {k}": (target, Case(load, k))
+        for kind, target, load in (
+            ("float32", 6, partial(tables.fashion_mnist, np.float32)),
+            ("float64", 6, partial(tables.fashion_mnist, np.float64)),
+            ("standardised", 5, tables.standardised_fashion_mnist),
+        )
+        for k in (16, 32, 64, 128)
+    },
+    "blobs, 1,000,000 x 8, k = 32": (10, Case(partial(tables.blobs, 10**6, 8, 32), 32, 100)),
+    "blobs, 200,000 x 50, k = 50": (3, Case(partial(tables.blobs, 200_000, 50, 50), 50)),
+    "uniform, 100,000 x 500, k = 20": (3, Case(partial(tables.uniform, 10**5, 500), 20, 100)),
+    "uniform, 1,000,000 x 200, k = 20": (3, Case(partial(tables.uniform, 10**6, 200), 20, 100)),
+    "blobs, 200,000 x 128, k = 1024": (
+        2,
+        Case(partial(tables.blobs, 200_000, 128, 1024), 1024, 20),
+    ),
+    "uniform, 200,000 x 128, k = 1024": (2, Case(partial(tables.uniform, 200_000, 128), 1024, 20)),
+}
+CASES = {work: case for work, (_, case) in TARGETS.items()}
 
-    return Race(target, entrants)
+
+def _predict() -> list[Entrant]:
+    """The peer is BLAS's matrix product alone, into memory that it has used before."""
+    X = tables.standardised_fashion_mnist()
+    fit, products = Case(lambda: X, 256, 1).fit(X)(), np.ones((len(X), 256), np.float32)
+    centers = fit.centers.astype(np.float32)
+    return [
+        Entrant("kstable", partial(fit.predict, X)),
+        Entrant("BLAS product", partial(np.matmul, X, centers.T, out=products)),
+    ]
 
 
 def _estimator_defaults() -> list[Entrant]:
@@ -39,8 +77,8 @@ def _estimator_defaults() -> list[Entrant]:
 
 
 def _two_threads() -> list[Entrant]:
-    X = tables.uniform(200_000, 64)
-    fit = partial(_lloyd, X, 512, max_iter=10, progress=False)
+    case = Case(partial(tables.uniform, 200_000, 16), 2048, 10)
+    fit = case.fit(case.load())
     return [
         Entrant("kstable", partial(fit, n_threads=2)),
         Entrant("kstable, one thread", partial(fit, n_threads=1)),
@@ -61,16 +99,10 @@ def _new_process() -> list[Entrant]:
 
 
 RACES = {
-    **{
-        f"Fashion-MNIST, k = {k}, {dtype}": _same_start(3, partial(tables.fashion_mnist, dtype), k)
-        for dtype in ("float32", "float64")
-        for k in (16, 64)
-    },
-    "1,000,000 x 8 blobs, k = 32": _same_start(6, partial(tables.blobs, 10**6, 8, 32), 32, 100),
-    "200,000 x 50 blobs, k = 50": _same_start(1.5, partial(tables.blobs, 200_000, 50, 50), 50),
-    "100,000 x 500 uniform, k = 20": _same_start(1.5, partial(tables.uniform, 10**5, 500), 20, 100),
+    **{work: Race(target, case.entrants) for work, (target, case) in TARGETS.items()},
+    "predict, 70,000 x 784, k = 256": Race(0.75, _predict),
     "KMeans(64).fit on Fashion-MNIST": Race(3, _estimator_defaults),
-    "two threads, 200,000 x 64, k = 512": Race(1.7, _two_threads),
+    "two threads, 200,000 x 16, k = 2048": Race(1.7, _two_threads),
     "new process: import and fit iris": Race(1, _new_process),
 }
 
@@ -80,10 +112,31 @@ class KMeans(race.Suite):
     params = (list(RACES),)
 
 
+class Backends:
+    """The same fit on each backend. One that cannot run here is skipped."""
+
+    params = (["cpu", "cuda", "portable"], [8, 200])
+    param_names = ("backend", "columns")
+
+    def setup(self, backend: str, d: int) -> None:
+        if not (status := ks.backends()[backend]).usable:
+            raise NotImplementedError(status.reason)
+        case = Case(partial(tables.blobs, 50_000, d, 20), 20, 10)
+        self.fit = case.fit(case.load(), backend=backend)
+        self.fit(max_iter=2)
+
+    def time_fit(self, backend: str, d: int) -> None:
+        self.fit()
+
+    def peakmem_fit(self, backend: str, d: int) -> None:
+        self.fit()
+
+
 def _extra_memory(dtype: str, k: int) -> float:
-    X = tables.fashion_mnist(dtype)
-    _lloyd(X, k, max_iter=2)
-    return race.megabytes(partial(_lloyd, X, k, progress=False))
+    case = Case(partial(tables.fashion_mnist, dtype), k)
+    fit = case.fit(case.load())
+    fit(max_iter=2)
+    return race.megabytes(fit)
 
 
 FIGURES = {

@@ -87,6 +87,9 @@ class Suite:
     def time_kstable(self, work: str) -> None:
         self.entrants[0].run()
 
+    def peakmem_kstable(self, work: str) -> None:
+        self.entrants[0].run()
+
     def track_speedup(self, work: str) -> float:
         return hold(self.entrants).speedup
 

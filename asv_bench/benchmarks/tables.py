@@ -60,6 +60,13 @@ def fashion_mnist(dtype: Any) -> NDArray[Any]:
     return np.concatenate(parts, dtype=dtype).reshape(-1, 784)
 
 
+def standardised_fashion_mnist() -> NDArray[np.float32]:
+    X = fashion_mnist(np.float32)
+    X -= X.mean(axis=0)
+    X /= X.std(axis=0)
+    return X
+
+
 def blobs(n: int, d: int, k: int) -> NDArray[np.float32]:
     """Unit Gaussians whose centres lie about 5.7 apart on average, so that neighbours overlap."""
     rng = np.random.default_rng(0)

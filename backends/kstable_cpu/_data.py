@@ -9,8 +9,8 @@ from kstable.backend import Data, Hartigan, Runs, Seeding
 from kstable_cpu import _table
 from kstable_cpu._hartigan import CpuHartigan
 from kstable_cpu._kernels import exact
-from kstable_cpu._kernels.layout import WORD, Buffer, Rows, padded, plain
-from kstable_cpu._labeller import Labeller, bounds_bytes
+from kstable_cpu._kernels.layout import WORD, Buffer, Rows, count_groups, padded, plain
+from kstable_cpu._labeller import Labeller, grouping
 from kstable_cpu._runs import CpuRuns
 from kstable_cpu._seeding import CpuSeeding
 from kstable_cpu._team import Team
@@ -69,7 +69,7 @@ class CpuData(Data):
         return n_runs * self.n * (10 + self.d * 0.5 + k * (self.d + 5) / 24)
 
     def run_bytes(self, k: int) -> int:
-        return 32 * self.n + 72 * k * (self.d + 8) + bounds_bytes(self, k)
+        return (32 + 4 * count_groups(k, grouping(self, k))) * self.n + 74 * k * (self.d + 8)
 
     def start(self, n_runs: int, k: int, weights: Buffer | None) -> Runs:
         return CpuRuns(self, n_runs, k, weights)
@@ -85,7 +85,7 @@ class CpuData(Data):
         n_runs, k, _ = centers.shape
         # One pass does not repay a compact copy, unless a fit has made it already.
         rows = self.__dict__.get("compact_rows") or _table.in_place(self.values, *self.frame)
-        labeller = Labeller(self, rows, n_runs, k, per_center=False)
+        labeller = Labeller(self, rows, n_runs, k, grouping=None)
         labeller.relabel(centers, np.arange(n_runs))
         return labeller.state.labels[:, : self.n].copy()
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 class CpuHartigan(Hartigan):
     def __init__(self, data: "CpuData", runs: CpuRuns) -> None:
         self._cpu, self._batch = data, runs
-        self._odds = suspects.Odds(*np.ones((3, *runs.labeller.centers.reach.shape), np.float32))
+        self._odds = suspects.Odds(*np.ones((4, *runs.labeller.centers.reach.shape), np.float32))
         self._heaviest = float(runs.row_weights.max(initial=0)) or 1.0
 
     def suspects(self, totals: Totals, active: Buffer) -> list[tuple[Buffer, ...]]:
@@ -68,4 +68,6 @@ class CpuHartigan(Hartigan):
         own = 1.001 * (self._cpu.radius + scale * np.linalg.norm(centers - origin, axis=2))
         limit = self._batch.labeller.centers.reach[active, :k] + (ratio - 1) * own
         odds.join[active, :k], odds.leave[active, :k] = join, leave
+        firsts = np.arange(0, k, 1 << self._batch.labeller.centers.grouping)
+        odds.group_join[active, : firsts.size] = np.minimum.reduceat(join, firsts, axis=1)
         odds.limit[active, :k] = np.minimum(limit * spare, 2.0**126)

@@ -15,26 +15,30 @@ from kstable_cpu._kernels.layout import (
     Rows,
     State,
     aligned_zeros,
+    count_groups,
     new_centers,
     new_scratch,
     padded,
     plain,
 )
-from kstable_cpu._kernels.target import LANES
 
 if TYPE_CHECKING:
     from kstable_cpu._data import CpuData
 
-PER_CENTER_FROM_COLUMNS = 96
-PER_CENTER_BUDGET = 256 * 2**20  # for one run; a larger table may spend two bytes a value
+GROUPS_BUDGET = 256 * 2**20  # for one run; a larger table may spend two bytes a value
 
 
-def bounds_bytes(data: "CpuData", k: int) -> int:
-    """What one run's per-centre bounds take; 0 where one bound a row is the better choice."""
-    size = 4 * data.n * padded(k, LANES)
-    pays = data.d >= PER_CENTER_FROM_COLUMNS and k > 4
-    budget = max(PER_CENTER_BUDGET, 2 * data.n * data.d)
-    return size if pays and size <= (data.values.nbytes // 16 if data.mapped else budget) else 0
+def grouping(data: "CpuData", k: int) -> int | None:
+    """How many centres share a lower bound, as a power of two; None if one a row is better.
+
+    The thresholds are where the ways cross, on blobs and on uniform data.
+    """
+    n, d = data.n, data.d
+    if k <= 4 or (d < 160 and (d < 48 or d * k < 6000)):
+        return None
+    budget = data.values.nbytes // 16 if data.mapped else max(GROUPS_BUDGET, 2 * n * d)
+    powers = (0, 2, 3, 4, 5) if k < 64 or d >= 256 else (2, 3, 4, 5)
+    return next((p for p in powers if 4 * n * count_groups(k, p) <= budget), None)
 
 
 def adopt_centers(
@@ -53,27 +57,30 @@ def adopt_centers(
 
 
 class Labeller:
-    def __init__(self, data: "CpuData", rows: Rows, n_runs: int, k: int, per_center: bool) -> None:
+    def __init__(
+        self, data: "CpuData", rows: Rows, n_runs: int, k: int, grouping: int | None
+    ) -> None:
         n, d, chunk = data.n, data.d, data.chunk(n_runs, k)
         length, chunks = padded(n, WORD), -(-n // chunk)
-        bounded = n if per_center else 0
+        bounded = 0 if grouping is None else n
         self.state = State(
             labels=aligned_zeros((n_runs, length), np.int32),
             keys=aligned_zeros((n_runs, length), np.float32),
             upper=np.empty((n_runs, bounded), np.float32),
-            lower=aligned_zeros((n_runs, bounded, padded(k, LANES)), np.float32),
+            lower=aligned_zeros((n_runs, bounded, count_groups(k, grouping)), np.float32),
             moves=np.empty((n_runs, length, 2), np.int32),
             n_moves=np.zeros((n_runs, chunks), np.int64),
             n_distances=np.zeros((n_runs, chunks), np.int64),
             chunk=chunk,
+            crowd=int(8 + k * min(0.5, d / 400)) >> (grouping or 0),
         )
         self.state.labels[:, :n] = -1
         self.state.keys[:, n:] = np.inf
         self._data = data
         self._rows = rows
         self._k = k
-        self.centers = new_centers(n_runs, k, *data.frame)
-        self._kernel = elkan.relabel if per_center else hamerly.relabel
+        self.centers = new_centers(n_runs, k, *data.frame, grouping)
+        self._kernel = hamerly.relabel if grouping is None else elkan.relabel
         self._scratch = cache(lambda thread: new_scratch(chunk, k, d))
 
     def relabel(self, centers: Buffer, active: Buffer) -> None:
@@ -105,7 +112,9 @@ class Labeller:
         state.n_moves[run] = np.bincount(chunks, minlength=state.n_moves.shape[1])
         state.keys[run, rows] = -np.inf
         if state.upper.size:
-            state.lower[run, rows, : self._k] = 0
-            state.lower[run, rows, clusters] = np.inf
+            power = self.centers.grouping
+            state.lower[run, rows, : -(-self._k >> power)] = 0
+            if not power:
+                state.lower[run, rows, clusters] = np.inf
             state.upper[run, rows] = 2.0**100
         state.labels[run, rows] = clusters

@@ -8,7 +8,7 @@ from kstable.backend import Runs, Totals
 from kstable_cpu._kernels.layout import Buffer, aligned_zeros, padded, plain
 from kstable_cpu._kernels.sums import DOUBLES, Ledger
 from kstable_cpu._kernels.sums import tally as book_moves
-from kstable_cpu._labeller import Labeller, bounds_bytes
+from kstable_cpu._labeller import Labeller, grouping
 
 if TYPE_CHECKING:
     from kstable_cpu._data import CpuData
@@ -18,13 +18,14 @@ class CpuRuns(Runs):
     def __init__(self, data: "CpuData", n_runs: int, k: int, weights: Buffer | None) -> None:
         self._data = data
         self._k = k
-        self.labeller = Labeller(data, data.compact_rows, n_runs, k, bounds_bytes(data, k) > 0)
+        self.labeller = Labeller(data, data.compact_rows, n_runs, k, grouping(data, k))
         self.row_weights = np.empty((1, 0)) if weights is None else plain(weights, np.float64)
         self._ledger = Ledger(
             sums=aligned_zeros((n_runs, k, 2, padded(data.d, DOUBLES)), np.float64),
             weights=np.zeros((n_runs, k, 2)),
             peaks=np.zeros((n_runs, k, 2)),
             row_weights=self.row_weights,
+            exact=weights is None and data.values.itemsize == 1,
         )
 
     def assign(self, centers: Buffer, active: Buffer) -> Totals:

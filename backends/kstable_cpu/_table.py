@@ -9,8 +9,8 @@ from kstable.backend import tie_tolerance
 from kstable.backend._arrays import is_mapped
 from kstable_cpu._kernels import panel
 from kstable_cpu._kernels.layout import Buffer, Rows, aligned_zeros, padded
-from kstable_cpu._kernels.rows import INT16_BLUR, quantize
-from kstable_cpu._kernels.target import LANES
+from kstable_cpu._kernels.rows import INT16_BLUR, narrow, quantize
+from kstable_cpu._kernels.target import LANES, WORDS
 from kstable_cpu._team import Team
 
 # A compact copy pays once the table has left the caches, and is made up to this size.
@@ -81,22 +81,16 @@ def worth_a_copy(X: Buffer, itemsize: int) -> bool:
 
 def as_bytes(X: Buffer, team: Team) -> Buffer | None:
     """``X``, whose values lie in [0, 255], as uint8 if that loses nothing."""
+    if (X[0] % 1).any():  # most tables show it at once, and then nothing is compiled
+        return None
     copy = np.empty(X.shape, np.uint8)
-    lossless = True
-
-    def narrow(rows: slice) -> None:
-        nonlocal lossless
-        if lossless:
-            copy[rows] = X[rows]
-            if not np.array_equal(copy[rows], X[rows]):
-                lossless = False
-
-    team.map(narrow, *X.shape)
-    return read_only(copy) if lossless else None
+    lossy, chunk = np.zeros(1, np.bool_), max(1, 2**18 // X.shape[1])
+    team.run(narrow, -(-len(X) // chunk), X.size, X, chunk, copy, lossy)
+    return None if lossy[0] else read_only(copy)
 
 
 def frame(X: Buffer, largest: float) -> tuple[Buffer, float]:
-    """The screen's origin and scale. Any origin is right; one amid the rows is sharpest."""
+    """The screen's origin and scale. The origin lies amid the rows, and has their values."""
     n, d = X.shape
     sample = X[:: -(-n // 63)]
     origin = np.partition(sample, len(sample) // 2, axis=0)[len(sample) // 2].astype(np.float64)
@@ -117,18 +111,24 @@ def in_place(X: Buffer, origin: Buffer, scale: float) -> Rows:
     offset = aligned_zeros((padded(d, LANES),), _screen_type(X))
     offset[:d] = -origin * scale
     gain = np.array([scale], dtype=offset.dtype)
-    return Rows(X, X, gain, 0, offset, np.float32(0), panel.gamma(d), 1 + tie_tolerance(d))
+    whole, shift = X.dtype == np.uint8, np.zeros(padded(d, WORDS), np.int16)
+    if whole:
+        shift[:d] = origin
+    return Rows(
+        X, X, gain, 0, offset, whole, shift, np.float32(0), panel.gamma(d), 1 + tie_tolerance(d)
+    )
 
 
 def quantized(rows: Rows, chunk: int, team: Team) -> Rows:
     """The same rows, screened from an int16 copy whose error is added to every bound."""
     n, d = rows.values.shape
-    copy, steps = aligned_zeros((n, padded(d, LANES)), np.int16), np.empty(n, np.float32)
+    copy, steps = aligned_zeros((n, padded(d, 16)), np.int16), np.empty(n, np.float32)
     team.run(quantize, -(-n // chunk), 2 * n * d, rows, chunk, copy, steps)
     return rows._replace(
         source=read_only(copy),
         gain=steps,
         own_gain=1,
         offset=aligned_zeros(rows.offset.shape, np.float32),
+        whole=True,
         blur=np.float32(INT16_BLUR * math.sqrt(d)),
     )

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import kstable as ks
 from kstable.testing import CategoricalConformance, _reference
 from kstable.testing._categories import groups
-from kstable_cpu import _table
+from kstable_cpu import _runs, _table
 
 pytestmark = pytest.mark.filterwarnings("ignore:found .* clusters")
 
@@ -76,6 +77,23 @@ def test_cpu_is_float64_lloyd_through_its_compact_copies(case):
         check_lloyd(case, "cpu")
 
 
+@contextmanager
+def bounds_by_group(power, compact):
+    """Lower bounds for groups of 2**power centres, or one a row for None, whatever the shape."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_runs, "grouping", lambda data, k: power)
+        patch.setattr(_table, "COPY_FROM_BYTES", 0 if compact else 2**60)
+        patch.setattr(_table, "COPY_FROM_COLUMNS", 0)
+        yield
+
+
+@examples(240)
+@given(cases(), st.sampled_from([0, 2, 3]), st.booleans())
+def test_cpu_is_float64_lloyd_with_bounds_for_groups_of_any_size(case, power, compact):
+    with bounds_by_group(power, compact):
+        check_lloyd(case, "cpu")
+
+
 @examples(150)
 @given(cases())
 def test_portable_is_float64_lloyd(case):
@@ -102,10 +120,9 @@ def check_hartigan(case, backend):
 
 
 @examples(120)
-@given(cases(), st.booleans())
-def test_cpu_moves_rows_as_portable_does(case, compact):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_table, "COPY_FROM_BYTES", 0 if compact and not QUICK else 2**60)
+@given(cases(), st.sampled_from([None, 0, 2]), st.booleans())
+def test_cpu_moves_rows_as_portable_does(case, power, compact):
+    with bounds_by_group(power, compact and not QUICK):
         check_hartigan(case, "cpu")
 
 

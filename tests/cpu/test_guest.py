@@ -109,7 +109,7 @@ def test_a_quota_of_two_on_a_large_host(files, tmp_path, monkeypatch):
 
 def test_a_fit_starts_no_more_threads_than_it_may(monkeypatch):
     started, start = [], threading.Thread.start
-    monkeypatch.setattr(_limits, "available", lambda: 2)
+    monkeypatch.setattr(_limits, "processors", lambda: 2)
     monkeypatch.setattr(threading.Thread, "start", lambda t: (started.append(t), start(t)))
     ks.kmeans(np.random.default_rng(0).random((100_000, 20)), 50, n_init=1, max_iter=5)
     assert 1 <= len(started) <= 2

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import kstable as ks
 from kstable.backend._chunked import Shard
+from kstable.backend._portable._means import PortableData
 from kstable.testing import BackendConformance, CategoricalConformance
 from kstable.testing._subject import blobs
 
@@ -28,6 +29,14 @@ class TestDask(BackendConformance, CategoricalConformance):
 
     def asarray(self, values):
         return da.from_array(values, (max(1, len(values) * 2 // 5), 40)[: values.ndim])
+
+    def test_seeding_draws_what_the_plain_version_draws(self):
+        """The plain version cannot work on lazy distances, so it gets the table in memory."""
+        X, first = blobs(130, 17, 5), np.array([129, 3])
+        with self._loaded(X) as data:
+            own, plain = data.seeding(first, None), PortableData(X).seeding(first, None)
+            for uniforms in np.random.default_rng(0).random((4, 2, 3)):
+                assert_array_equal(own.extend(uniforms), plain.extend(uniforms))
 
 
 @settings(max_examples=20)

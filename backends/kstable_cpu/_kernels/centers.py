@@ -6,9 +6,10 @@ import numpy as np
 
 from kstable_cpu._kernels import simd
 from kstable_cpu._kernels.exact import distance
-from kstable_cpu._kernels.layout import INFINITY, NUDGE, Buffer, Centers
+from kstable_cpu._kernels.layout import INFINITY, MOVED, NUDGE, SQUARE, STEP, ZERO, Buffer, Centers
 from kstable_cpu._kernels.queue import tasks
-from kstable_cpu._kernels.target import inline, kernel
+from kstable_cpu._kernels.rows import step_for
+from kstable_cpu._kernels.target import LANES, inline, kernel
 
 _FAR = 2.0**120  # a squared norm from which float32 might overflow
 
@@ -46,13 +47,34 @@ def _screen(centers: Centers, run: int, j: int, new: Buffer, gamma: float) -> No
     if norm < _FAR:
         centers.floor[run, j] = (1 - gamma) * norm
         centers.margin[run, j] = 2 * gamma * norm
-        # Rounding x and c moves their distance r by u (|x| + |c|) <= u (2 |c| + r).
-        centers.blur[run, j] = NUDGE * math.sqrt(norm) + 2.0**-50
+        if centers.whole.size:
+            _round(centers, run, j, norm)
     else:  # it is over 2**59 from every row, and no more than that is known
         for c in range(d):
             centers.screened[run, j, c] = 0
         centers.floor[run, j] = _FAR / 4
         centers.margin[run, j] = INFINITY
+
+
+@inline
+def _round(centers: Centers, run: int, j: int, norm: float) -> None:
+    width = centers.screened.shape[2]
+    peak = simd.splat(ZERO, LANES)
+    for c in range(0, width, LANES):
+        peak = simd.maximum(peak, simd.absolute(simd.load(centers.screened, (run, j, c), LANES)))
+    step = step_for(peak)
+    squares = misses = simd.splat(0.0, LANES)
+    for c in range(0, width, LANES):
+        given = simd.load(centers.screened, (run, j, c), LANES)
+        multiples = simd.to_type_of(given * (np.float32(1) / step), centers.whole)
+        simd.store(centers.whole, (run, j, c), multiples)
+        rounded = simd.to_float64(multiples) * step
+        miss = rounded - simd.to_float64(given)
+        squares, misses = squares + rounded * rounded, misses + miss * miss
+    centers.rounding[run, STEP, j] = step
+    centers.rounding[run, SQUARE, j] = simd.total(squares)
+    moved = math.sqrt(simd.total(misses)) + NUDGE * math.sqrt(norm)  # to int16, and to float32
+    centers.rounding[run, MOVED, j] = moved * (1 + 2.0**-20) + 2.0**-50
 
 
 @inline
@@ -74,6 +96,13 @@ def _travel(centers: Centers, run: int, steps: Buffer, far: bool) -> None:
         centers.reach[run, j] = (
             0.0 if fresh else _at_least(centers.reach[run, j], steps[j] + others)
         )
+    size = 1 << centers.grouping
+    for group in range(centers.group_drift.shape[1]):
+        longest = 0.0
+        for j in range(group * size, min(k, (group + 1) * size)):
+            longest = max(longest, steps[j])
+        so_far = centers.group_drift[run, group]
+        centers.group_drift[run, group] = 0.0 if fresh else _at_least(so_far, longest)
 
 
 @inline

@@ -1,35 +1,37 @@
-"""Assignment with a lower bound for each row and centre (Elkan's), for rows that are long.
+"""Assignment with many lower bounds a row, for rows that are long.
 
-A row whose key fails is first judged by its bounds alone. If a few centres are left, only their
-distances are computed; if many, it joins a panel.
+There is one for each centre (Elkan's), or for each group of centres where k is too large for that
+(as in Yinyang k-means). A row whose key fails is first judged by its bounds alone. If few centres
+are left, only their distances are computed; if many, it joins a panel.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 
-from kstable_cpu._kernels import panel, simd
-from kstable_cpu._kernels.exact import settle
+from kstable_cpu._kernels import panel, rivals, simd
 from kstable_cpu._kernels.hamerly import find_doubtful, record_moves, relabel_panel
 from kstable_cpu._kernels.layout import (
+    BUNCH,
     DOWN,
+    HIGH,
     INFINITY,
+    LOW,
     NUDGE,
     UP,
     UPPER,
-    ZERO,
     Buffer,
+    Bunch,
     Centers,
     Rows,
     Scratch,
     State,
 )
 from kstable_cpu._kernels.queue import tasks
-from kstable_cpu._kernels.rows import screened
 from kstable_cpu._kernels.target import LANES, PANEL, inline, kernel
 
-_AHEAD = 3  # rows between asking for memory and reading it
+_AHEAD = 16  # rows between asking for bounds and reading them
+_FIRST_FOUR = np.arange(4, dtype=np.int32)
 
 
 @kernel
@@ -48,9 +50,9 @@ def relabel(
             chosen = scratch.crowded[first:]
             relabel_panel(rows, centers, state, run, start, chosen, many - first, scratch)
             keep_bounds(rows, centers, state, run, start, chosen, many - first, scratch)
-        for m in range(few):
-            row, later = start + scratch.todo[m], start + scratch.todo[m + _AHEAD]
-            computed += _relabel_row(rows, centers, state, run, row, later, scratch)
+        for first in range(0, few, BUNCH):
+            chosen, left = scratch.todo[first:], min(BUNCH, few - first)
+            computed += _relabel_bunch(rows, centers, state, run, start, chosen, left, scratch)
         record_moves(state, run, chunk, size, scratch.before)
         state.n_distances[run, chunk] += computed
 
@@ -58,7 +60,8 @@ def relabel(
 @inline
 def lower_now(state: State, centers: Centers, run: int, row: int, j: int) -> Any:
     """A vector of the row's lower bounds as they stand now."""
-    return simd.load(state.lower, (run, row, j), LANES) - simd.load(centers.drift, (run, j), LANES)
+    drift = simd.load(centers.group_drift, (run, j), LANES)
+    return simd.load(state.lower, (run, row, j), LANES) - drift
 
 
 @inline
@@ -83,25 +86,24 @@ def _sort_out(
             scratch.crowded[m] = m
         return 0, count
     width = state.lower.shape[2]
-    crowd = 2 + centers.exact.shape[1] // 4  # about where a panel becomes the cheaper way
     few = many = 0
     for m in range(count):
         i = scratch.todo[m]
         row, label = start + i, simd.item(scratch.before, i)
         upper = simd.item(state.upper, (run, row)) + simd.item(centers.drift, (run, label))
         lowest = simd.splat(INFINITY, LANES)
-        rivals = 0
+        left = 0
         for j in range(0, width, LANES):
-            simd.prefetch(state.lower, (run, start + scratch.todo[m + 4 * _AHEAD], j))
+            simd.prefetch(state.lower, (run, start + scratch.todo[m + _AHEAD], j))
             lower = lower_now(state, centers, run, row, j)
             lowest = simd.minimum(lowest, lower)
-            rivals += simd.count_bits(simd.bits(lower <= upper))
+            left += simd.count_bits(simd.bits(lower <= upper))
         key = (simd.least(lowest) - upper + simd.item(centers.reach, (run, label))) * DOWN
         simd.put(state.keys, (run, row), key)  # set again below unless there is no rival
         simd.put(scratch.todo, few, i)
         simd.put(scratch.crowded, many, i)
-        few += (rivals > 0) & (rivals <= crowd)
-        many += rivals > crowd
+        few += (left > 0) & (left <= state.crowd)
+        many += left > state.crowd
     if many % PANEL < PANEL // 4:  # too few to pay for a panel of their own
         for _ in range(many % PANEL):
             many -= 1
@@ -122,106 +124,122 @@ def keep_bounds(
     scratch: Scratch,
 ) -> None:
     """Turn the scores of the panel just labelled into its rows' bounds."""
-    k, width = centers.exact.shape[1], state.lower.shape[2]
-    for j in range(k):
-        scores = simd.load(scratch.scores, (j, 0), PANEL)
-        lower = panel.lower_bounds(scores, rows.gamma, scratch.lanes)
-        simd.store(scratch.scores, (j, 0), stored_lower(lower, centers.drift[run, j]))
-    for p in range(min(PANEL, left)):
+    k, width, scores = centers.exact.shape[1], state.lower.shape[2], scratch.scores
+    count, size = min(PANEL, left), 1 << centers.grouping
+    for p in range(count):
+        simd.put(scores, (simd.item(scratch.labels, p), p), INFINITY)
+    for group in range(width):
+        least = simd.splat(INFINITY, PANEL)
+        for j in range(group * size, min(k, (group + 1) * size)):
+            least = simd.minimum(least, simd.load(scores, (j, 0), PANEL))
+        lower = panel.lower_bounds(least, rows.gamma, scratch.lanes)
+        simd.store(scores, (group, 0), stored_lower(lower, centers.group_drift[run, group]))
+    for p in range(count):
         row, label = start + chosen[p], scratch.labels[p]
-        for j in range(width):
-            simd.put(state.lower, (run, row, j), scratch.scores[j, p] if j < k else INFINITY)
-        state.lower[run, row, label] = INFINITY
+        for group in range(width):
+            simd.put(state.lower, (run, row, group), simd.item(scores, (group, p)))
         state.upper[run, row] = stored_upper(scratch.lanes[UPPER, p], centers.drift[run, label])
 
 
 @inline
-def _relabel_row(
-    rows: Rows, centers: Centers, state: State, run: int, row: int, later: int, scratch: Scratch
+def _relabel_bunch(
+    rows: Rows,
+    centers: Centers,
+    state: State,
+    run: int,
+    start: int,
+    chosen: Buffer,
+    count: int,
+    scratch: Scratch,
 ) -> int:
-    """Label one row from the distances that its bounds leave open; return how many that took."""
-    drift, near = centers.drift, scratch.near
-    gain = simd.item(rows.gain, row * rows.own_gain)
-    for c in range(0, rows.values.shape[1], LANES):
-        simd.prefetch(rows.source, (later, c))
-        simd.store(scratch.row, c, screened(rows.source, row, c, gain, rows.offset))
-    row_blur = np.float32(rows.blur * gain)
-    # Each lane adds up d / LANES squares, and then the lanes are added.
-    error = np.float32((scratch.row.size // LANES + 24) * 2.0**-24)
-
-    label = near[0] = simd.item(state.labels, (run, row))
-    upper = simd.item(state.upper, (run, row)) + simd.item(drift, (run, label))
-    count = _list_rivals(state, centers, run, row, upper, near, 1)
-    upper = INFINITY
-    computed = m = 0
-    while m < count:
-        one = simd.item(near, m)
-        m = _next_rival(state, drift, run, row, upper, near, m + 1, count)
-        two = simd.item(near, m) if m < count else one
-        squares = _two_distances(scratch.row, centers.screened, run, one, two)
-        for j, square in ((one, squares[0]), (two, squares[1])):
-            found = np.float32(math.sqrt(square))
-            slack = found * error + row_blur + simd.item(centers.blur, (run, j))
-            stored = stored_lower(found - slack, simd.item(drift, (run, j)))
-            simd.put(state.lower, (run, row, j), stored)
-            label = j if found + slack < upper else label
-            upper = min(upper, found + slack)
-        computed += 1 + (two != one)
-        m = _next_rival(state, drift, run, row, upper, near, m + 1, count)
-
-    own = simd.item(state.lower, (run, row, label))
-    simd.put(state.lower, (run, row, label), INFINITY)
-    lowest = simd.splat(INFINITY, LANES)
-    for j in range(0, state.lower.shape[2], LANES):
-        lowest = simd.minimum(lowest, lower_now(state, centers, run, row, j))
-    gap = simd.least(lowest) - upper
-    key = (gap + simd.item(centers.reach, (run, label))) * DOWN
-    if gap <= 0:
-        state.lower[run, row, label] = own
-        count = _list_rivals(state, centers, run, row, upper, near, 0)
-        label = np.int32(settle(rows.values, row, centers.exact, run, rows.tie, scratch, count))
-        state.lower[run, row, label] = INFINITY
-        key = -INFINITY
-    simd.put(state.labels, (run, row), label)
-    simd.put(state.keys, (run, row), key)
-    simd.put(state.upper, (run, row), stored_upper(upper, simd.item(drift, (run, label))))
+    """Label rows from the distances that their bounds leave open; return how many that took."""
+    bunch = scratch.bunch
+    for p in range(count):
+        simd.put(bunch.centers, p, simd.item(scratch.before, simd.item(chosen, p)))
+        row, later = start + simd.item(chosen, p), start + simd.item(chosen, p + BUNCH)
+        rivals.read(rows, centers, run, row, later, p, bunch)
+    rivals.bound(centers, run, 0, BUNCH, bunch)
+    stop, computed = BUNCH, count
+    for p in range(count):
+        row, later = start + simd.item(chosen, p), start + simd.item(chosen, p + BUNCH)
+        end = _list_rivals(centers, state, run, row, later, p, stop, bunch)
+        computed += end - stop
+        simd.store(bunch.centers, end, simd.splat(simd.item(bunch.centers, p), 4))
+        stop = end + 3 & -4
+        simd.put(bunch.starts, p + 1, stop)
+    rivals.multiply(centers, run, stop, bunch)
+    rivals.bound(centers, run, BUNCH, stop, bunch)
+    for p in range(count):
+        row = start + simd.item(chosen, p)
+        best, second = rivals.choose(rows, centers, run, row, p, scratch)
+        _keep_row(centers, state, run, row, p, best, second, bunch)
     return computed
 
 
 @inline
 def _list_rivals(
-    state: State, centers: Centers, run: int, row: int, upper: Any, near: Buffer, count: int
+    centers: Centers, state: State, run: int, row: int, later: int, p: int, end: int, bunch: Bunch
 ) -> int:
-    """Append to ``near[:count]`` the centres whose lower bound is not above ``upper``."""
-    for j in range(0, state.lower.shape[2], LANES):
-        rivals = simd.bits(lower_now(state, centers, run, row, j) <= upper)
-        while rivals:
-            simd.put(near, count, j + simd.lowest_bit(rivals))
-            rivals &= rivals - 1
-            count += 1
-    return count
+    """List from ``end`` on the centres of the groups whose bound is not above the row's own.
+
+    Those bounds are erased, to be made anew. The least of the others is noted.
+    """
+    k, width = centers.exact.shape[1], state.lower.shape[2]
+    upper, lowest = simd.item(bunch.ranges, (HIGH, p)), simd.splat(INFINITY, LANES)
+    for first in range(0, width, 64):
+        groups = 0
+        for j in range(first, min(first + 64, width), LANES):
+            simd.prefetch(state.lower, (run, later, j))
+            lower = lower_now(state, centers, run, row, j)
+            close = lower <= upper
+            groups |= simd.bits(close) << j - first
+            lowest = simd.minimum(lowest, simd.where(close, INFINITY, lower))
+            kept = simd.where(close, INFINITY, simd.load(state.lower, (run, row, j), LANES))
+            simd.store(state.lower, (run, row, j), kept)
+        while groups:
+            group = first + simd.lowest_bit(groups)
+            groups &= groups - 1
+            if not centers.grouping:
+                simd.put(bunch.centers, end, group)
+                simd.put(bunch.owners, end >> 2, p)
+                end += 1
+                continue
+            for j in range(group << centers.grouping, min(k, group + 1 << centers.grouping), 4):
+                four = simd.load(_FIRST_FOUR, 0, 4) + j
+                simd.store(
+                    bunch.centers, end, simd.where(four < k, four, simd.item(bunch.centers, p))
+                )
+                simd.put(bunch.owners, end >> 2, p)
+                end += 4
+    simd.put(bunch.lowest, p, simd.least(lowest))
+    return end
 
 
 @inline
-def _next_rival(
-    state: State, drift: Buffer, run: int, row: int, upper: Any, near: Buffer, m: int, count: int
-) -> int:
-    """The first position from ``m`` on whose centre is still a rival under a tighter ``upper``."""
-    while m < count:
-        j = simd.item(near, m)
-        if simd.item(state.lower, (run, row, j)) - simd.item(drift, (run, j)) <= upper:
-            break
-        m += 1
-    return m
+def _keep_row(
+    centers: Centers, state: State, run: int, row: int, p: int, best: int, second: Any, bunch: Bunch
+) -> None:
+    """Give a row the centre that is listed at ``best``, and keep the bounds that were found."""
+    listed, ranges = bunch.centers, bunch.ranges
+    label, upper = simd.item(listed, best), simd.item(ranges, (HIGH, best))
+    simd.put(ranges, (LOW, best), INFINITY)
+    for m in range(simd.item(bunch.starts, p), simd.item(bunch.starts, p + 1), 4):
+        if centers.grouping:
+            low = simd.least(simd.load(ranges, (LOW, m), 4))
+            _lower(centers, state, run, row, simd.item(listed, m), low)
+        else:
+            for i in range(m, m + 4):
+                _lower(centers, state, run, row, simd.item(listed, i), simd.item(ranges, (LOW, i)))
+    _lower(centers, state, run, row, simd.item(listed, p), simd.item(ranges, (LOW, p)))
+    gap = min(second, simd.item(bunch.lowest, p)) - upper
+    simd.put(state.labels, (run, row), label)
+    simd.put(state.keys, (run, row), (gap + simd.item(centers.reach, (run, label))) * DOWN)
+    simd.put(state.upper, (run, row), stored_upper(upper, simd.item(centers.drift, (run, label))))
 
 
 @inline
-def _two_distances(x: Buffer, centers: Buffer, run: int, one: int, two: int) -> tuple[Any, Any]:
-    first = second = simd.splat(ZERO, LANES)
-    for c in range(0, x.size, LANES):
-        part = simd.load(x, c, LANES)
-        step = part - simd.load(centers, (run, one, c), LANES)
-        first = simd.multiply_add(step, step, first)
-        step = part - simd.load(centers, (run, two, c), LANES)
-        second = simd.multiply_add(step, step, second)
-    return simd.total(first), simd.total(second)
+def _lower(centers: Centers, state: State, run: int, row: int, j: int, low: Any) -> None:
+    """Make the bound of centre j's group no more than ``low``."""
+    group = j >> centers.grouping
+    stored = stored_lower(low, simd.item(centers.group_drift, (run, group)))
+    simd.put(state.lower, (run, row, group), min(stored, simd.item(state.lower, (run, row, group))))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kstable_cpu._kernels.target import LANES, PANEL
+from kstable_cpu._kernels.target import LANES, PANEL, WORDS
 
 Buffer = NDArray[Any]
 
@@ -19,6 +19,8 @@ WORD = 64
 """Rows tested by one comparison. Chunks and row arrays are padded to a multiple of it."""
 BLOCK = 64
 """Columns of a panel that are in the first-level cache at once."""
+BUNCH = 8
+"""Rows that meet their rival centres together."""
 
 UP = np.float32(1 + 2.0**-20)
 DOWN = np.float32(1 - 2.0**-20)
@@ -39,21 +41,26 @@ class Rows(NamedTuple):
     gain: Buffer  # (1,), or (n,) for the copy
     own_gain: int
     offset: Buffer  # (d padded,)
+    whole: bool  # it is also ``(source[i] - shift) * gain[i * own_gain]``, and that fits int16
+    shift: Buffer  # (d padded,) int16; zeros unless ``whole``
     blur: np.float32  # the copy of row i lies within blur * gain[i] of the row
     gamma: np.float32  # see `panel.score`
     tie: float  # 1 + the tie tolerance
 
 
 class Centers(NamedTuple):
-    """Each run's centres. All but ``exact`` are float32, and padded to whole vectors."""
+    """Each run's centres. Arrays are float32 unless it is said, and padded to whole vectors."""
 
-    exact: Buffer  # (B, k, d)
+    exact: Buffer  # (B, k, d) float64, unpadded
     screened: Buffer  # (B, k, d)
     floor: Buffer  # (B, k): (1 - gamma) |c|²
     margin: Buffer  # (B, k): 2 gamma |c|²
-    blur: Buffer  # (B, k): how far rounding can move a distance to this centre
     drift: Buffer  # (B, k): at least the length of its path so far
     reach: Buffer  # (B, k): its path, plus the longest step of the others at each iteration
+    whole: Buffer  # (B, k, d) int16: multiples of the centre's step; empty without groups
+    rounding: Buffer  # (B, 3, k): that step, that point's |c|², and how far it is from the centre
+    group_drift: Buffer  # (B, groups): the longest step of its centres at each iteration, added up
+    grouping: int  # centre j is in group ``j >> grouping``; groups have 1 centre, or 4 or more
     fresh: Buffer  # (B,) bool: the bounds are void, so look at every row
     origin: Buffer  # (d,) float64
     scale: float
@@ -68,11 +75,27 @@ class State(NamedTuple):
     labels: Buffer  # (B, n padded)
     keys: Buffer  # (B, n padded): the row cannot move while its centre's reach is below this
     upper: Buffer  # (B, n): to its own centre, less that centre's drift
-    lower: Buffer  # (B, n, k padded): to each other centre, plus its drift; infinite for its own
+    lower: Buffer  # (B, n, groups padded): to its centres but the row's own, plus its drift
     moves: Buffer  # (B, n padded, 2): from each chunk's start, a moved row and its old label
     n_moves: Buffer  # (B, chunks)
     n_distances: Buffer  # (B, chunks): how many were computed, over all iterations
     chunk: int  # rows in a task
+    crowd: int  # with more groups than this left open, a row joins a panel
+
+
+class Bunch(NamedTuple):
+    """Some rows and a list of centres: first each row's own, and then each row's rivals.
+
+    A row's rivals are padded with its own centre to a multiple of four.
+    """
+
+    rows: Buffer  # (BUNCH, d padded) int16
+    rounding: Buffer  # (3, BUNCH): as for the centres
+    lowest: Buffer  # (BUNCH,): a bound below the centres that are not listed
+    centers: Buffer  # the list
+    starts: Buffer  # (BUNCH + 1,): where each row's rivals begin in it
+    owners: Buffer  # the row of each four entries
+    ranges: Buffer  # (3, entries): in the end, bounds on each distance
 
 
 class Scratch(NamedTuple):
@@ -81,17 +104,19 @@ class Scratch(NamedTuple):
     before: Buffer  # the chunk's labels as the pass found them
     todo: Buffer  # rows whose key failed
     crowded: Buffer  # rows to be scored against every centre
-    tile: Buffer  # (PANEL, LANES): rows, on their way into the panel
+    tile: Buffer  # (BLOCK, LANES): rows, on their way into the panel
     panel: Buffer  # (BLOCK, PANEL): a column in each row of the array
     scores: Buffer  # (k, PANEL)
     lanes: Buffer  # (4, PANEL): a figure for each row of the panel
     labels: Buffer  # (PANEL,)
-    row: Buffer  # (d padded,): one screened row
-    near: Buffer  # centres still in question for one row
+    bunch: Bunch
+    near: Buffer  # centres that only float64 can tell apart
     exact: Buffer  # their float64 distances
 
 
 BLUR, NORM, UPPER, KEY = range(4)  # the rows of Scratch.lanes
+LOW, HIGH = range(2)  # of Bunch.ranges
+STEP, SQUARE, MOVED = range(3)  # of each rounding
 
 
 def padded(size: int, multiple: int) -> int:
@@ -111,13 +136,25 @@ def plain(array: Buffer, dtype: Any) -> Buffer:
     return np.require(array, dtype, ["C", "W"])
 
 
-def new_centers(n_runs: int, k: int, origin: Buffer, scale: float) -> Centers:
+def count_groups(k: int, grouping: int | None) -> int:
+    """A row's lower bounds, with their padding. None stands for no groups."""
+    return 0 if grouping is None else padded(-(-k >> grouping), LANES)
+
+
+def new_centers(
+    n_runs: int, k: int, origin: Buffer, scale: float, grouping: int | None = None
+) -> Centers:
     d, width = origin.size, padded(k, LANES)
-    floor, margin, blur, drift, reach = aligned_zeros((5, n_runs, width), np.float32)
+    floor, margin, drift, reach = aligned_zeros((4, n_runs, width), np.float32)
+    rounded = 0 if grouping is None else k
     return Centers(
         np.full((n_runs, k, d), np.nan),
         aligned_zeros((n_runs, padded(k, 4), padded(d, LANES)), np.float32),
-        *(floor, margin, blur, drift, reach),
+        *(floor, margin, drift, reach),
+        aligned_zeros((n_runs, rounded, padded(d, WORDS)), np.int16),
+        np.zeros((n_runs, 3, rounded), np.float32),
+        np.zeros((n_runs, count_groups(k, grouping)), np.float32),
+        grouping or 0,
         np.ones(n_runs, dtype=np.bool_),
         origin,
         scale,
@@ -126,15 +163,28 @@ def new_centers(n_runs: int, k: int, origin: Buffer, scale: float) -> Centers:
 
 def new_scratch(chunk: int, k: int, d: int) -> Scratch:
     width = padded(k, LANES)
-    before, todo, crowded = aligned_zeros((3, chunk + 2 * WORD), np.int32)
+    before, todo, crowded = aligned_zeros((3, chunk + 3 * WORD), np.int32)
     return Scratch(
         *(before, todo, crowded),
-        aligned_zeros((PANEL, LANES), np.float32),
+        aligned_zeros((BLOCK, LANES), np.float32),
         aligned_zeros((BLOCK, PANEL), np.float32),
         aligned_zeros((width, PANEL), np.float32),
         aligned_zeros((4, PANEL), np.float32),
         aligned_zeros((PANEL,), np.int32),
-        aligned_zeros((padded(d, LANES),), np.float32),
+        _new_bunch(width, d),
         aligned_zeros((width + 1,), np.int32),
         aligned_zeros((width,), np.float64),
+    )
+
+
+def _new_bunch(k: int, d: int) -> Bunch:
+    entries = BUNCH * (k + 4)
+    return Bunch(
+        aligned_zeros((BUNCH, padded(d, WORDS)), np.int16),
+        aligned_zeros((3, BUNCH), np.float32),
+        aligned_zeros((BUNCH,), np.float32),
+        aligned_zeros((entries,), np.int32),
+        aligned_zeros((BUNCH + 1,), np.int32) + BUNCH,
+        aligned_zeros((entries // 4,), np.int32),
+        aligned_zeros((3, entries), np.float32),
     )

@@ -85,6 +85,7 @@ def _pack_narrow(rows: Rows, start: int, chosen: Buffer, count: int, scratch: Sc
     for c in range(0, d, 4):
         offset = simd.load(rows.offset, c, 4)
         for p in range(count):
+            simd.prefetch(rows.source, (start + simd.item(chosen, p + 2 * PANEL), c))
             raw = simd.load_first(rows.source, (start + simd.item(chosen, p), c), 4, d - c)
             x = simd.multiply_add(simd.to_type_of(raw, rows.offset), gain, offset)
             simd.store(scratch.tile, (p, 0), simd.to_float32(x))
@@ -108,17 +109,16 @@ def _pack(
 ) -> None:
     """Transpose a block of columns into the panel. Lanes past ``count`` keep older rows."""
     for group in range(0, count, LANES):
-        for c in range(0, width, LANES):
-            for p in range(LANES):
-                row = start + simd.item(chosen, min(group + p, count - 1))
-                simd.prefetch(
-                    rows.source, (start + simd.item(chosen, group + p + PANEL), first + c)
-                )
-                gain = simd.item(rows.gain, row * rows.own_gain)
+        for p in range(LANES):
+            row = start + simd.item(chosen, min(group + p, count - 1))
+            later = start + simd.item(chosen, group + p + PANEL)
+            gain = simd.item(rows.gain, row * rows.own_gain)
+            for c in range(0, width, LANES):
+                simd.prefetch(rows.source, (later, first + c))
                 x = screened(rows.source, row, first + c, gain, rows.offset)
-                simd.store(scratch.tile, (p, 0), x)
-            for q in range(0, min(LANES, width - c), 4):
-                _transpose(scratch, 0, q, c + q, group)
+                simd.store(scratch.tile, (c + p, 0), x)
+        for c in range(0, width, 4):
+            _transpose(scratch, c & -LANES, c & LANES - 1, c, group)
 
 
 @inline

@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from kstable_cpu._kernels.target import HAS_MASKS, LANES
+from kstable_cpu._kernels.target import HAS_MASKS, LANES, PERMUTE
 from kstable_cpu._kernels.vector_type import Emitter, Vector, define, operation
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
@@ -152,18 +152,36 @@ def _gather(e: Emitter, array: Any, index: Any, offsets: Any) -> Any:
 def look_up(e: Emitter, array: Any, index: Any, offsets: Any) -> Any:
     """The entries at ``offsets`` of the row of a float32 table that starts at ``array[index]``."""
     b, kind = e.builder, e.context.get_value_type(e.result)
-    if not HAS_MASKS or LANES != 16:
+    if PERMUTE is None:
         return _gather(e, array, index, offsets)
-
-    def shuffled() -> Any:  # a row that fits a register needs no gather
-        one = ir.VectorType(kind.element, 16)
-        row = b.load(b.bitcast(e.address(array, index), one.as_pointer()), align=1)
-        parts = (e.shuffle(offsets, offsets, [*range(i, i + 16)]) for i in range(0, kind.count, 16))
-        return _joined(e, [e.call("x86.avx512.permvar.sf.512", one, row, part) for part in parts])
-
     shape = e.context.make_array(e.types[0])(e.context, b, array).shape
-    short = b.icmp_signed("==", b.extract_value(shape, e.types[0].ndim - 1), _I64(16))
+    length = b.extract_value(shape, e.types[0].ndim - 1)
+
+    def shuffled() -> Any:  # a row of a few registers needs no gather
+        one, start = ir.VectorType(kind.element, LANES), e.address(array, index)
+        spans = [[*range(i, i + LANES)] for i in range(0, kind.count, LANES)]
+        parts = [e.shuffle(offsets, offsets, span) for span in spans]
+        found = [cgutils.alloca_once_value(b, one(None)) for _ in parts]
+        with cgutils.for_range_slice(b, _I64(0), length, _I64(LANES)) as (first, _):
+            row = b.load(b.bitcast(b.gep(start, [first]), one.as_pointer()), align=1)
+            below = e.spread(b.sub(first, _I64(1)), types.int64, Vector(types.int32, LANES))
+            for part, slot in zip(parts, found, strict=True):
+                here = e.call(PERMUTE, one, row, part)
+                b.store(b.select(b.icmp_signed(">", part, below), here, b.load(slot)), slot)
+        return _joined(e, [b.load(slot) for slot in found])
+
+    short = b.icmp_signed("<=", length, _I64(4 * LANES))
     return _either(e, short, shuffled, lambda: _gather(e, array, index, offsets))
+
+
+@operation(lambda array, index, offsets, first, lanes: _sized(array.dtype, lanes))
+def pick(e: Emitter, array: Any, index: Any, offsets: Any, first: Any, lanes: Any) -> Any:
+    """As `look_up`, one by one, for offsets that lie in memory from ``offsets[first]`` on."""
+    b, base, v = e.builder, e.address(array, index), e.context.get_value_type(e.result)(None)
+    listed = b.gep(e.context.make_array(e.types[2])(e.context, b, offsets).data, [first])
+    for lane in map(_I32, range(e.result.lanes)):
+        v = b.insert_element(v, b.load(b.gep(base, [b.load(b.gep(listed, [lane]))])), lane)
+    return v
 
 
 @operation(_nothing)
@@ -221,6 +239,10 @@ def _convert(e: Emitter, v: Any) -> Any:
     kind = e.context.get_value_type(e.result)
     if source == target:
         return v
+    if isinstance(source, types.Integer) and isinstance(target, types.Integer):
+        widen = e.builder.sext if source.signed else e.builder.zext
+        cast = widen if source.bitwidth < target.bitwidth else e.builder.trunc
+        return v if v.type == kind else cast(v, kind)
     if isinstance(source, types.Integer):
         return (e.builder.sitofp if source.signed else e.builder.uitofp)(v, kind)
     if isinstance(target, types.Integer):
@@ -252,18 +274,28 @@ def multiply_add(e: Emitter, a: Any, b: Any, c: Any) -> Any:
     return e.call(f"fmuladd.{_suffix(values[0].type)}", values[0].type, *values)
 
 
-def _pick(e: Emitter, symbol: str, a: Any, b: Any) -> Any:
+@operation(lambda a, b: Vector(types.float32, a.lanes // 2))
+def pair_products(e: Emitter, a: Any, b: Any) -> Any:
+    """``a[0] b[0] + a[1] b[1]`` and so on, of int16 above -32768: exact, and then rounded."""
+    lanes = a.type.count
+    wide = ir.VectorType(_I32, lanes)
+    products = e.builder.mul(e.builder.sext(a, wide), e.builder.sext(b, wide))
+    pairs = e.builder.add(*(e.shuffle(products, products, [*range(i, lanes, 2)]) for i in (0, 1)))
+    return e.builder.sitofp(pairs, e.context.get_value_type(e.result))
+
+
+def _select(e: Emitter, symbol: str, a: Any, b: Any) -> Any:
     return e.builder.select(e.builder.fcmp_ordered(symbol, a, b), a, b)
 
 
 @operation(_vector)
 def minimum(e: Emitter, a: Any, b: Any) -> Any:
-    return _pick(e, "<", *_operands(e, a, b))
+    return _select(e, "<", *_operands(e, a, b))
 
 
 @operation(_vector)
 def maximum(e: Emitter, a: Any, b: Any) -> Any:
-    return _pick(e, ">", *_operands(e, a, b))
+    return _select(e, ">", *_operands(e, a, b))
 
 
 @operation(_vector)
@@ -290,6 +322,12 @@ def where(e: Emitter, mask: Any, a: Any, b: Any) -> Any:
 # Across lanes
 
 
+def _mix(e: Emitter, x: Any, y: Any, order: tuple[int, ...]) -> Any:
+    """The same shuffle in each group of four lanes; 4 to 7 stand for those of ``y``."""
+    lanes = x.type.count
+    return e.shuffle(x, y, [g + i % 4 + i // 4 * lanes for g in range(0, lanes, 4) for i in order])
+
+
 def _fold(e: Emitter, v: Any, combine: Callable[[Any, Any], Any]) -> Any:
     while (half := v.type.count // 2) >= 1:
         v = combine(*(e.shuffle(v, v, list(range(i, i + half))) for i in (0, half)))
@@ -302,14 +340,28 @@ def total(e: Emitter, v: Any) -> Any:
     return _fold(e, v, e.builder.fadd if isinstance(e.result, types.Float) else e.builder.add)
 
 
+@operation(lambda a, b, c, d: Vector(a.dtype, 4))
+def totals(e: Emitter, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """The sums of the lanes of four float vectors, side by side."""
+
+    def added(x: Any, y: Any, *orders: tuple[int, ...]) -> Any:
+        return e.builder.fadd(*(_mix(e, x, y, order) for order in orders))
+
+    halves = [added(x, y, (0, 4, 1, 5), (2, 6, 3, 7)) for x, y in ((a, b), (c, d))]
+    v = added(halves[0], halves[1], (0, 1, 4, 5), (2, 3, 6, 7))
+    while (half := v.type.count // 2) >= 4:
+        v = e.builder.fadd(*(e.shuffle(v, v, [*range(i, i + half)]) for i in (0, half)))
+    return v
+
+
 @operation(lambda v: v.dtype)
 def least(e: Emitter, v: Any) -> Any:
-    return _fold(e, v, partial(_pick, e, "<"))
+    return _fold(e, v, partial(_select, e, "<"))
 
 
 @operation(lambda v: v.dtype)
 def greatest(e: Emitter, v: Any) -> Any:
-    return _fold(e, v, partial(_pick, e, ">"))
+    return _fold(e, v, partial(_select, e, ">"))
 
 
 @operation(lambda mask: types.int64)
@@ -342,13 +394,7 @@ def load_four_columns(e: Emitter, array: Any, index: Any) -> Any:
         ]
         return _joined(e, parts)
 
-    def mix(x: Any, y: Any, *order: int) -> Any:  # the same shuffle in each group of four lanes
-        return e.shuffle(
-            x, y, [g + i % 4 + i // 4 * LANES for g in range(0, LANES, 4) for i in order]
-        )
-
     r0, r1, r2, r3 = map(rows, range(4))
-    low = mix(r0, r1, 0, 4, 1, 5), mix(r2, r3, 0, 4, 1, 5)
-    high = mix(r0, r1, 2, 6, 3, 7), mix(r2, r3, 2, 6, 3, 7)
-    columns = [mix(x, y, *order) for x, y in (low, high) for order in ((0, 1, 4, 5), (2, 3, 6, 7))]
+    pairs = [(_mix(e, r0, r1, o), _mix(e, r2, r3, o)) for o in ((0, 4, 1, 5), (2, 6, 3, 7))]
+    columns = [_mix(e, x, y, order) for x, y in pairs for order in ((0, 1, 4, 5), (2, 3, 6, 7))]
     return e.context.make_tuple(b, e.result, columns)

@@ -20,6 +20,7 @@ class Ledger(NamedTuple):
     weights: Buffer  # (B, k, 2): likewise
     peaks: Buffer  # (B, k, 2): the largest sum and weight since the cluster was last added up
     row_weights: Buffer  # (B, n) or (1, n); (1, 0) for all ones
+    exact: bool  # values and weights are small whole numbers, so no sum is ever rounded
 
 
 @kernel
@@ -46,14 +47,14 @@ def tally(
             stop = start + state.n_moves[run, chunk]
             for m in range(start, stop):
                 later = start + simd.item(state.moves, (run, min(m + _AHEAD, stop - 1), 0))
-                simd.prefetch(values, (later, 0))
                 row = start + simd.item(state.moves, (run, m, 0))
                 old, new = simd.item(state.moves, (run, m, 1)), simd.item(state.labels, (run, row))
                 weight = simd.item(given, row) if given.size else 1.0
+                simd.prefetch(values, (later, 0))
                 if low <= old < high:
-                    _add(ledger, run, old, values, row, -weight)
+                    _add(ledger, run, old, values, row, later, -weight)
                 if low <= new < high:
-                    _add(ledger, run, new, values, row, weight)
+                    _add(ledger, run, new, values, row, later, weight)
         for j in range(low, high):
             if _has_collapsed(ledger, run, j):
                 _add_up_again(ledger, run, j, values, state.labels, given)
@@ -71,10 +72,16 @@ def _two_sum(a: Any, b: Any) -> tuple[Any, Any]:
 
 
 @inline
-def _add(ledger: Ledger, run: int, j: int, values: Buffer, row: int, weight: float) -> None:
+def _add(
+    ledger: Ledger, run: int, j: int, values: Buffer, row: int, later: int, weight: float
+) -> None:
     sums, d = ledger.sums, values.shape[1]
     for c in range(0, d, DOUBLES):
         term = simd.to_float64(simd.load_first(values, (row, c), DOUBLES, d - c)) * weight
+        simd.prefetch(values, (later, c))
+        if ledger.exact:
+            simd.store(sums, (run, j, 0, c), simd.load(sums, (run, j, 0, c), DOUBLES) + term)
+            continue
         rounded, lost = _two_sum(simd.load(sums, (run, j, 0, c), DOUBLES), term)
         simd.store(sums, (run, j, 0, c), rounded)
         simd.store(sums, (run, j, 1, c), simd.load(sums, (run, j, 1, c), DOUBLES) + lost)
@@ -113,5 +120,5 @@ def _add_up_again(
             ledger.sums[run, j, i, c] = 0
     for row in range(values.shape[0]):
         if labels[run, row] == j:
-            _add(ledger, run, j, values, row, given[row] if given.size else 1.0)
+            _add(ledger, run, j, values, row, row, given[row] if given.size else 1.0)
     _has_collapsed(ledger, run, j)  # sets the peaks

@@ -38,6 +38,7 @@ class Odds(NamedTuple):
     join: Buffer  # at most sqrt(W / (W + w))
     leave: Buffer  # at least sqrt(W / (W - w))
     limit: Buffer  # a row whose key is above this cannot gain
+    group_join: Buffer  # the least ``join`` in each group of centres
 
 
 @kernel
@@ -58,8 +59,8 @@ def find(
         size = min(state.chunk, n - start)
         count = find_doubtful(centers, odds.limit, state, run, start, size, scratch)
         # From here on, a suspect is marked by the complement of its label in `before`.
-        crowded, many, per_center = scratch.todo, count, state.upper.size > 0
-        if per_center and not centers.fresh[run]:
+        crowded, many, grouped = scratch.todo, count, state.upper.size > 0
+        if grouped and not centers.fresh[run]:
             crowded, many = scratch.crowded, 0
             for m in range(count):
                 crowded[many] = i = scratch.todo[m]
@@ -68,7 +69,7 @@ def find(
             chosen, left = crowded[first:], min(PANEL, many - first)
             panel.score(rows, centers, run, start, chosen, left, scratch)
             _judge_panel(rows, centers, state, odds, run, start, chosen, left, scratch)
-            if per_center:
+            if grouped:
                 elkan.keep_bounds(rows, centers, state, run, start, chosen, left, scratch)
         found = 0
         for m in range(count):
@@ -123,18 +124,20 @@ def _judge_row(
     i: int,
     scratch: Scratch,
 ) -> bool:
-    """Judge a row by its per-centre bounds and a few distances, or decline it as crowded."""
+    """Judge a row by its bounds and a few distances, or decline it as crowded."""
     label, drift, width = simd.item(scratch.before, i), centers.drift, state.lower.shape[2]
     upper, leave = state.upper[run, row] + drift[run, label], odds.leave[run, label]
     count = 0
     for j in range(0, width, LANES):
-        cost = elkan.lower_now(state, centers, run, row, j) * simd.load(odds.join, (run, j), LANES)
+        cost = elkan.lower_now(state, centers, run, row, j) * simd.load(
+            odds.group_join, (run, j), LANES
+        )
         rivals = simd.bits(cost <= upper * leave)
         while rivals:
             scratch.near[count] = j + simd.lowest_bit(rivals)
             rivals &= rivals - 1
             count += 1
-    if count > 1 + centers.exact.shape[1] // 12:
+    if count > (0 if centers.grouping else 1 + centers.exact.shape[1] // 12):
         return False
     scratch.near[count] = label
     for m in range(count if count else -1, -1, -1):  # its own centre first

@@ -36,6 +36,12 @@ if VECTOR_BITS not in (128, 256, 512):
 
 LANES = VECTOR_BITS // 32
 """float32 values in one register."""
+PERMUTE = None
+"""The instruction that looks up each lane in a register, if one fits this width."""
+if 128 < VECTOR_BITS <= _NATIVE_BITS:
+    PERMUTE = "x86.avx2.permps" if VECTOR_BITS == 256 else "x86.avx512.permvar.sf.512"
+WORDS = 2 * LANES
+"""int16 values in one register."""
 PANEL = LANES * (2 if VECTOR_BITS == 256 else 4)
 """Rows scored at once. With four centres they fill half of the registers: AVX2 has 16, and
 AVX-512 and NEON have 32."""

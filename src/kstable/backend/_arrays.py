@@ -90,7 +90,7 @@ def to_host(x: Array) -> HostArray:
 
 def widest_float(xp: Any, device: Any) -> Any:
     """float64, or float32 where the library or the device has none."""
-    if xp is np or compat.is_dask_namespace(xp):
+    if xp is np or getattr(xp, "__name__", "").endswith("dask.array"):
         return np.float64
     floats = xp.__array_namespace_info__().dtypes(device=device, kind="real floating")
     return floats.get("float64", xp.float32)

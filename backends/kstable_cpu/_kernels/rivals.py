@@ -1,0 +1,158 @@
+"""Rows against a few centres each, by products of int16: twice as many fit a register as float32.
+
+Row and centre are each rounded to whole multiples of a step of their own. The distance between
+the rounded points is computed, and how far the rounding moved them is added to its bounds.
+
+Each step waits long for the one before, so a bunch of rows takes each step together.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from kstable_cpu._kernels import simd
+from kstable_cpu._kernels.exact import settle
+from kstable_cpu._kernels.layout import (
+    BUNCH,
+    DOWN,
+    HIGH,
+    INFINITY,
+    LOW,
+    MOVED,
+    SQUARE,
+    STEP,
+    TINY,
+    UP,
+    ZERO,
+    Buffer,
+    Bunch,
+    Centers,
+    Rows,
+    Scratch,
+)
+from kstable_cpu._kernels.rows import INT16_BLUR, quantize_row
+from kstable_cpu._kernels.target import LANES, WORDS, inline
+
+
+@inline
+def read(
+    rows: Rows, centers: Centers, run: int, row: int, later: int, p: int, bunch: Bunch
+) -> None:
+    """Make ``row`` the bunch's row p, and multiply it with its own centre."""
+    x, j = bunch.rows, simd.item(bunch.centers, p)
+    if rows.whole:
+        step = np.float32(simd.item(rows.gain, row * rows.own_gain))
+        blur = np.float32(rows.blur * step)
+        square, dot = _read(rows.source, row, later, rows.shift, x, p, centers.whole[run, j])
+    else:
+        step = quantize_row(rows, row, later, x, p)
+        blur = np.float32(INT16_BLUR * math.sqrt(rows.source.shape[1]) * step)
+        square, dot = _read(x, p, p, rows.shift, x, p, centers.whole[run, j])
+    simd.put(bunch.rounding, (STEP, p), step)
+    simd.put(bunch.rounding, (SQUARE, p), square * step * step)
+    simd.put(bunch.rounding, (MOVED, p), blur)
+    _note(bunch, p, p, simd.splat(dot, 1), simd.splat(ZERO, 1))
+
+
+@inline
+def _read(
+    source: Buffer, row: int, later: int, shift: Buffer, x: Buffer, p: int, center: Buffer
+) -> tuple[Any, Any]:
+    """Put a row in ``x``, and return its products with itself and with one centre."""
+    squares = dots = simd.splat(ZERO, LANES)
+    for c in range(0, x.shape[1], WORDS):
+        simd.prefetch(source, (later, c))
+        raw = simd.load_first(source, (row, c), WORDS, source.shape[1] - c)
+        part = simd.to_type_of(raw, x) - simd.load(shift, c, WORDS)
+        simd.store(x, (p, c), part)
+        squares = squares + simd.pair_products(part, part)
+        dots = dots + simd.pair_products(part, simd.load(center, c, WORDS))
+    return simd.total(squares), simd.total(dots)
+
+
+@inline
+def _note(bunch: Bunch, m: int, p: int, dots: Any, zeros: Any) -> None:
+    """Leave in the ranges from m on what `bound` needs to know of row p."""
+    simd.store(bunch.ranges, (STEP, m), dots * simd.item(bunch.rounding, (STEP, p)))
+    simd.store(bunch.ranges, (SQUARE, m), zeros + simd.item(bunch.rounding, (SQUARE, p)))
+    simd.store(bunch.ranges, (MOVED, m), zeros + simd.item(bunch.rounding, (MOVED, p)))
+
+
+@inline
+def multiply(centers: Centers, run: int, stop: int, bunch: Bunch) -> None:
+    """Multiply the rivals that are listed up to ``stop`` with their rows, four at a time."""
+    x, whole, listed = bunch.rows, centers.whole, bunch.centers
+    for m in range(BUNCH, stop, 4):
+        p = simd.item(bunch.owners, m >> 2)
+        j0, j1 = simd.item(listed, m), simd.item(listed, m + 1)
+        j2, j3 = simd.item(listed, m + 2), simd.item(listed, m + 3)
+        dot0 = dot1 = dot2 = dot3 = simd.splat(ZERO, LANES)
+        for c in range(0, x.shape[1], WORDS):
+            part = simd.load(x, (p, c), WORDS)
+            dot0 = dot0 + simd.pair_products(part, simd.load(whole, (run, j0, c), WORDS))
+            dot1 = dot1 + simd.pair_products(part, simd.load(whole, (run, j1, c), WORDS))
+            dot2 = dot2 + simd.pair_products(part, simd.load(whole, (run, j2, c), WORDS))
+            dot3 = dot3 + simd.pair_products(part, simd.load(whole, (run, j3, c), WORDS))
+        _note(bunch, m, p, simd.totals(dot0, dot1, dot2, dot3), simd.splat(ZERO, 4))
+
+
+@inline
+def bound(centers: Centers, run: int, first: int, stop: int, bunch: Bunch) -> None:
+    """Turn products into lower and upper bounds on the distances."""
+    ranges, rounding, listed = bunch.ranges, centers.rounding, bunch.centers
+    # A lane of x·c or |x|² adds up d / WORDS terms, and each sum costs u (|x|² + |c|²) a term.
+    # Half as much again covers the second order, and the other operations cost under 24u.
+    gamma = np.float32((3 * (bunch.rows.shape[1] // WORDS) + 24) * 2.0**-24)
+    for m in range(first, stop, 8):
+        dots = simd.load(ranges, (STEP, m), 8) * simd.pick(rounding, (run, STEP, 0), listed, m, 8)
+        norms = simd.load(ranges, (SQUARE, m), 8) + simd.pick(
+            rounding, (run, SQUARE, 0), listed, m, 8
+        )
+        moved = simd.load(ranges, (MOVED, m), 8) + simd.pick(
+            rounding, (run, MOVED, 0), listed, m, 8
+        )
+        squared, error = simd.multiply_add(dots, -2, norms), simd.multiply_add(norms, gamma, TINY)
+        low = simd.sqrt(simd.maximum(squared - error, ZERO)) * DOWN - moved
+        simd.store(ranges, (LOW, m), low)
+        simd.store(ranges, (HIGH, m), (simd.sqrt(squared + error) + moved) * UP)
+
+
+@inline
+def choose(
+    rows: Rows, centers: Centers, run: int, row: int, p: int, scratch: Scratch
+) -> tuple[int, Any]:
+    """Where row p's nearest centre is listed, and a bound below the others that are."""
+    bunch = scratch.bunch
+    ranges, listed = bunch.ranges, bunch.centers
+    first, stop = simd.item(bunch.starts, p), simd.item(bunch.starts, p + 1)
+    highs = simd.splat(simd.item(ranges, (HIGH, p)), 4)
+    for m in range(first, stop, 4):
+        other = simd.load(listed, m, 4) != simd.item(listed, p)
+        simd.store(ranges, (LOW, m), simd.where(other, simd.load(ranges, (LOW, m), 4), INFINITY))
+        highs = simd.minimum(highs, simd.where(other, simd.load(ranges, (HIGH, m), 4), INFINITY))
+    upper, own = simd.least(highs), simd.item(ranges, (LOW, p))
+    best, contenders = p, int(own <= upper)
+    second = simd.splat(INFINITY if own <= upper else own, 4)
+    for m in range(first, stop, 4):
+        low = simd.load(ranges, (LOW, m), 4)
+        close = simd.bits(low <= upper)
+        best = m + simd.lowest_bit(close | 16) if close else best
+        contenders += simd.count_bits(close)
+        second = simd.minimum(second, simd.where(low <= upper, INFINITY, low))
+    if contenders == 1:
+        return best, simd.least(second)
+
+    near = int(own <= upper)
+    scratch.near[0] = listed[p]
+    for m in range(first, stop):
+        if ranges[LOW, m] <= upper:
+            place = near - (near > 0 and scratch.near[near - 1] > listed[m])  # before its own
+            scratch.near[near] = scratch.near[place]
+            scratch.near[place] = listed[m]
+            near += 1
+    label = settle(rows.values, row, centers.exact, run, rows.tie, scratch, near)
+    for m in range(first, stop):
+        if listed[m] == label != listed[p]:
+            return m, -INFINITY
+    return p, -INFINITY
