@@ -5,6 +5,7 @@ import importlib
 import pkgutil
 import re
 import shlex
+import subprocess
 import sys
 
 import pytest
@@ -45,6 +46,16 @@ def test_the_page_on_r(tmp_path, monkeypatch):
     monkeypatch.setenv("RETICULATE_PYTHON", sys.executable)
     (code,) = re.findall(r"```r\n(.*?)```", (ROOT / "docs/r.md").read_text("utf-8"), re.DOTALL)
     assert support.r(f"sink(stderr())\n{code}\nsink(); cat(py_to_r(choice$k))", tmp_path) == 3
+
+
+def test_the_reference_has_every_public_name(tmp_path):
+    subprocess.run([sys.executable, ROOT / "docs/reference.py", tmp_path], check=True)
+    for module in ("kstable", "kstable/backend", "kstable/datasets", "kstable/plot"):
+        page = (tmp_path / f"{module}.html").read_text(encoding="utf-8")
+        names = {*importlib.import_module(module.replace("/", ".")).__all__} - {"datasets"}
+        if module == "kstable":
+            names |= {"Choice.p_value", "SecoMap.tree", "KMeans.predict", "Table.notes"}
+        assert names <= {*re.findall(r' id="([\w.]+)"', page)}
 
 
 def _example_backend_s_suite():
