@@ -39,7 +39,8 @@ def lloyd(X: NDArray[Any], init: NDArray[Any], n_iter: int) -> list[Entrant]:
 def _faiss(X: NDArray[np.float32], init: NDArray[np.float32], n_iter: int) -> object:
     import faiss
 
-    model = faiss.Kmeans(X.shape[1], len(init), niter=n_iter, max_points_per_centroid=len(X))
+    sizes = {"min_points_per_centroid": 1, "max_points_per_centroid": len(X)}
+    model = faiss.Kmeans(X.shape[1], len(init), niter=n_iter, **sizes)
     return model.train(X, init_centroids=init)
 
 

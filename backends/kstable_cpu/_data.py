@@ -61,7 +61,8 @@ class CpuData(Data):
         """Rows in a task: enough to fill panels, and few enough to share out and to interrupt."""
         by_work = 2**27 // (self.d * max(k, 16))
         threads = self.team.threads_for(self.cycles(n_runs, k))
-        by_share = self.n if threads == 1 else max(256, self.n * n_runs // (8 * threads))
+        least = min(256, 2**17 // self.d)
+        by_share = self.n if threads == 1 else max(least, self.n * n_runs // (8 * threads))
         return padded(max(1, min(by_work, by_share, self.n, 16384)), WORD)
 
     def cycles(self, n_runs: int, k: int) -> float:

@@ -92,7 +92,7 @@ def as_bytes(X: Buffer, team: Team) -> Buffer | None:
 def frame(X: Buffer, largest: float) -> tuple[Buffer, float]:
     """The screen's origin and scale. The origin lies amid the rows, and has their values."""
     n, d = X.shape
-    sample = X[:: -(-n // 63)]
+    sample = X[:: -(-n // min(63, max(7, 2**16 // d)))]
     origin = np.partition(sample, len(sample) // 2, axis=0)[len(sample) // 2].astype(np.float64)
     exponent = 30 - math.frexp(largest * math.sqrt(d))[1]
     # The scale must be a number of the screen's type. Capping it also leaves data so small that
