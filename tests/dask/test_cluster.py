@@ -118,7 +118,9 @@ def test_each_worker_gets_the_table_once(client, monkeypatch):
 
 
 @pytest.mark.parametrize("lazy", [True, False])
-def test_ctrl_c_leaves_nothing(lazy, client, during):
+def test_ctrl_c_leaves_nothing(lazy, client, during, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     during(lambda turn: turn == 1 and signal.raise_signal(signal.SIGINT))
     with pytest.raises(KeyboardInterrupt) as caught:  # which keeps every frame alive
         ks.stability(da.from_array(X, (999, 6)) if lazy else X, 5, executor=client)

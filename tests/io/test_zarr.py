@@ -14,9 +14,9 @@ X = np.arange(60.0).reshape(20, 3)
 @pytest.mark.parametrize("version", [2, 3])
 def test_arrays_and_groups(version, tmp_path):
     group = zarr.open_group(tmp_path / "g", zarr_format=version)
-    group.create_array("a", data=X, chunks=(7, 2))
+    group.create_array("a", shape=X.shape, dtype=X.dtype, chunks=(7, 2))[:] = X
     assert_array_equal(ks.read(tmp_path / "g", transpose=True).values, X.T)
-    group.create_array("b", data=X[:, 0])
+    group.create_array("b", shape=len(X), dtype=X.dtype)[:] = X[:, 0]
     assert_array_equal(ks.read(tmp_path / "g/b").values, X[:, :1])
     with pytest.raises(ValueError, match="add the name of one array in it: a, b"):
         ks.read(tmp_path / "g")

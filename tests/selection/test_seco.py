@@ -1,6 +1,7 @@
 """SeCo, against its definition and its paper."""
 
 import pickle
+import re
 from unittest import mock
 
 import numpy as np
@@ -102,7 +103,7 @@ def test_the_labels_of_all_runs_are_never_held_at_once():
 
 def test_one_bar_covers_every_k(capsys):
     ks.seco(X, [2, 3], n_runs=7, progress=True)
-    assert capsys.readouterr().err.count("SeCo:   0%|          | 00:00\r") == 1
+    assert len(re.findall(r"SeCo:   0%\| +\| 00:00\r", capsys.readouterr().err)) == 1
 
 
 @pytest.mark.parametrize(
