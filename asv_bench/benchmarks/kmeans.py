@@ -118,6 +118,12 @@ class Backends:
     params = (["cpu", "cuda", "portable"], [8, 200])
     param_names = ("backend", "columns")
 
+    def setup_cache(self) -> None:
+        """Compiles in a process of its own, so that the compiler is no part of the peak memory."""
+        for d in self.params[1]:
+            self.setup("cpu", d)
+            self.fit()
+
     def setup(self, backend: str, d: int) -> None:
         if not (status := ks.backends()[backend]).usable:
             raise NotImplementedError(status.reason)

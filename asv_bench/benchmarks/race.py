@@ -87,8 +87,12 @@ class Suite:
     def time_kstable(self, work: str) -> None:
         self.entrants[0].run()
 
-    def peakmem_kstable(self, work: str) -> None:
+    def track_peak_memory(self, work: str) -> float:
+        """The process's own peak would count the peers' imports and the compiler."""
         self.entrants[0].run()
+        return megabytes(self.entrants[0].run)
+
+    track_peak_memory.unit = "MB"
 
     def track_speedup(self, work: str) -> float:
         return hold(self.entrants).speedup
