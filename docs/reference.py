@@ -9,13 +9,16 @@ import pdoc.render
 
 import kstable
 from kstable.agreement._chance import Baseline
+from kstable.inputs._table import Table
 from kstable.selection._choice import Choice
 from kstable.selection._seco_result import SecoChoice, SecoMap
 from kstable.selection._stability import Stability
-from kstable.table import Table
 
 MODULES = ["kstable", "kstable.backend", "kstable.datasets", "kstable.plot", "kstable.testing"]
 RESULTS = [Baseline, Choice, SecoChoice, SecoMap, Stability, Table]
+
+
+PUBLIC = {*kstable.__all__, *(result.__name__ for result in RESULTS)}
 
 
 def _tidy(cls: pdoc.doc.Class) -> None:
@@ -24,7 +27,7 @@ def _tidy(cls: pdoc.doc.Class) -> None:
         del cls.members["__init__"]
     for name, member in cls.members.items():
         owner = next((base for base in cls.obj.__mro__ if name in vars(base)), object)
-        if owner.__module__.startswith("kstable") and owner.__name__.startswith("_"):
+        if owner.__module__.startswith("kstable") and owner.__name__ not in PUBLIC:
             member.taken_from = (cls.obj.__module__, f"{cls.name}.{name}")
 
 

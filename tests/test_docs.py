@@ -11,7 +11,7 @@ import sys
 import pytest
 
 import kstable
-from kstable.app._cli import main
+from kstable.app.cli._main import main
 from tests import support
 from tests.support import ROOT
 

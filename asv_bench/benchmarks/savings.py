@@ -8,7 +8,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from kstable_cpu import _labeller, _limits, _runs, _table
+from kstable_cpu import _labeller, _limits, _rows, _runs
 
 from . import race
 from .kmeans import CASES
@@ -49,7 +49,7 @@ def _assign_and_add_up_anew(runs: Any, centers: Any, active: Any) -> Any:
 SWITCHES: dict[str, Callable[[], Any]] = {
     "any bounds": partial(patch.object, _labeller.Labeller, "adopt", _adopt_without_bounds),
     "bounds by centre or group": partial(patch.object, _runs, "grouping", lambda data, k: None),
-    "compact copies": partial(patch.object, _table, "COPY_BUDGET", 0),
+    "compact copies": partial(patch.object, _rows, "COPY_BUDGET", 0),
     "sums of moved rows only": partial(
         patch.object, _runs.CpuRuns, "assign", _assign_and_add_up_anew
     ),

@@ -1,14 +1,20 @@
 """kstable's ``cpu`` backend: numba kernels on the library's own threads."""
 
+from importlib import import_module
 from typing import Any
 
 from kstable.backend import Backend, Data, Metric, to_host
 
 __all__: list[str] = []
 
+# Each metric's kernels. Their modules import numba, so they are named and not imported.
+_MODES = "kstable_cpu._modes", "CpuModes"
+_LOADERS = {"euclidean": ("kstable_cpu._data", "CpuData"), "matching": _MODES, "asd": _MODES}
+
 
 class CpuBackend(Backend):
     name = "cpu"
+    metric_names = tuple(_LOADERS)
 
     def why_unusable(self) -> str | None:
         try:
@@ -20,22 +26,9 @@ class CpuBackend(Backend):
         return None
 
     def load(self, X: Any, *, metric: Metric, n_threads: int | None) -> Data:
-        from kstable_cpu import _limits, _table
-
-        X = to_host(X)
-        if _table.is_large_file(X) and (
-            X.size > _limits.memory() // 2 if metric.categorical else not _table.is_readable(X)
-        ):
-            from kstable.backend._chunked import ChunkedData, FileChunks
-
-            return ChunkedData(FileChunks(X, metric, n_threads, _table.MAPPED_FROM_BYTES // 4))
-        if metric.categorical:
-            from kstable_cpu._modes import CpuModes
-
-            return CpuModes(X, metric, n_threads)
-        from kstable_cpu._data import CpuData
-
-        return CpuData(X, n_threads)
+        module, loader = _LOADERS[metric.name]
+        data: Data = getattr(import_module(module), loader).load(to_host(X), metric, n_threads)
+        return data
 
     def contingency(self, labels: Any, k: int, pairs: Any, n_threads: int | None) -> Any:
         from kstable_cpu._contingency import contingency

@@ -1,25 +1,23 @@
 """Hartigan's moves on the CPU."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from kstable.backend import Hartigan, Totals, tie_tolerance
-from kstable_cpu._kernels import retry, suspects
+from kstable_cpu._kernels import candidates, retry
 from kstable_cpu._kernels.layout import Buffer
 from kstable_cpu._runs import CpuRuns
-
-if TYPE_CHECKING:
-    from kstable_cpu._data import CpuData
+from kstable_cpu._table import CpuTable
 
 
 class CpuHartigan(Hartigan):
-    def __init__(self, data: "CpuData", runs: CpuRuns) -> None:
+    def __init__(self, data: CpuTable, runs: CpuRuns) -> None:
         self._cpu, self._batch = data, runs
-        self._odds = suspects.Odds(*np.ones((4, *runs.labeller.centers.reach.shape), np.float32))
+        self._factors = candidates.MoveFactors(
+            *np.ones((4, *runs.labeller.centers.reach.shape), np.float32)
+        )
         self._heaviest = float(runs.row_weights.max(initial=0)) or 1.0
 
-    def suspects(self, totals: Totals, active: Buffer) -> list[tuple[Buffer, ...]]:
+    def candidates(self, totals: Totals, active: Buffer) -> list[tuple[Buffer, ...]]:
         self._find(totals, active.astype(np.int64))
         state, weights = self._batch.labeller.state, self._batch.row_weights
         found: list[tuple[Buffer, ...]] = []
@@ -33,11 +31,11 @@ class CpuHartigan(Hartigan):
         return found
 
     def _find(self, totals: Totals, active: Buffer) -> Buffer:
-        """List the suspects in the state, and return the centres."""
+        """List the candidates in the state, and return the centres."""
         centers = totals.sums / np.where(totals.weights > 0, totals.weights, 1)[..., None]
         self._batch.labeller.adopt(centers, active)
-        self._set_odds(centers, totals.weights, active)
-        self._batch.labeller.launch(suspects.find, active, self._odds)
+        self._set_factors(centers, totals.weights, active)
+        self._batch.labeller.launch(candidates.find, active, self._factors)
         return np.asarray(centers)
 
     def round(self, totals: Totals, active: Buffer) -> Totals:
@@ -45,7 +43,7 @@ class CpuHartigan(Hartigan):
         sums, sizes = totals[:2]
         centers = self._find(totals, active)
         k = sizes.shape[1]
-        data.team.run(
+        data.threads.run(
             retry.retry,
             active.size,
             int(labeller.state.n_moves[active].sum()) * (k + 4) * (30 + data.d),
@@ -55,8 +53,8 @@ class CpuHartigan(Hartigan):
         )
         return self._batch.tally(active)
 
-    def _set_odds(self, centers: Buffer, sizes: Buffer, active: Buffer) -> None:
-        k, odds, spare = sizes.shape[1], self._odds, 1 + 2.0**-19
+    def _set_factors(self, centers: Buffer, sizes: Buffer, active: Buffer) -> None:
+        k, factors, spare = sizes.shape[1], self._factors, 1 + 2.0**-19
         join = np.sqrt(sizes / (sizes + self._heaviest)) / spare
         # A row that is nearly all of its cluster's weight stays, which caps the factor.
         rest = np.maximum(sizes - self._heaviest, sizes * 2.0**-41)
@@ -67,7 +65,7 @@ class CpuHartigan(Hartigan):
         origin, scale = self._cpu.frame
         own = 1.001 * (self._cpu.radius + scale * np.linalg.norm(centers - origin, axis=2))
         limit = self._batch.labeller.centers.reach[active, :k] + (ratio - 1) * own
-        odds.join[active, :k], odds.leave[active, :k] = join, leave
+        factors.join[active, :k], factors.leave[active, :k] = join, leave
         firsts = np.arange(0, k, 1 << self._batch.labeller.centers.grouping)
-        odds.group_join[active, : firsts.size] = np.minimum.reduceat(join, firsts, axis=1)
-        odds.limit[active, :k] = np.minimum(limit * spare, 2.0**126)
+        factors.group_join[active, : firsts.size] = np.minimum.reduceat(join, firsts, axis=1)
+        factors.limit[active, :k] = np.minimum(limit * spare, 2.0**126)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,14 +20,12 @@ from kstable_cpu._kernels.layout import (
     padded,
     plain,
 )
-
-if TYPE_CHECKING:
-    from kstable_cpu._data import CpuData
+from kstable_cpu._table import CpuTable
 
 GROUPS_BUDGET = 256 * 2**20  # for one run; a larger table may spend two bytes a value
 
 
-def grouping(data: "CpuData", k: int) -> int | None:
+def grouping(data: CpuTable, k: int) -> int | None:
     """How many centres share a lower bound, as a power of two; None if one a row is better.
 
     The thresholds are where the ways cross, on blobs and on uniform data.
@@ -42,9 +39,9 @@ def grouping(data: "CpuData", k: int) -> int | None:
 
 
 def adopt_centers(
-    data: "CpuData", rows: Rows, centers: Centers, new: Buffer, active: Buffer
+    data: CpuTable, rows: Rows, centers: Centers, new: Buffer, active: Buffer
 ) -> None:
-    data.team.run(
+    data.threads.run(
         adopt,
         active.size,
         2 * new.size + 100 * new.shape[0] * new.shape[1],
@@ -58,7 +55,7 @@ def adopt_centers(
 
 class Labeller:
     def __init__(
-        self, data: "CpuData", rows: Rows, n_runs: int, k: int, grouping: int | None
+        self, data: CpuTable, rows: Rows, n_runs: int, k: int, grouping: int | None
     ) -> None:
         n, d, chunk = data.n, data.d, data.chunk(n_runs, k)
         length, chunks = padded(n, WORD), -(-n // chunk)
@@ -72,7 +69,7 @@ class Labeller:
             n_moves=np.zeros((n_runs, chunks), np.int64),
             n_distances=np.zeros((n_runs, chunks), np.int64),
             chunk=chunk,
-            crowd=int(8 + k * min(0.5, d / 400)) >> (grouping or 0),
+            most_open=int(8 + k * min(0.5, d / 400)) >> (grouping or 0),
         )
         self.state.labels[:, :n] = -1
         self.state.keys[:, n:] = np.inf
@@ -93,7 +90,7 @@ class Labeller:
 
     def launch(self, kernel: Callable[..., None], active: Buffer, *more: object) -> None:
         """Run a kernel on each chunk of each active run."""
-        self._data.team.run(
+        self._data.threads.run(
             kernel,
             active.size * self.state.n_moves.shape[1],
             self._data.cycles(active.size, self._k),

@@ -4,12 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kstable.backend import Metric, Runs, Totals
-from kstable.backend._packed import PackedData
+from kstable.backend import Data, Metric, PackedData, Runs, Totals, streamed
+from kstable_cpu import _limits, _rows
 from kstable_cpu._kernels import mismatches, votes
 from kstable_cpu._kernels.layout import Buffer, aligned_zeros, plain
-from kstable_cpu._table import read_only
-from kstable_cpu._team import Team
+from kstable_cpu._threads import WorkerThreads
 
 
 class CpuModes(PackedData):
@@ -18,7 +17,13 @@ class CpuModes(PackedData):
 
     def __init__(self, X: Buffer, metric: Metric, n_threads: int | None) -> None:
         super().__init__(X, metric)
-        self.team, self._X = Team(n_threads), X
+        self.threads, self._X = WorkerThreads(n_threads), X
+
+    @classmethod
+    def load(cls, X: Buffer, metric: Metric, n_threads: int | None) -> Data:
+        if _rows.is_large_file(X) and X.size > _limits.memory() // 2:
+            return streamed(X, metric, n_threads, _rows.MAPPED_FROM_BYTES // 4)
+        return cls(X, metric, n_threads)
 
     def start(self, n_runs: int, k: int, weights: Buffer | None) -> Runs:
         return CpuModeRuns(self, n_runs, k, weights)
@@ -36,13 +41,13 @@ class CpuModes(PackedData):
     def _measure(self, centers: Buffer, labels: Buffer, out: Buffer) -> None:
         n_runs, k, size = centers.shape
         chunk = max(1, min(2**15 // size, 4096))
-        self.team.run(
+        self.threads.run(
             mismatches.measure,
             n_runs * -(-self.n // chunk),
             n_runs * self.n * (1 if out.size else k) * (size + 10),
             self.rows,
             plain(centers, np.int64).reshape(n_runs, k, self.planes, self.words),
-            *(self.metric.name == "asd", chunk, labels, out),
+            *(self.metric.planes_add_up, chunk, labels, out),
         )
 
     def elect(self, ballot: votes.Ballot) -> None:
@@ -53,15 +58,15 @@ class CpuModes(PackedData):
         given: tuple[object, ...]
         counters: tuple[int, ...]
         if levels <= 4:
-            codes = [0, 1, 3] if self.metric.name == "asd" else range(levels)
+            codes = self.metric.bit_patterns()
             patterns = np.array(codes if self.metric.center == "mode" else [], np.int64)
             kernel, given = votes.by_planes, (self.rows, ballot, patterns)
             counters, cycles = (5, votes.DIGITS, votes.WORDS), share * (100 + 6 * self.words)
         else:
-            self._X = read_only(np.ascontiguousarray(self._X, self.metric.code_type))
+            self._X = _rows.read_only(np.ascontiguousarray(self._X, self.metric.code_type))
             kernel, given = votes.by_codes, (self._X, ballot)
             counters, cycles = (64, levels), 3 * self.d * (share + count * levels)
-        self.team.run(
+        self.threads.run(
             kernel,
             tasks,
             cycles + 3 * tasks * self.n,
@@ -70,7 +75,7 @@ class CpuModes(PackedData):
         )
 
     def close(self) -> None:
-        self.team.close()
+        self.threads.close()
 
 
 class CpuModeRuns(Runs):

@@ -1,7 +1,5 @@
 """A batch of runs on the CPU."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from kstable.backend import Runs, Totals
@@ -9,13 +7,11 @@ from kstable_cpu._kernels.layout import Buffer, aligned_zeros, padded, plain
 from kstable_cpu._kernels.sums import DOUBLES, Ledger
 from kstable_cpu._kernels.sums import tally as book_moves
 from kstable_cpu._labeller import Labeller, grouping
-
-if TYPE_CHECKING:
-    from kstable_cpu._data import CpuData
+from kstable_cpu._table import CpuTable
 
 
 class CpuRuns(Runs):
-    def __init__(self, data: "CpuData", n_runs: int, k: int, weights: Buffer | None) -> None:
+    def __init__(self, data: CpuTable, n_runs: int, k: int, weights: Buffer | None) -> None:
         self._data = data
         self._k = k
         self.labeller = Labeller(data, data.compact_rows, n_runs, k, grouping(data, k))
@@ -42,7 +38,7 @@ class CpuRuns(Runs):
     def labels(self, active: Buffer) -> Buffer:
         return self.labeller.state.labels[active, : self._data.n]
 
-    def _remainders(self, active: Buffer) -> tuple[Buffer, Buffer]:
+    def remainders(self, active: Buffer) -> tuple[Buffer, Buffer]:
         sums, sizes = self._ledger.sums[active, ..., : self._data.d], self._ledger.weights[active]
         lost = [own[:, :, 1] - (own.sum(axis=2) - own[:, :, 0]) for own in (sums, sizes)]
         return lost[0], lost[1]
@@ -54,8 +50,8 @@ class CpuRuns(Runs):
         sums, weights = np.empty((active.size, k, data.d)), np.empty((active.size, k))
         cycles = int(moved.sum()) * (30 + 2 * data.d) + 2 * sums.size
         # Every part of a run reads all its moves, so runs are cut only to occupy idle threads.
-        parts = min(k, -(-data.team.threads_for(cycles) // active.size))
-        data.team.run(
+        parts = min(k, -(-data.threads.count_for(cycles) // active.size))
+        data.threads.run(
             book_moves,
             active.size * parts,
             cycles,

@@ -1,7 +1,6 @@
 """k-means++ on the CPU."""
 
 from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,13 +10,11 @@ from kstable_cpu._kernels.layout import Buffer, aligned_zeros, new_centers, new_
 from kstable_cpu._kernels.seeding import SPAN
 from kstable_cpu._kernels.target import PANEL
 from kstable_cpu._labeller import adopt_centers
-
-if TYPE_CHECKING:
-    from kstable_cpu._data import CpuData
+from kstable_cpu._table import CpuTable
 
 
 class CpuSeeding(Seeding):
-    def __init__(self, data: "CpuData", first: Buffer, weights: Buffer | None) -> None:
+    def __init__(self, data: CpuTable, first: Buffer, weights: Buffer | None) -> None:
         n, d, length = data.n, data.d, padded(data.n, SPAN)
         self._cpu = data
         self._screened = data.compact_rows
@@ -39,7 +36,7 @@ class CpuSeeding(Seeding):
         data, runs = self._cpu, self._runs
         rows = np.empty(uniforms.shape, dtype=np.int64)
         cycles = 4 * uniforms.size * (SPAN + data.n // SPAN)
-        data.team.run(seeding.draw, runs.size, cycles, self._costs, uniforms.copy(), rows)
+        data.threads.run(seeding.draw, runs.size, cycles, self._costs, uniforms.copy(), rows)
         candidates = data.take(rows)
         nearer, contending = self._screen(candidates)
 
@@ -60,7 +57,7 @@ class CpuSeeding(Seeding):
         adopt_centers(data, self._screened, centers, candidates, self._runs)
         nearer = np.empty((n_runs, trials, padded(data.n, SPAN) // PANEL), dtype=np.int64)
         gains = np.zeros((n_runs, trials, 2, self._chunks))
-        data.team.run(
+        data.threads.run(
             seeding.screen,
             n_runs * self._chunks,
             data.cycles(n_runs, trials),
@@ -77,7 +74,7 @@ class CpuSeeding(Seeding):
         data = self._cpu
         pairs = np.stack(np.broadcast_arrays(runs, trials), axis=1).astype(np.int64)
         gains = np.empty((len(pairs), self._costs.spans.shape[1]))
-        data.team.run(
+        data.threads.run(
             seeding.measure,
             len(pairs) * self._chunks,
             data.cycles(len(pairs), 1),

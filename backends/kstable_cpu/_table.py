@@ -1,134 +1,88 @@
-"""Preparing a table for the kernels."""
+"""A table loaded for the CPU."""
 
 import math
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
-from kstable.backend import tie_tolerance
-from kstable.backend._arrays import is_mapped
-from kstable_cpu._kernels import panel
-from kstable_cpu._kernels.layout import Buffer, Rows, aligned_zeros, padded
-from kstable_cpu._kernels.rows import INT16_BLUR, narrow, quantize
-from kstable_cpu._kernels.target import LANES, WORDS
-from kstable_cpu._team import Team
-
-# A compact copy pays once the table has left the caches, and is made up to this size.
-COPY_FROM_BYTES = 4 * 2**20
-COPY_BUDGET = 4 * 2**30
-COPY_FROM_COLUMNS = 24
-# A larger memory-mapped table is never copied whole.
-MAPPED_FROM_BYTES = 32 * 2**20
-# A small table of integers is not worth compiling kernels for its type.
-WIDENED_UP_TO_BYTES = 16 * 2**20
+from kstable.backend import Data
+from kstable_cpu import _rows
+from kstable_cpu._kernels import exact
+from kstable_cpu._kernels.layout import WORD, Buffer, Rows, padded, plain
+from kstable_cpu._threads import WorkerThreads
 
 
-def is_large_file(X: Buffer) -> bool:
-    return X.nbytes > MAPPED_FROM_BYTES and is_mapped(X)
+class CpuTable(Data):
+    xp = np
+    device = "cpu"
+    dtype = np.float64
 
+    def __init__(self, X: Buffer, n_threads: int | None) -> None:
+        self.n, self.d = X.shape
+        self.mapped = _rows.is_large_file(X)
+        self.threads = WorkerThreads(n_threads)
+        try:
+            self.values = _rows.readable(X, self.threads)
+            self._least, greatest = _rows.extremes(self.values, self.threads)
+        except BaseException:
+            self.close()
+            raise
+        self.largest = max(-self._least, greatest)
 
-def _read_as(X: Buffer) -> Any:
-    dtype = X.dtype.newbyteorder("=")
-    if dtype.kind == "f":
-        return np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
-    small = dtype != np.uint8 and X.size * 8 <= WIDENED_UP_TO_BYTES
-    return np.dtype(np.float64) if small else dtype
+    @cached_property
+    def frame(self) -> tuple[Buffer, float]:
+        return _rows.frame(self.values, self.largest)
 
+    @cached_property
+    def compact_rows(self) -> Rows:
+        """The rows in the form that is quickest to pass over many times."""
+        if self.mapped:
+            return _rows.in_place(self.values, *self.frame)
+        if self._least >= 0 and self.largest <= 255 and _rows.worth_a_copy(self.values, 1):
+            narrow = _rows.as_bytes(self.values, self.threads)
+            self.values = self.values if narrow is None else narrow
+        rows = _rows.in_place(self.values, *self.frame)
+        if _rows.worth_a_copy(self.values, 2):
+            return _rows.quantized(rows, self.chunk(1, 1), self.threads)
+        return rows
 
-def is_readable(X: Buffer) -> bool:
-    own = X.dtype.kind == "b" or X.dtype == _read_as(X)
-    return bool(own and X.flags.c_contiguous and X.flags.aligned)
+    @cached_property
+    def radius(self) -> float:
+        """In the screen's units, a little more than any row's distance from its origin."""
+        origin, scale = self.frame
+        squares = self.distances(origin[None, None], np.zeros((1, self.n), np.int32))
+        return scale * math.sqrt(squares.max()) + 2.0**-10
 
+    def chunk(self, n_runs: int, k: int) -> int:
+        """Rows in a task: enough to fill panels, and few enough to share out and to interrupt."""
+        by_work = 2**27 // (self.d * max(k, 16))
+        count = self.threads.count_for(self.cycles(n_runs, k))
+        least = min(256, 2**17 // self.d)
+        by_share = self.n if count == 1 else max(least, self.n * n_runs // (8 * count))
+        return padded(max(1, min(by_work, by_share, self.n, 16384)), WORD)
 
-def readable(X: Buffer, team: Team) -> Buffer:
-    """``X`` in a layout and type that kernels read: itself if it has them, or else a copy."""
-    X = X.view(np.uint8) if X.dtype.kind == "b" else X
-    return read_only(X if is_readable(X) else _converted(X, _read_as(X), team))
+    def cycles(self, n_runs: int, k: int) -> float:
+        """About what it costs to score every row against every centre."""
+        return n_runs * self.n * (10 + self.d * 0.5 + k * (self.d + 5) / 24)
 
+    def distances(self, centers: Buffer, labels: Buffer) -> Buffer:
+        n_runs = len(centers)
+        out = np.empty((n_runs, self.n))
+        chunk = self.chunk(n_runs, 1)
+        self.threads.run(
+            exact.own_distances,
+            n_runs * -(-self.n // chunk),
+            self.cycles(n_runs, 1),
+            self.values,
+            plain(centers, np.float64),
+            plain(labels, np.int32),
+            chunk,
+            out,
+        )
+        return out
 
-def _converted(X: Buffer, dtype: Any, team: Team) -> Buffer:
-    copy = np.empty(X.shape, dtype)
+    def take(self, rows: Buffer) -> Buffer:
+        return self.values[rows].astype(np.float64)
 
-    def convert(rows: slice) -> None:
-        with np.errstate(over="ignore"):  # an infinity is refused later, by its cell
-            copy[rows] = X[rows]
-
-    team.map(convert, *X.shape)
-    return copy
-
-
-def read_only(array: Buffer) -> Buffer:
-    """numba compiles anew for writable arrays, so kernels get every table read-only."""
-    view = array.view(np.ndarray)
-    view.flags.writeable = False
-    return view
-
-
-def extremes(X: Buffer, team: Team) -> tuple[float, float]:
-    """The least and the greatest value; NaN if there is one."""
-    found = np.array(team.map(lambda rows: (X[rows].min(), X[rows].max()), *X.shape), np.float64)
-    return float(found.min()), float(found.max())
-
-
-def worth_a_copy(X: Buffer, itemsize: int) -> bool:
-    return (
-        X.itemsize > itemsize
-        and X.shape[1] >= COPY_FROM_COLUMNS
-        and X.nbytes >= COPY_FROM_BYTES
-        and X.size * itemsize <= COPY_BUDGET
-    )
-
-
-def as_bytes(X: Buffer, team: Team) -> Buffer | None:
-    """``X``, whose values lie in [0, 255], as uint8 if that loses nothing."""
-    if (X[0] % 1).any():  # most tables show it at once, and then nothing is compiled
-        return None
-    copy = np.empty(X.shape, np.uint8)
-    lossy, chunk = np.zeros(1, np.bool_), max(1, 2**18 // X.shape[1])
-    team.run(narrow, -(-len(X) // chunk), X.size, X, chunk, copy, lossy)
-    return None if lossy[0] else read_only(copy)
-
-
-def frame(X: Buffer, largest: float) -> tuple[Buffer, float]:
-    """The screen's origin and scale. The origin lies amid the rows, and has their values."""
-    n, d = X.shape
-    sample = X[:: -(-n // min(63, max(7, 2**16 // d)))]
-    origin = np.partition(sample, len(sample) // 2, axis=0)[len(sample) // 2].astype(np.float64)
-    exponent = 30 - math.frexp(largest * math.sqrt(d))[1]
-    # The scale must be a number of the screen's type. Capping it also leaves data so small that
-    # float64 squares underflow to the exact path, where they tie as they do on other backends.
-    return origin, 2.0 ** min(exponent, 120 if _screen_type(X) is np.float32 else 400)
-
-
-def _screen_type(X: Buffer) -> Any:
-    """The narrowest float that holds every value of ``X``."""
-    return np.float32 if np.can_cast(X.dtype, np.float32) else np.float64
-
-
-def in_place(X: Buffer, origin: Buffer, scale: float) -> Rows:
-    """Rows that are screened straight from ``X``."""
-    d = X.shape[1]
-    offset = aligned_zeros((padded(d, LANES),), _screen_type(X))
-    offset[:d] = -origin * scale
-    gain = np.array([scale], dtype=offset.dtype)
-    whole, shift = X.dtype == np.uint8, np.zeros(padded(d, WORDS), np.int16)
-    if whole:
-        shift[:d] = origin
-    return Rows(
-        X, X, gain, 0, offset, whole, shift, np.float32(0), panel.gamma(d), 1 + tie_tolerance(d)
-    )
-
-
-def quantized(rows: Rows, chunk: int, team: Team) -> Rows:
-    """The same rows, screened from an int16 copy whose error is added to every bound."""
-    n, d = rows.values.shape
-    copy, steps = aligned_zeros((n, padded(d, 16)), np.int16), np.empty(n, np.float32)
-    team.run(quantize, -(-n // chunk), 2 * n * d, rows, chunk, copy, steps)
-    return rows._replace(
-        source=read_only(copy),
-        gain=steps,
-        own_gain=1,
-        offset=aligned_zeros(rows.offset.shape, np.float32),
-        whole=True,
-        blur=np.float32(INT16_BLUR * math.sqrt(d)),
-    )
+    def close(self) -> None:
+        self.threads.close()

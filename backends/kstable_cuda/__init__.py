@@ -13,6 +13,7 @@ _INSUFFICIENT_DRIVER, _NO_DEVICE = 35, 100
 
 class CudaBackend(Backend):
     name = "cuda"
+    metric_names = "euclidean", "matching", "asd"
 
     def why_unusable(self) -> str | None:
         try:
@@ -43,7 +44,9 @@ class CudaBackend(Backend):
         from kstable_cuda._data import CudaData
         from kstable_cuda._modes import CudaModes
 
-        return CudaModes(X, metric) if metric.categorical else CudaData(X)
+        kernels: dict[str, Any] = {"euclidean": CudaData, "matching": CudaModes, "asd": CudaModes}
+        data: Data = kernels[metric.name](X, metric)
+        return data
 
     def contingency(self, labels: Any, k: int, pairs: Any, n_threads: int | None) -> Any:
         from kstable_cuda._contingency import contingency

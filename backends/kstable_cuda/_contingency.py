@@ -3,7 +3,7 @@
 import cupy
 import numpy as np
 
-from kstable.backend._arrays import Array, HostArray, near
+from kstable.backend import Array, HostArray, on_device_of
 from kstable_cuda._launcher import Launcher
 from kstable_cuda._program import COUNTING
 
@@ -11,7 +11,7 @@ _SPAN = 2**14  # rows in a block
 
 
 def contingency(labels: Array, k: int, pairs: HostArray) -> HostArray:
-    with near(labels):
+    with on_device_of(labels):
         n, out = labels.shape[1], cupy.zeros((len(pairs), k, k), np.uint64)
         Launcher(COUNTING)(
             f"count_pairs<{'unsigned char' if labels.dtype == np.uint8 else 'int'}>",

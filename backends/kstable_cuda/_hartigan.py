@@ -1,21 +1,16 @@
 """Hartigan's moves on a CUDA device."""
 
-from typing import TYPE_CHECKING
-
 import cupy
 import numpy as np
 
-from kstable.backend import Hartigan, Totals, tie_tolerance
-from kstable.backend._arrays import Array, HostArray
+from kstable.backend import Array, Hartigan, HostArray, Totals, tie_tolerance
 from kstable_cuda._program import THREADS, WARP
 from kstable_cuda._runs import CudaRuns
-
-if TYPE_CHECKING:
-    from kstable_cuda._data import CudaData
+from kstable_cuda._table import CudaTable
 
 
 class CudaHartigan(Hartigan):
-    def __init__(self, data: "CudaData", runs: CudaRuns, weights: Array | None) -> None:
+    def __init__(self, data: CudaTable, runs: CudaRuns, weights: Array | None) -> None:
         super().__init__(data, runs, weights)
         self._cuda, self._batch = data, runs
         self._heaviest = 1.0 if weights is None else float(cupy.max(weights))

@@ -1,16 +1,13 @@
 """Keeping a batch's labels up with its centres."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import cupy
 import numpy as np
 
-from kstable.backend import tie_tolerance
-from kstable.backend._arrays import Array
+from kstable.backend import Array, tie_tolerance
 from kstable_cuda._program import THREADS, TILES, WARP
-
-if TYPE_CHECKING:
-    from kstable_cuda._data import CudaData
+from kstable_cuda._table import CudaTable
 
 
 def gamma(d: int) -> float:
@@ -22,7 +19,7 @@ def gamma(d: int) -> float:
 
 
 class Labeller:
-    def __init__(self, data: "CudaData", n_runs: int, k: int) -> None:
+    def __init__(self, data: CudaTable, n_runs: int, k: int) -> None:
         self._data = data
         self._k = k
         self._tile = next(t for t in TILES if data.d <= t.most_columns and k <= t.most_centers)

@@ -7,9 +7,7 @@ import array_api_compat.cupy
 import cupy
 import numpy as np
 
-from kstable.backend import Metric, Runs, Totals
-from kstable.backend._arrays import Array, HostArray
-from kstable.backend._packed import PackedData
+from kstable.backend import Array, HostArray, Metric, PackedData, Runs, Totals
 from kstable_cuda import _rows
 from kstable_cuda._launcher import Launcher
 from kstable_cuda._program import MODES, THREADS, WARP
@@ -27,7 +25,7 @@ class CudaModes(PackedData):
             super().__init__(X, metric)
             self.launch = Launcher(MODES)
             self.layout = {"planes": self.planes, "words": self.words}
-            self.layout["additive"] = int(metric.name == "asd")
+            self.layout["additive"] = int(self.metric.planes_add_up)
             self.table = {"rows": cupy.asarray(self.rows), "n": self.n, **self.layout}
             self.batch_bytes = min(self.batch_bytes, _rows.free_bytes() // 2)
             self._exit = stack.pop_all()

@@ -8,7 +8,7 @@ import cupy
 import cupyx
 import numpy as np
 
-from kstable.backend._arrays import Array, HostArray, place
+from kstable.backend import Array, HostArray, place
 from kstable_cuda._program import C_TYPES, HELD_BY
 
 CHUNK_BYTES = 128 * 2**20

@@ -1,23 +1,20 @@
 """A batch of runs on a CUDA device."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import cupy
 import numpy as np
 
-from kstable.backend import Runs, Totals
-from kstable.backend._arrays import Array, HostArray
+from kstable.backend import Array, HostArray, Runs, Totals
 from kstable_cuda._labeller import Labeller
 from kstable_cuda._program import THREADS
 from kstable_cuda._rows import weighted
 from kstable_cuda._survey import Span, survey
-
-if TYPE_CHECKING:
-    from kstable_cuda._data import CudaData
+from kstable_cuda._table import CudaTable
 
 
 class CudaRuns(Runs):
-    def __init__(self, data: "CudaData", n_runs: int, k: int, weights: Array | None) -> None:
+    def __init__(self, data: CudaTable, n_runs: int, k: int, weights: Array | None) -> None:
         self._data = data
         self._k = k
         self.labeller = Labeller(data, n_runs, k)

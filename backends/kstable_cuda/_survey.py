@@ -7,7 +7,7 @@ from typing import NamedTuple
 import cupy
 import numpy as np
 
-from kstable.backend._arrays import Array
+from kstable.backend import Array
 from kstable_cuda._launcher import Launcher
 from kstable_cuda._program import THREADS
 

@@ -12,12 +12,10 @@ from dask.system import CPU_COUNT
 from distributed import Client, futures_of
 from distributed.system import MEMORY_LIMIT
 
-from kstable.backend import Metric
-from kstable.backend._arrays import Array, HostArray, is_lazy, to_host
-from kstable.backend._chunked import Chunks, Shard
-from kstable.backend._chunked._chunks import FAN_IN, Call
-from kstable.backend._lazy import in_row_chunks
-from kstable.backend._registry import resolve
+from kstable.backend import Array, HostArray, Metric, resolve, to_host
+from kstable_dask._partition import FAN_IN, Call, Chunks
+from kstable_dask._shard import Shard
+from kstable_dask._storage import DaskStorage
 
 # Shares of the workers' memory. Dask begins to spill at 60%.
 _FOR_ROWS = 0.25  # their compact copies take up to half as much again
@@ -30,7 +28,8 @@ class DaskChunks(Chunks):
     remote = True
 
     def __init__(self, X: Array, metric: Metric, n_threads: int | None) -> None:
-        self._X = X = in_row_chunks(X if is_lazy(X) else da.from_array(X, ("auto", -1), name=False))
+        X = X if isinstance(X, da.Array) else da.from_array(X, ("auto", -1), name=False)
+        self._X = X = DaskStorage().as_rows(X)
         self.edges, self.d, self.metric = np.cumsum([0, *X.chunks[0]]), X.shape[1], metric
         self._get = dask.base.get_scheduler(collections=[X])
         owner = getattr(self._get, "__self__", None)
@@ -107,14 +106,12 @@ class DaskChunks(Chunks):
         self._shards = []
 
 
-def contingency(labels: Array, k: int, pairs: HostArray) -> HostArray:
+def contingency(labels: Array, k: int, pairs: HostArray, n_threads: int | None = 1) -> HostArray:
+    if not isinstance(labels, da.Array):
+        return resolve("auto", labels).contingency(labels, k, pairs, n_threads)
     blocks = labels.rechunk({0: -1}).to_delayed().ravel()
-    count = partial(_count, k=k, pairs=pairs)
+    count = partial(contingency, k=k, pairs=pairs)
     return to_host(_merged([_task("count", count, block) for block in blocks], sum, {}))
-
-
-def _count(labels: HostArray, k: int, pairs: HostArray) -> HostArray:
-    return resolve("auto", labels).contingency(labels, k, pairs, 1)
 
 
 class _Opaque:

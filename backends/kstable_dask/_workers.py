@@ -16,15 +16,15 @@ _TRIES = 4  # a task that has seen this many workers die is taken to be the caus
 _PATIENCE = 120  # seconds without any worker
 
 
-class _Guest:
-    """A table on a worker. It is opened by the first task, and closes when Dask drops it."""
+class _WorkerTable:
+    """A table on a worker. It is loaded by the first task, and closes when Dask drops it."""
 
-    def __init__(self, open_with: Callable[[int], AbstractContextManager[Any]], size: int) -> None:
-        self._open_with, self._size = open_with, size
-        self._lock, self._stack, self._opened = threading.Lock(), ExitStack(), None
+    def __init__(self, load: Callable[[int], AbstractContextManager[Any]], size: int) -> None:
+        self._load, self._size = load, size
+        self._lock, self._stack, self._loaded = threading.Lock(), ExitStack(), None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Guest, (self._open_with, self._size)
+        return _WorkerTable, (self._load, self._size)
 
     def __sizeof__(self) -> int:
         return self._size
@@ -34,15 +34,13 @@ class _Guest:
 
     def run(self, function: Callable[[Any, Any], Any], item: Any) -> Any:
         with self._lock:
-            if self._opened is None:
-                self._opened = self._stack.enter_context(
-                    self._open_with(get_worker().state.nthreads)
-                )
-            return function(self._opened, item)
+            if self._loaded is None:
+                self._loaded = self._stack.enter_context(self._load(get_worker().state.nthreads))
+            return function(self._loaded, item)
 
 
-def _visit(function: Callable[[Any, Any], Any], item: Any, guest: _Guest) -> Any:
-    return guest.run(function, item)
+def _visit(function: Callable[[Any, Any], Any], item: Any, table: _WorkerTable) -> Any:
+    return table.run(function, item)
 
 
 class Workers:
@@ -61,9 +59,9 @@ class Workers:
         """A context in which Dask arrays are computed by this client."""
         return self._client.as_current()  # type: ignore[no-any-return]
 
-    def share(self, open_with: Callable[[int], AbstractContextManager[Any]], size: int) -> None:
-        """``open_with(threads)`` opens the table on a worker. It is sent on first use."""
-        self._guest = partial(_Guest, open_with, size)
+    def share(self, load: Callable[[int], AbstractContextManager[Any]], size: int) -> None:
+        """``load(threads)`` loads the table on a worker. It is sent on first use."""
+        self._table = partial(_WorkerTable, load, size)
 
     def count(self) -> int:
         return len(self._present())
@@ -77,7 +75,7 @@ class Workers:
         return addresses
 
     def map(self, function: Callable[[Any, Any], Any], items: Sequence[Any]) -> Iterator[Any]:
-        """``function(opened table, item)`` for each item, in order."""
+        """``function(loaded table, item)`` for each item, in order."""
         waiting, tries, given = [*range(len(items))], [0] * len(items), 0
         results: dict[int, Any] = {}
         while given < len(items):
@@ -119,7 +117,7 @@ class Workers:
         """None if the worker has just gone."""
         if address not in self._copies or self._copies[address].status != "finished":
             try:
-                copy = self._client.scatter([self._guest()], [address], hash=False, timeout=5)[0]
+                copy = self._client.scatter([self._table()], [address], hash=False, timeout=5)[0]
             except (OSError, TimeoutError):
                 if address in self._client.nthreads():
                     raise

@@ -3,7 +3,8 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from kstable import datasets
+from kstable import _moved, datasets  # noqa: F401
+from kstable._version import __version__ as __version__
 from kstable.agreement._chance import chance_baseline
 from kstable.agreement._ensembles import accuracy_and_affinity, pairwise_agreement
 from kstable.agreement._pairs import ari, cramers_v, match_labels, mca
@@ -19,10 +20,11 @@ from kstable.selection._stability import stability
 
 if _TYPE_CHECKING:
     from kstable import plot as plot
-    from kstable.app._report import report
-    from kstable.estimators import KMeans, KModes, StableKMeans
+    from kstable.app.report._page import report
+    from kstable.estimators._kmeans import KMeans
+    from kstable.estimators._kmodes import KModes
+    from kstable.estimators._stable_kmeans import StableKMeans
 
-__version__ = "0.1.0"
 __all__ = [
     "Clustering",
     "KMeans",
@@ -56,7 +58,7 @@ def __getattr__(name: str) -> object:
     if name == "plot":
         return _import_module("kstable.plot")
     if name == "report":
-        return _import_module("kstable.app._report").report
+        return _import_module("kstable.app.report._page").report
     raise AttributeError(f"module 'kstable' has no attribute {name!r}")
 
 

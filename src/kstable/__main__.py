@@ -2,7 +2,7 @@
 
 import sys
 
-from kstable.app._cli import main
+from kstable.app.cli._main import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from kstable.backend._arrays import HostArray
-from kstable.cluster._inputs import cluster_count, non_negative, positive_integer, share
-from kstable.cluster._starts import Seed
+from kstable.backend import HostArray
+from kstable.inputs._arguments import cluster_count, non_negative, positive_integer, share
+from kstable.inputs._seed import Seed
 
 __all__ = ["genotypes", "microarray", "overlapping_mixture"]
 

@@ -10,7 +10,7 @@ from scipy import special, stats
 
 import kstable as ks
 from kstable.agreement._draws import random_labels, random_partition
-from kstable.cluster._starts import Seed
+from kstable.inputs._seed import Seed
 
 
 def partition(labels):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from kstable.backend._portable import PortableBackend
-from kstable.backend._portable._means import PortableData
+from kstable.backend._portable._data import PortableData
 from kstable.testing import BackendConformance, CategoricalConformance
 from kstable.testing._categories import groups
 from kstable.testing._subject import blobs
@@ -51,7 +51,6 @@ class TestPortableOnTorch(OnTorch, BackendConformance, CategoricalConformance):
     _category_shapes = ((70, 65, 3),)
 
 
-@pytest.mark.slow
 class TestPortableOnJax(OnJax, BackendConformance):
     backend = "portable"
     _shapes = ((130, 17, 5),)  # JAX compiles every operation anew for each shape
@@ -70,7 +69,6 @@ class TestCpuOnTorch(OnTorch, BackendConformance, CategoricalConformance):
     backend = "cpu"
 
 
-@pytest.mark.slow
 class TestCpuOnJax(OnJax, BackendConformance):
     backend = "cpu"
 
@@ -92,7 +90,7 @@ class SloppyData(PortableData):
 
 class Sloppy(PortableBackend):
     def load(self, X, *, metric, n_threads):
-        return SloppyData(X)
+        return SloppyData(X, metric)
 
 
 @pytest.mark.parametrize(

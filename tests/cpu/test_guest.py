@@ -118,7 +118,7 @@ def test_a_fit_starts_no_more_threads_than_it_may(monkeypatch):
 def test_import_and_help_load_no_compiler_and_no_scikit_learn():
     code = """
         import contextlib, sys
-        from kstable.app._cli import main
+        from kstable.app.cli._main import main
         with contextlib.suppress(SystemExit), contextlib.redirect_stdout(None):
             main(["--help"])
         print({"numba", "sklearn", "scipy", "cupy"} & set(sys.modules))

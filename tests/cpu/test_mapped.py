@@ -3,14 +3,14 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import kstable as ks
-from kstable.backend._packed import PackedData
+from kstable.backend import PackedData
 from kstable.testing._subject import blobs
 from tests.support import peak_bytes
 
 
 @pytest.fixture
 def mapped(tmp_path, monkeypatch):
-    monkeypatch.setattr("kstable_cpu._table.MAPPED_FROM_BYTES", 2**20)
+    monkeypatch.setattr("kstable_cpu._rows.MAPPED_FROM_BYTES", 2**20)
 
     def mapped(X):
         np.save(tmp_path / "X.npy", X)

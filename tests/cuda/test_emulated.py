@@ -14,9 +14,9 @@ from asv_bench.benchmarks.cuda import plain_lloyd
 from kstable.testing import BackendConformance, CategoricalConformance, _reference
 from kstable.testing._categories import groups
 from kstable.testing._subject import blobs
-from tests.cluster.test_exactness import cases, check_hartigan, check_lloyd
 from tests.cuda import standin
 from tests.cuda.emulator import KernelCrashError
+from tests.engine.test_exactness import cases, check_hartigan, check_lloyd
 
 pytestmark = [
     pytest.mark.usefixtures("machine"),
@@ -275,7 +275,6 @@ def test_the_sanitizers_find_nothing(sanitizer, machine):
         ("thread", "__syncthreads();  // the slice is in place", "", "data race"),
     ],
 )
-@pytest.mark.slow
 def test_the_sanitizers_find_a_planted_fault(sanitizer, right, wrong, report, machine):
     machine.mode, machine.edit = sanitizer, lambda source: source.replace(right, wrong)
     with pytest.raises(KernelCrashError, match=report):

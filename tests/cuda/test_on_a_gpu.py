@@ -7,7 +7,7 @@ from hypothesis import given, settings
 
 import kstable as ks
 from kstable.testing import BackendConformance, CategoricalConformance
-from tests.cluster.test_exactness import cases, check_lloyd
+from tests.engine.test_exactness import cases, check_lloyd
 
 if reason := ks.backends()["cuda"].reason:
     pytest.skip(f"no GPU: {reason}", allow_module_level=True)

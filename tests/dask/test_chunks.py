@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import kstable as ks
-from kstable.backend._chunked import Shard
-from kstable.backend._portable._means import PortableData
+from kstable.backend import Metric
+from kstable.backend._portable._data import PortableData
 from kstable.testing import BackendConformance, CategoricalConformance
 from kstable.testing._subject import blobs
+from kstable_dask._shard import Shard
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -34,7 +35,7 @@ class TestDask(BackendConformance, CategoricalConformance):
         """The plain version cannot work on lazy distances, so it gets the table in memory."""
         X, first = blobs(130, 17, 5), np.array([129, 3])
         with self._loaded(X) as data:
-            own, plain = data.seeding(first, None), PortableData(X).seeding(first, None)
+            own, plain = data.seeding(first, None), PortableData(X, Metric()).seeding(first, None)
             for uniforms in np.random.default_rng(0).random((4, 2, 3)):
                 assert_array_equal(own.extend(uniforms), plain.extend(uniforms))
 

@@ -13,8 +13,8 @@ from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
 
 import kstable as ks
-from kstable.app._cli import main
-from kstable.cluster._progress import Progress
+from kstable.app.cli._main import main
+from kstable.engine._progress import Progress
 from kstable.testing._subject import blobs
 
 X = blobs(4000, 6, 5)

@@ -44,8 +44,8 @@ def test_files_of_version_1_open():
 def test_refusals(tmp_path):
     path = tmp_path / "r"
     with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr("result.json", '{"format": "kstable", "version": 2}')
-    with pytest.raises(ValueError, match="version 2; upgrade"):
+        archive.writestr("result.json", '{"format": "kstable", "version": 99}')
+    with pytest.raises(ValueError, match="version 99; upgrade"):
         ks.load(path)
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr(

@@ -84,7 +84,9 @@ def names():
     for module in map(importlib.import_module, (*MODULES, "kstable.testing")):
         for name in module.__all__:
             value, path = getattr(module, name), f"{module.__name__}.{name}"
-            made_by_users = callable(value) and value is not ks.Clustering
+            made_by_users = (
+                inspect.isfunction(value) or inspect.isclass(value)
+            ) and value is not ks.Clustering
             found[path] = _parameters(value) if made_by_users else None
             found.update(_members(path, value) if inspect.isclass(value) else ())
     seco = RESULTS["seco"][1]()

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import kstable as ks
 from asv_bench.benchmarks import tables
 from kstable.backend import Data
-from kstable.cluster._starts import Seed
+from kstable.inputs._seed import Seed
 from kstable.selection import _seco
 from tests import support
 
@@ -57,7 +57,7 @@ def test_batches_threads_and_the_form_of_kept_runs_change_no_byte():
 
 def test_another_threshold_equals_another_call():
     first = pickle.loads(pickle.dumps(ks.seco(X, range(5, 9), n_runs=40, rng=0)))
-    with mock.patch("kstable.cluster._engine.run_batch", side_effect=AssertionError):
+    with mock.patch("kstable.engine._engine.run_batch", side_effect=AssertionError):
         again = first.at(0.6, index="ari")
     assert same(again, ks.seco(X, range(5, 9), n_runs=40, top=0.6, index="ari", rng=0))
 
@@ -94,7 +94,6 @@ def test_cardiotocography_as_in_the_paper():
         assert 0.45 <= ks.cramers_v(chosen, classes) <= 0.47
 
 
-@pytest.mark.slow
 def test_the_labels_of_all_runs_are_never_held_at_once():
     X = np.repeat([[0.0], [9.0]], 100_000, axis=0) + np.random.default_rng(0).random((200_000, 1))
     ks.seco(X[:50], 2, n_runs=2)

@@ -12,8 +12,8 @@ import numpy as np
 from kstable_cpu._kernels import panel, rivals, simd
 from kstable_cpu._kernels.hamerly import find_doubtful, record_moves, relabel_panel
 from kstable_cpu._kernels.layout import (
-    BUNCH,
     DOWN,
+    GROUP_ROWS,
     HIGH,
     INFINITY,
     LOW,
@@ -21,8 +21,8 @@ from kstable_cpu._kernels.layout import (
     UP,
     UPPER,
     Buffer,
-    Bunch,
     Centers,
+    RowGroup,
     Rows,
     Scratch,
     State,
@@ -47,12 +47,12 @@ def relabel(
         few, many = _sort_out(centers, state, run, start, count, scratch)
         computed = many * k
         for first in range(0, many, PANEL):
-            chosen = scratch.crowded[first:]
+            chosen = scratch.full_scan[first:]
             relabel_panel(rows, centers, state, run, start, chosen, many - first, scratch)
             keep_bounds(rows, centers, state, run, start, chosen, many - first, scratch)
-        for first in range(0, few, BUNCH):
-            chosen, left = scratch.todo[first:], min(BUNCH, few - first)
-            computed += _relabel_bunch(rows, centers, state, run, start, chosen, left, scratch)
+        for first in range(0, few, GROUP_ROWS):
+            chosen, left = scratch.todo[first:], min(GROUP_ROWS, few - first)
+            computed += _relabel_row_group(rows, centers, state, run, start, chosen, left, scratch)
         record_moves(state, run, chunk, size, scratch.before)
         state.n_distances[run, chunk] += computed
 
@@ -80,10 +80,10 @@ def stored_upper(upper: np.float32, drift: np.float32) -> Any:
 def _sort_out(
     centers: Centers, state: State, run: int, start: int, count: int, scratch: Scratch
 ) -> tuple[int, int]:
-    """Keep in ``todo`` the rows with few rival centres, and put those with many in ``crowded``."""
+    """Keep in ``todo`` the rows with few rival centres, and put the others in ``full_scan``."""
     if centers.fresh[run]:
         for m in range(count):
-            scratch.crowded[m] = m
+            scratch.full_scan[m] = m
         return 0, count
     width = state.lower.shape[2]
     few = many = 0
@@ -101,13 +101,13 @@ def _sort_out(
         key = (simd.least(lowest) - upper + simd.item(centers.reach, (run, label))) * DOWN
         simd.put(state.keys, (run, row), key)  # set again below unless there is no rival
         simd.put(scratch.todo, few, i)
-        simd.put(scratch.crowded, many, i)
-        few += (left > 0) & (left <= state.crowd)
-        many += left > state.crowd
+        simd.put(scratch.full_scan, many, i)
+        few += (left > 0) & (left <= state.most_open)
+        many += left > state.most_open
     if many % PANEL < PANEL // 4:  # too few to pay for a panel of their own
         for _ in range(many % PANEL):
             many -= 1
-            scratch.todo[few] = scratch.crowded[many]
+            scratch.todo[few] = scratch.full_scan[many]
             few += 1
     return few, many
 
@@ -142,7 +142,7 @@ def keep_bounds(
 
 
 @inline
-def _relabel_bunch(
+def _relabel_row_group(
     rows: Rows,
     centers: Centers,
     state: State,
@@ -153,39 +153,46 @@ def _relabel_bunch(
     scratch: Scratch,
 ) -> int:
     """Label rows from the distances that their bounds leave open; return how many that took."""
-    bunch = scratch.bunch
+    row_group = scratch.row_group
     for p in range(count):
-        simd.put(bunch.centers, p, simd.item(scratch.before, simd.item(chosen, p)))
-        row, later = start + simd.item(chosen, p), start + simd.item(chosen, p + BUNCH)
-        rivals.read(rows, centers, run, row, later, p, bunch)
-    rivals.bound(centers, run, 0, BUNCH, bunch)
-    stop, computed = BUNCH, count
+        simd.put(row_group.centers, p, simd.item(scratch.before, simd.item(chosen, p)))
+        row, later = start + simd.item(chosen, p), start + simd.item(chosen, p + GROUP_ROWS)
+        rivals.read(rows, centers, run, row, later, p, row_group)
+    rivals.bound(centers, run, 0, GROUP_ROWS, row_group)
+    stop, computed = GROUP_ROWS, count
     for p in range(count):
-        row, later = start + simd.item(chosen, p), start + simd.item(chosen, p + BUNCH)
-        end = _list_rivals(centers, state, run, row, later, p, stop, bunch)
+        row, later = start + simd.item(chosen, p), start + simd.item(chosen, p + GROUP_ROWS)
+        end = _list_rivals(centers, state, run, row, later, p, stop, row_group)
         computed += end - stop
-        simd.store(bunch.centers, end, simd.splat(simd.item(bunch.centers, p), 4))
+        simd.store(row_group.centers, end, simd.splat(simd.item(row_group.centers, p), 4))
         stop = end + 3 & -4
-        simd.put(bunch.starts, p + 1, stop)
-    rivals.multiply(centers, run, stop, bunch)
-    rivals.bound(centers, run, BUNCH, stop, bunch)
+        simd.put(row_group.starts, p + 1, stop)
+    rivals.multiply(centers, run, stop, row_group)
+    rivals.bound(centers, run, GROUP_ROWS, stop, row_group)
     for p in range(count):
         row = start + simd.item(chosen, p)
         best, second = rivals.choose(rows, centers, run, row, p, scratch)
-        _keep_row(centers, state, run, row, p, best, second, bunch)
+        _keep_row(centers, state, run, row, p, best, second, row_group)
     return computed
 
 
 @inline
 def _list_rivals(
-    centers: Centers, state: State, run: int, row: int, later: int, p: int, end: int, bunch: Bunch
+    centers: Centers,
+    state: State,
+    run: int,
+    row: int,
+    later: int,
+    p: int,
+    end: int,
+    row_group: RowGroup,
 ) -> int:
     """List from ``end`` on the centres of the groups whose bound is not above the row's own.
 
     Those bounds are erased, to be made anew. The least of the others is noted.
     """
     k, width = centers.exact.shape[1], state.lower.shape[2]
-    upper, lowest = simd.item(bunch.ranges, (HIGH, p)), simd.splat(INFINITY, LANES)
+    upper, lowest = simd.item(row_group.ranges, (HIGH, p)), simd.splat(INFINITY, LANES)
     for first in range(0, width, 64):
         groups = 0
         for j in range(first, min(first + 64, width), LANES):
@@ -200,30 +207,39 @@ def _list_rivals(
             group = first + simd.lowest_bit(groups)
             groups &= groups - 1
             if not centers.grouping:
-                simd.put(bunch.centers, end, group)
-                simd.put(bunch.owners, end >> 2, p)
+                simd.put(row_group.centers, end, group)
+                simd.put(row_group.owners, end >> 2, p)
                 end += 1
                 continue
             for j in range(group << centers.grouping, min(k, group + 1 << centers.grouping), 4):
                 four = simd.load(_FIRST_FOUR, 0, 4) + j
                 simd.store(
-                    bunch.centers, end, simd.where(four < k, four, simd.item(bunch.centers, p))
+                    row_group.centers,
+                    end,
+                    simd.where(four < k, four, simd.item(row_group.centers, p)),
                 )
-                simd.put(bunch.owners, end >> 2, p)
+                simd.put(row_group.owners, end >> 2, p)
                 end += 4
-    simd.put(bunch.lowest, p, simd.least(lowest))
+    simd.put(row_group.lowest, p, simd.least(lowest))
     return end
 
 
 @inline
 def _keep_row(
-    centers: Centers, state: State, run: int, row: int, p: int, best: int, second: Any, bunch: Bunch
+    centers: Centers,
+    state: State,
+    run: int,
+    row: int,
+    p: int,
+    best: int,
+    second: Any,
+    row_group: RowGroup,
 ) -> None:
     """Give a row the centre that is listed at ``best``, and keep the bounds that were found."""
-    listed, ranges = bunch.centers, bunch.ranges
+    listed, ranges = row_group.centers, row_group.ranges
     label, upper = simd.item(listed, best), simd.item(ranges, (HIGH, best))
     simd.put(ranges, (LOW, best), INFINITY)
-    for m in range(simd.item(bunch.starts, p), simd.item(bunch.starts, p + 1), 4):
+    for m in range(simd.item(row_group.starts, p), simd.item(row_group.starts, p + 1), 4):
         if centers.grouping:
             low = simd.least(simd.load(ranges, (LOW, m), 4))
             _lower(centers, state, run, row, simd.item(listed, m), low)
@@ -231,7 +247,7 @@ def _keep_row(
             for i in range(m, m + 4):
                 _lower(centers, state, run, row, simd.item(listed, i), simd.item(ranges, (LOW, i)))
     _lower(centers, state, run, row, simd.item(listed, p), simd.item(ranges, (LOW, p)))
-    gap = min(second, simd.item(bunch.lowest, p)) - upper
+    gap = min(second, simd.item(row_group.lowest, p)) - upper
     simd.put(state.labels, (run, row), label)
     simd.put(state.keys, (run, row), (gap + simd.item(centers.reach, (run, label))) * DOWN)
     simd.put(state.upper, (run, row), stored_upper(upper, simd.item(centers.drift, (run, label))))

@@ -32,15 +32,15 @@ def distance(values: Buffer, row: int, centers: Buffer, run: int, j: int) -> flo
 def settle(
     values: Buffer, row: int, centers: Buffer, run: int, tie: float, scratch: Scratch, count: int
 ) -> int:
-    """The row's label, by the tie rule, among the ascending ``scratch.near[:count]``."""
+    """The row's label, by the tie rule, among the ascending ``scratch.shortlist[:count]``."""
     least = 1e308
     for m in range(count):
-        scratch.exact[m] = distance(values, row, centers, run, scratch.near[m])
+        scratch.exact[m] = distance(values, row, centers, run, scratch.shortlist[m])
         least = min(least, scratch.exact[m])
     m = 0
     while m < count - 1 and scratch.exact[m] > least * tie:
         m += 1
-    return int(scratch.near[m])
+    return int(scratch.shortlist[m])
 
 
 @kernel

@@ -19,7 +19,7 @@ WORD = 64
 """Rows tested by one comparison. Chunks and row arrays are padded to a multiple of it."""
 BLOCK = 64
 """Columns of a panel that are in the first-level cache at once."""
-BUNCH = 8
+GROUP_ROWS = 8
 """Rows that meet their rival centres together."""
 
 UP = np.float32(1 + 2.0**-20)
@@ -80,20 +80,20 @@ class State(NamedTuple):
     n_moves: Buffer  # (B, chunks)
     n_distances: Buffer  # (B, chunks): how many were computed, over all iterations
     chunk: int  # rows in a task
-    crowd: int  # with more groups than this left open, a row joins a panel
+    most_open: int  # with more groups than this left open, a row joins a panel
 
 
-class Bunch(NamedTuple):
+class RowGroup(NamedTuple):
     """Some rows and a list of centres: first each row's own, and then each row's rivals.
 
     A row's rivals are padded with its own centre to a multiple of four.
     """
 
-    rows: Buffer  # (BUNCH, d padded) int16
-    rounding: Buffer  # (3, BUNCH): as for the centres
-    lowest: Buffer  # (BUNCH,): a bound below the centres that are not listed
+    rows: Buffer  # (GROUP_ROWS, d padded) int16
+    rounding: Buffer  # (3, GROUP_ROWS): as for the centres
+    lowest: Buffer  # (GROUP_ROWS,): a bound below the centres that are not listed
     centers: Buffer  # the list
-    starts: Buffer  # (BUNCH + 1,): where each row's rivals begin in it
+    starts: Buffer  # (GROUP_ROWS + 1,): where each row's rivals begin in it
     owners: Buffer  # the row of each four entries
     ranges: Buffer  # (3, entries): in the end, bounds on each distance
 
@@ -103,19 +103,19 @@ class Scratch(NamedTuple):
 
     before: Buffer  # the chunk's labels as the pass found them
     todo: Buffer  # rows whose key failed
-    crowded: Buffer  # rows to be scored against every centre
+    full_scan: Buffer  # rows to be scored against every centre
     tile: Buffer  # (BLOCK, LANES): rows, on their way into the panel
     panel: Buffer  # (BLOCK, PANEL): a column in each row of the array
     scores: Buffer  # (k, PANEL)
     lanes: Buffer  # (4, PANEL): a figure for each row of the panel
     labels: Buffer  # (PANEL,)
-    bunch: Bunch
-    near: Buffer  # centres that only float64 can tell apart
+    row_group: RowGroup
+    shortlist: Buffer  # centres that only float64 can tell apart
     exact: Buffer  # their float64 distances
 
 
 BLUR, NORM, UPPER, KEY = range(4)  # the rows of Scratch.lanes
-LOW, HIGH = range(2)  # of Bunch.ranges
+LOW, HIGH = range(2)  # of RowGroup.ranges
 STEP, SQUARE, MOVED = range(3)  # of each rounding
 
 
@@ -163,28 +163,28 @@ def new_centers(
 
 def new_scratch(chunk: int, k: int, d: int) -> Scratch:
     width = padded(k, LANES)
-    before, todo, crowded = aligned_zeros((3, chunk + 3 * WORD), np.int32)
+    before, todo, full_scan = aligned_zeros((3, chunk + 3 * WORD), np.int32)
     return Scratch(
-        *(before, todo, crowded),
+        *(before, todo, full_scan),
         aligned_zeros((BLOCK, LANES), np.float32),
         aligned_zeros((BLOCK, PANEL), np.float32),
         aligned_zeros((width, PANEL), np.float32),
         aligned_zeros((4, PANEL), np.float32),
         aligned_zeros((PANEL,), np.int32),
-        _new_bunch(width, d),
+        _new_row_group(width, d),
         aligned_zeros((width + 1,), np.int32),
         aligned_zeros((width,), np.float64),
     )
 
 
-def _new_bunch(k: int, d: int) -> Bunch:
-    entries = BUNCH * (k + 4)
-    return Bunch(
-        aligned_zeros((BUNCH, padded(d, WORDS)), np.int16),
-        aligned_zeros((3, BUNCH), np.float32),
-        aligned_zeros((BUNCH,), np.float32),
+def _new_row_group(k: int, d: int) -> RowGroup:
+    entries = GROUP_ROWS * (k + 4)
+    return RowGroup(
+        aligned_zeros((GROUP_ROWS, padded(d, WORDS)), np.int16),
+        aligned_zeros((3, GROUP_ROWS), np.float32),
+        aligned_zeros((GROUP_ROWS,), np.float32),
         aligned_zeros((entries,), np.int32),
-        aligned_zeros((BUNCH + 1,), np.int32) + BUNCH,
+        aligned_zeros((GROUP_ROWS + 1,), np.int32) + GROUP_ROWS,
         aligned_zeros((entries // 4,), np.int32),
         aligned_zeros((3, entries), np.float32),
     )

@@ -176,10 +176,10 @@ def decide(
         # A centre is out if its lower bound is above the best one's upper bound.
         radius = np.float64((lanes[UPPER, p] + lanes[BLUR, p]) * UP)
         limit = radius * radius + TINY - np.float64(lanes[NORM, p]) * (1.0 - rows.gamma)
-        near = 0
+        n_short = 0
         for j in range(k):
-            scratch.near[near] = j
-            near += scratch.scores[j, p] <= limit
+            scratch.shortlist[n_short] = j
+            n_short += scratch.scores[j, p] <= limit
         row = start + chosen[p]
-        scratch.labels[p] = settle(rows.values, row, centers.exact, run, rows.tie, scratch, near)
+        scratch.labels[p] = settle(rows.values, row, centers.exact, run, rows.tie, scratch, n_short)
         lanes[KEY, p] = -INFINITY

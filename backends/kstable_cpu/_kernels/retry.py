@@ -22,7 +22,7 @@ def retry(
     centers: Buffer,
     tie: float,
 ) -> None:
-    """Turn each run's list of suspects into its list of moves.
+    """Turn each run's list of candidates into its list of moves.
 
     ``sizes`` and ``centers`` have two entries a run: at the round's start, and as rows move.
     """

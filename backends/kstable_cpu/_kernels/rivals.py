@@ -3,7 +3,7 @@
 Row and centre are each rounded to whole multiples of a step of their own. The distance between
 the rounded points is computed, and how far the rounding moved them is added to its bounds.
 
-Each step waits long for the one before, so a bunch of rows takes each step together.
+Each step waits long for the one before, so a few rows take each step together.
 """
 
 import math
@@ -14,8 +14,8 @@ import numpy as np
 from kstable_cpu._kernels import simd
 from kstable_cpu._kernels.exact import settle
 from kstable_cpu._kernels.layout import (
-    BUNCH,
     DOWN,
+    GROUP_ROWS,
     HIGH,
     INFINITY,
     LOW,
@@ -26,8 +26,8 @@ from kstable_cpu._kernels.layout import (
     UP,
     ZERO,
     Buffer,
-    Bunch,
     Centers,
+    RowGroup,
     Rows,
     Scratch,
 )
@@ -37,10 +37,10 @@ from kstable_cpu._kernels.target import LANES, WORDS, inline
 
 @inline
 def read(
-    rows: Rows, centers: Centers, run: int, row: int, later: int, p: int, bunch: Bunch
+    rows: Rows, centers: Centers, run: int, row: int, later: int, p: int, row_group: RowGroup
 ) -> None:
-    """Make ``row`` the bunch's row p, and multiply it with its own centre."""
-    x, j = bunch.rows, simd.item(bunch.centers, p)
+    """Make ``row`` the row group's row p, and multiply it with its own centre."""
+    x, j = row_group.rows, simd.item(row_group.centers, p)
     if rows.whole:
         step = np.float32(simd.item(rows.gain, row * rows.own_gain))
         blur = np.float32(rows.blur * step)
@@ -49,10 +49,10 @@ def read(
         step = quantize_row(rows, row, later, x, p)
         blur = np.float32(INT16_BLUR * math.sqrt(rows.source.shape[1]) * step)
         square, dot = _read(x, p, p, rows.shift, x, p, centers.whole[run, j])
-    simd.put(bunch.rounding, (STEP, p), step)
-    simd.put(bunch.rounding, (SQUARE, p), square * step * step)
-    simd.put(bunch.rounding, (MOVED, p), blur)
-    _note(bunch, p, p, simd.splat(dot, 1), simd.splat(ZERO, 1))
+    simd.put(row_group.rounding, (STEP, p), step)
+    simd.put(row_group.rounding, (SQUARE, p), square * step * step)
+    simd.put(row_group.rounding, (MOVED, p), blur)
+    _note(row_group, p, p, simd.splat(dot, 1), simd.splat(ZERO, 1))
 
 
 @inline
@@ -72,19 +72,19 @@ def _read(
 
 
 @inline
-def _note(bunch: Bunch, m: int, p: int, dots: Any, zeros: Any) -> None:
+def _note(row_group: RowGroup, m: int, p: int, dots: Any, zeros: Any) -> None:
     """Leave in the ranges from m on what `bound` needs to know of row p."""
-    simd.store(bunch.ranges, (STEP, m), dots * simd.item(bunch.rounding, (STEP, p)))
-    simd.store(bunch.ranges, (SQUARE, m), zeros + simd.item(bunch.rounding, (SQUARE, p)))
-    simd.store(bunch.ranges, (MOVED, m), zeros + simd.item(bunch.rounding, (MOVED, p)))
+    simd.store(row_group.ranges, (STEP, m), dots * simd.item(row_group.rounding, (STEP, p)))
+    simd.store(row_group.ranges, (SQUARE, m), zeros + simd.item(row_group.rounding, (SQUARE, p)))
+    simd.store(row_group.ranges, (MOVED, m), zeros + simd.item(row_group.rounding, (MOVED, p)))
 
 
 @inline
-def multiply(centers: Centers, run: int, stop: int, bunch: Bunch) -> None:
+def multiply(centers: Centers, run: int, stop: int, row_group: RowGroup) -> None:
     """Multiply the rivals that are listed up to ``stop`` with their rows, four at a time."""
-    x, whole, listed = bunch.rows, centers.whole, bunch.centers
-    for m in range(BUNCH, stop, 4):
-        p = simd.item(bunch.owners, m >> 2)
+    x, whole, listed = row_group.rows, centers.whole, row_group.centers
+    for m in range(GROUP_ROWS, stop, 4):
+        p = simd.item(row_group.owners, m >> 2)
         j0, j1 = simd.item(listed, m), simd.item(listed, m + 1)
         j2, j3 = simd.item(listed, m + 2), simd.item(listed, m + 3)
         dot0 = dot1 = dot2 = dot3 = simd.splat(ZERO, LANES)
@@ -94,16 +94,16 @@ def multiply(centers: Centers, run: int, stop: int, bunch: Bunch) -> None:
             dot1 = dot1 + simd.pair_products(part, simd.load(whole, (run, j1, c), WORDS))
             dot2 = dot2 + simd.pair_products(part, simd.load(whole, (run, j2, c), WORDS))
             dot3 = dot3 + simd.pair_products(part, simd.load(whole, (run, j3, c), WORDS))
-        _note(bunch, m, p, simd.totals(dot0, dot1, dot2, dot3), simd.splat(ZERO, 4))
+        _note(row_group, m, p, simd.totals(dot0, dot1, dot2, dot3), simd.splat(ZERO, 4))
 
 
 @inline
-def bound(centers: Centers, run: int, first: int, stop: int, bunch: Bunch) -> None:
+def bound(centers: Centers, run: int, first: int, stop: int, row_group: RowGroup) -> None:
     """Turn products into lower and upper bounds on the distances."""
-    ranges, rounding, listed = bunch.ranges, centers.rounding, bunch.centers
+    ranges, rounding, listed = row_group.ranges, centers.rounding, row_group.centers
     # A lane of x·c or |x|² adds up d / WORDS terms, and each sum costs u (|x|² + |c|²) a term.
     # Half as much again covers the second order, and the other operations cost under 24u.
-    gamma = np.float32((3 * (bunch.rows.shape[1] // WORDS) + 24) * 2.0**-24)
+    gamma = np.float32((3 * (row_group.rows.shape[1] // WORDS) + 24) * 2.0**-24)
     for m in range(first, stop, 8):
         dots = simd.load(ranges, (STEP, m), 8) * simd.pick(rounding, (run, STEP, 0), listed, m, 8)
         norms = simd.load(ranges, (SQUARE, m), 8) + simd.pick(
@@ -123,9 +123,9 @@ def choose(
     rows: Rows, centers: Centers, run: int, row: int, p: int, scratch: Scratch
 ) -> tuple[int, Any]:
     """Where row p's nearest centre is listed, and a bound below the others that are."""
-    bunch = scratch.bunch
-    ranges, listed = bunch.ranges, bunch.centers
-    first, stop = simd.item(bunch.starts, p), simd.item(bunch.starts, p + 1)
+    row_group = scratch.row_group
+    ranges, listed = row_group.ranges, row_group.centers
+    first, stop = simd.item(row_group.starts, p), simd.item(row_group.starts, p + 1)
     highs = simd.splat(simd.item(ranges, (HIGH, p)), 4)
     for m in range(first, stop, 4):
         other = simd.load(listed, m, 4) != simd.item(listed, p)
@@ -143,15 +143,17 @@ def choose(
     if contenders == 1:
         return best, simd.least(second)
 
-    near = int(own <= upper)
-    scratch.near[0] = listed[p]
+    n_short = int(own <= upper)
+    scratch.shortlist[0] = listed[p]
     for m in range(first, stop):
         if ranges[LOW, m] <= upper:
-            place = near - (near > 0 and scratch.near[near - 1] > listed[m])  # before its own
-            scratch.near[near] = scratch.near[place]
-            scratch.near[place] = listed[m]
-            near += 1
-    label = settle(rows.values, row, centers.exact, run, rows.tie, scratch, near)
+            place = n_short - (
+                n_short > 0 and scratch.shortlist[n_short - 1] > listed[m]
+            )  # before its own
+            scratch.shortlist[n_short] = scratch.shortlist[place]
+            scratch.shortlist[place] = listed[m]
+            n_short += 1
+    label = settle(rows.values, row, centers.exact, run, rows.tie, scratch, n_short)
     for m in range(first, stop):
         if listed[m] == label != listed[p]:
             return m, -INFINITY

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 
 from kstable.agreement._draws import random_labels, random_partition
-from kstable.agreement._ensembles import Counter
+from kstable.agreement._ensembles import TableCounter
 from kstable.agreement._indices import INDICES
-from kstable.backend import Backend
-from kstable.backend._arrays import Array, HostArray
-from kstable.backend._registry import resolve
-from kstable.cluster import _inputs, _starts
-from kstable.cluster._coding import prepared
-from kstable.cluster._engine import Engine, Resources, opened
+from kstable.backend import Array, Backend, HostArray, resolve
 from kstable.cluster._frozen import Frozen
-from kstable.cluster._progress import Progress
+from kstable.engine import _starts
+from kstable.engine._engine import Engine
+from kstable.engine._options import Options
+from kstable.inputs import _arguments
+from kstable.inputs._seed import Seed
 
 _BLIND = {"label": random_labels, "partition": random_partition}
 
@@ -113,35 +112,36 @@ def chance_baseline(
     >>> chance.floor, round(chance.median, 2), round(chance.correct(0.9), 2)
     (0.25, 0.28, 0.86)
     """
-    null = _inputs.one_of(null, "null", ("prototype", *_BLIND))
-    index = _inputs.one_of(index, "index", tuple(INDICES))
-    n_draws, seed = _inputs.positive_integer(n_draws, "n_draws", least=2), _starts.Seed.of(rng)
+    options = Options.of(locals())
+    null = _arguments.one_of(null, "null", ("prototype", *_BLIND))
+    index = _arguments.one_of(index, "index", tuple(INDICES))
+    n_draws, seed = _arguments.positive_integer(n_draws, "n_draws", least=2), options.seed
     if null in _BLIND and isinstance(X, Integral):
-        n = _inputs.positive_integer(X, "X")
+        n = _arguments.positive_integer(X, "X")
     else:
-        table = prepared(X, metric, center, missing)
+        table = options.coded(X)
         n = table.values.shape[0]
-    k, resources = _inputs.cluster_count(k, n), Resources.of(backend, n_threads, progress)
+    k = _arguments.cluster_count(k, n)
     if null in _BLIND:
         labels = np.empty((n_draws, n), dtype=np.uint8 if k <= 256 else np.int32)
         for draw in range(n_draws):
             labels[draw] = _BLIND[null](n, k, seed(draw))
-        return _baseline(Counter(resolve(backend, labels), n_threads), labels, k, null, index)
-    with opened(table, resources, Progress(progress, "baseline", n_draws), {}) as engine:
+        return _baseline(
+            TableCounter(resolve(backend, labels), options.n_threads), labels, k, null, index
+        )
+    with Engine.load(table, options, "baseline") as engine:
         return prototype_baseline(engine, k, index, n_draws, seed)
 
 
-def prototype_baseline(
-    engine: Engine, k: int, index: str, n_draws: int, seed: _starts.Seed
-) -> Baseline:
+def prototype_baseline(engine: Engine, k: int, index: str, n_draws: int, seed: Seed) -> Baseline:
     draw = _starts.random_rows(seed)
     labels = engine.nearest(
         lambda runs: draw(engine.work, k, runs, None, engine.progress), n_draws, k
     )
-    return _baseline(Counter.of(engine), labels, k, "prototype", index)
+    return _baseline(TableCounter.of(engine), labels, k, "prototype", index)
 
 
-def _baseline(counter: Counter, labels: Array, k: int, null: str, index: str) -> Baseline:
+def _baseline(counter: TableCounter, labels: Array, k: int, null: str, index: str) -> Baseline:
     n = labels.shape[1]
     floor = {"mca": -(-n // k) / n, "cramers_v": 0.0, "ari": -0.5}[index]
     return Baseline(counter.pair_values(labels, k, index), floor, k, null, index)

@@ -4,16 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kstable.backend._arrays import HostArray, is_array, to_host
-from kstable.cluster._inputs import is_missing
+from kstable.backend import HostArray, to_host
+from kstable.backend._arrays import is_array
+from kstable.inputs._conversion import is_missing
 
 
-class Coded(NamedTuple):
+class CodedLabels(NamedTuple):
     codes: HostArray
     values: HostArray  # the label of each code
 
 
-def coded(labels: Any, name: str) -> Coded:
+def coded(labels: Any, name: str) -> CodedLabels:
     """``labels`` is a sequence, or a result that has ``labels``."""
     labels = labels if is_array(labels) or np.iterable(labels) else getattr(labels, "labels", None)
     if labels is None or isinstance(labels, str | bytes | dict | set):
@@ -36,10 +37,10 @@ def coded(labels: Any, name: str) -> Coded:
         absent = values != values
     if absent.any():
         raise ValueError(f"{name} has a missing label at row {absent[codes].argmax()}")
-    return Coded(codes, values)
+    return CodedLabels(codes, values)
 
 
-def coded_alike(named: dict[str, Any]) -> list[Coded]:
+def coded_alike(named: dict[str, Any]) -> list[CodedLabels]:
     """Labelings of the same rows."""
     found = [coded(labels, name) for name, labels in named.items()]
     for name, (codes, _) in zip(named, found, strict=True):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from kstable.backend._arrays import HostArray
+from kstable.backend import HostArray
 
 
 def random_labels(n: int, k: int, stream: np.random.Generator) -> HostArray:

@@ -8,25 +8,25 @@ import numpy as np
 from kstable.agreement._codes import coded_alike
 from kstable.agreement._indices import INDICES, Tables
 from kstable.agreement._pairs import matched_codes
-from kstable.backend import Backend
-from kstable.backend._arrays import Array, HostArray, is_array, to_host
-from kstable.backend._registry import resolve
-from kstable.cluster._engine import Engine
-from kstable.cluster._inputs import one_of, positive_integer
+from kstable.backend import Array, Backend, HostArray, resolve, to_host
+from kstable.backend._arrays import is_array
+from kstable.engine._engine import Engine
+from kstable.engine._options import Options
+from kstable.inputs._arguments import one_of
 
 _CELLS = 2**20  # in the tables that are counted at once
 _MOST_CLUSTERS = 1024  # beyond which a table is counted sparsely, one pair at a time
 
 
-class Counter(NamedTuple):
+class TableCounter(NamedTuple):
     """Counts contingency tables on a backend."""
 
     backend: Backend
     n_threads: int | None
 
     @classmethod
-    def of(cls, engine: Engine) -> "Counter":
-        return cls(engine.backend, engine.resources.n_threads)
+    def of(cls, engine: Engine) -> "TableCounter":
+        return cls(engine.backend, engine.options.n_threads)
 
     def pair_values(self, labels: Array, k: int, index: str) -> HostArray:
         """The agreement of each pair, once."""
@@ -113,8 +113,8 @@ def pairwise_agreement(
     found = coded_alike(_named(labelings, "labelings"))
     k = max(len(values) for _, values in found)
     labels = np.array([codes for codes, _ in found], dtype=np.uint8 if k <= 256 else np.int32)
-    threads = None if n_threads is None else positive_integer(n_threads, "n_threads")
-    return Counter(resolve(backend, labels), threads).all_pairs(labels, k, index)
+    threads = Options.of({"n_threads": n_threads}).n_threads
+    return TableCounter(resolve(backend, labels), threads).all_pairs(labels, k, index)
 
 
 def votes(labelings: list[HostArray]) -> HostArray:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kstable.backend._arrays import HostArray
+from kstable.backend import HostArray
 
 _MOST_DENSE_CELLS = 2**22
 

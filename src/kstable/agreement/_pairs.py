@@ -11,7 +11,9 @@ import numpy as np
 from kstable.agreement import _indices
 from kstable.agreement._codes import coded_alike
 from kstable.agreement._indices import Tables
-from kstable.backend._arrays import Array, Home, HostArray, is_array
+from kstable.backend import Array, HostArray
+from kstable.backend._arrays import is_array
+from kstable.backend._storage import ArrayLocation
 
 
 def _table(a: Any, b: Any) -> Tables:
@@ -98,7 +100,11 @@ def match_labels(a: Any, reference: Any, /) -> Array:
         fresh = (name for i in count(1) if (name := f"extra {i}") not in taken)
         names = np.array([*names.tolist(), *islice(fresh, n_new)], dtype=object)
     source = a if is_array(a) else getattr(a, "labels", None)
-    return Home.of(source).receive(names[codes]) if numeric and is_array(source) else names[codes]
+    return (
+        ArrayLocation.of(source).move_here(names[codes])
+        if numeric and is_array(source)
+        else names[codes]
+    )
 
 
 def matched_codes(codes: HostArray, reference: HostArray) -> HostArray:

@@ -1,42 +1,44 @@
 """One round of Hartigan's moves: the definition, which serves any backend."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from kstable.backend._arrays import Array, HostArray, to_host
+from kstable.backend._arrays import Array, HostArray
+from kstable.backend._metric import Totals
+from kstable.backend._steps import RequiredSteps, Runs
+from kstable.backend._storage import to_host
 from kstable.backend._tolerances import tie_tolerance
-
-if TYPE_CHECKING:
-    from kstable.backend._contract import Data, Runs, Totals
 
 _BLOCK = 2**20  # elements in the largest temporary array
 
 
 class Hartigan:
-    """Moves single rows for a batch of runs. A backend may override `suspects` alone, or `round`.
+    """Moves single rows for a batch of runs. A backend may override `candidates` or `round`.
 
     Taking a row x of weight w out of a cluster of weight W saves w W / (W - w) |x - c|², and
     putting it into one costs w W / (W + w) |x - c|².
     """
 
-    def __init__(self, data: "Data", runs: "Runs", weights: Array | None) -> None:
+    def __init_subclass__(cls) -> None:
+        if step := vars(cls).get("candidates") or vars(cls).get("suspects"):
+            cls.candidates = cls.suspects = step  # type: ignore[method-assign]
+
+    def __init__(self, data: RequiredSteps, runs: Runs, weights: Array | None) -> None:
         self._data = data
         self._runs = runs
         self._weights = weights
 
-    def round(self, totals: "Totals", active: HostArray) -> "Totals":
+    def round(self, totals: Totals, active: HostArray) -> Totals:
         """Find the rows that gain under ``totals``, and move in row order those that still do."""
         sums, sizes = (to_host(part).astype(np.float64) for part in totals[:2])
-        suspects = self.suspects(totals, active)
-        rows = np.zeros((active.size, max(len(own[0]) for own in suspects)), dtype=np.int64)
+        candidates = self.candidates(totals, active)
+        rows = np.zeros((active.size, max(len(own[0]) for own in candidates)), dtype=np.int64)
         clusters = np.full(rows.shape, -1)
-        for a, own in enumerate(suspects):
+        for a, own in enumerate(candidates):
             rows[a, : len(own[0])] = own[0]
             clusters[a, : len(own[0])] = self._retry(sums[a], sizes[a], *own)
         return self._runs.move(active, rows, clusters)
 
-    def suspects(self, totals: "Totals", active: HostArray) -> list[tuple[HostArray, ...]]:
+    def candidates(self, totals: Totals, active: HostArray) -> list[tuple[HostArray, ...]]:
         """For each run, the ascending rows that may gain, with their labels and their weights."""
         data, labels = self._data, self._runs.labels(active)
         weights = np.ones((1, data.n)) if self._weights is None else to_host(self._weights)
@@ -51,7 +53,9 @@ class Hartigan:
         found, known = map(np.flatnonzero, np.concatenate(parts, axis=1)), to_host(labels)
         return [(rows, known[a, rows], weights[owners[a], rows]) for a, rows in enumerate(found)]
 
-    def _may_gain(self, rows: Array, labels: Array, weights: Array, totals: "Totals") -> Array:
+    suspects = candidates  # another name for the step, which may be overridden under either
+
+    def _may_gain(self, rows: Array, labels: Array, weights: Array, totals: Totals) -> Array:
         """(A, rows): false where a matrix product proves that no move pays."""
         data, xp = self._data, self._data.xp
         origin, sizes, w = xp.mean(rows, axis=0), totals.weights[:, None, :], weights[..., None]

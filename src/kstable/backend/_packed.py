@@ -1,28 +1,53 @@
 """Categories as bit planes, for backends that count bits.
 
 A row is (planes + 1, words) int64, with column c in bit c % 64 of word c // 64. The last plane
-marks the values that are there, and the others are 0 where one is missing. For ``matching`` the
-planes are the code's binary digits. For ``asd`` they are g >= 1 and g >= 2, so that |g - c| is the
-number of planes that differ. A centre has no last plane, and is flattened.
+marks the values that are there, and the others are 0 where one is missing. The metric says
+what those planes are. A centre has no last plane, and is flattened.
 """
+
+from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
-from kstable.backend._arrays import Array, HostArray, to_host
-from kstable.backend._contract import Data, Metric
+from kstable.backend._arrays import Array, HostArray
+from kstable.backend._contract import Data
+from kstable.backend._metric import Metric
+from kstable.backend._storage import to_host
 
 _BLOCK = 2**19  # cells that are packed at once
+
+
+class PlanarMetric(Metric):
+    """A metric whose distances are counts of bits."""
+
+    planes_add_up: ClassVar[bool]
+    """Whether each plane that differs in a column counts, or the column counts once."""
+
+    def bit_planes(self, codes: HostArray) -> list[HostArray]:
+        """Each plane's bits, and last the mark of the values that are there."""
+        raise NotImplementedError
+
+    def plane_values(self) -> list[int]:
+        """What a bit of each plane adds to the code. There are at least two planes."""
+        raise NotImplementedError
+
+    def bit_patterns(self) -> Sequence[int]:
+        """Each code's bits, with the first plane's the lowest."""
+        raise NotImplementedError
 
 
 class PackedData(Data):
     """Packs the table, the starts and the centres on the host."""
 
+    metric: PlanarMetric
     dtype = np.float64
     largest = 0.0
 
     def __init__(self, X: Array, metric: Metric) -> None:
+        assert isinstance(metric, PlanarMetric)
         self.metric, (self.n, self.d) = metric, X.shape
-        self.planes = max(2, (metric.levels - 1).bit_length())
+        self.planes = len(metric.plane_values())
         self.words: int = -(-self.d // 64)
         self.rows = self._packed(X)
         self._whole: Array = None
@@ -32,14 +57,7 @@ class PackedData(Data):
         out = np.zeros((n, self.planes + 1, 8 * self.words), dtype=np.uint8)
         for first in range(0, n, step):
             codes = to_host(X[first : min(first + step, n), :])
-            if self.metric.name == "asd":
-                two = codes == 2
-                some = two | (codes == 1)
-                planes = [some, two, some | (codes == 0)]
-            else:
-                there = (codes >= 0) & (codes < self.metric.levels)
-                planes = [*(codes >> p & there for p in range(self.planes)), there]
-            for p, plane in enumerate(planes):
+            for p, plane in enumerate(self.metric.bit_planes(codes)):
                 bits = np.packbits(plane, axis=1, bitorder="little")
                 out[first : first + step, p, : bits.shape[1]] = bits
         return out.view(np.int64)
@@ -69,8 +87,8 @@ class PackedData(Data):
         planes = words.reshape(*words.shape[:-1], self.planes, -1)
         bits = np.unpackbits(planes, axis=-1, count=self.d, bitorder="little")
         codes = np.zeros((*words.shape[:-1], self.d), dtype=self.metric.code_type)
-        for p in range(self.planes):
-            codes += bits[..., p, :].astype(codes.dtype) << (0 if self.metric.name == "asd" else p)
+        for p, value in enumerate(self.metric.plane_values()):
+            codes += bits[..., p, :].astype(codes.dtype) * value
         return codes
 
     def run_bytes(self, k: int) -> int:

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 
-from kstable.backend._arrays import Array, place
-from kstable.backend._contract import Backend
+from kstable.backend._arrays import Array, HostArray, place
+from kstable.backend._contract import Backend, Data
+from kstable.backend._metric import Metric
+from kstable.backend._storage import storage_of
 
-_PREFERRED = {"host": "cpu", "cuda": "cuda", "dask": "dask", "other": "portable"}
+_PREFERRED = {"host": "cpu", "cuda": "cuda", "other": "portable"}
 
 
 @dataclass(frozen=True)
@@ -83,15 +85,16 @@ def backends() -> Mapping[str, BackendStatus]:
     )
 
 
-def resolve(backend: str | Backend, X: Array) -> Backend:
+def resolve(backend: str | Backend, X: Array, metric: Metric | None = None) -> Backend:
     """The backend to run ``X`` on. Only ``"auto"`` may settle for the portable one."""
     if isinstance(backend, Backend):
         name, found = backend.name, backend.why_unusable() or backend
     elif not isinstance(backend, str):
         raise TypeError(f"backend must be a name such as 'cpu', not {backend!r}")
     elif backend == "auto":
-        found = _open(name := _PREFERRED[place(X)])
-        if isinstance(found, str) and name != "dask":  # which is not gathered unasked
+        required = storage_of(X).backend
+        found = _open(name := required or _PREFERRED[place(X)])
+        if not required and (isinstance(found, str) or _lacks(found, metric)):
             found = _open(name := "portable")
     elif backend in _registered():
         name, found = backend, _open(backend)
@@ -100,4 +103,16 @@ def resolve(backend: str | Backend, X: Array) -> Backend:
         raise ValueError(f"backend must be one of {names}, not {backend!r}")
     if isinstance(found, str):
         raise RuntimeError(f"backend {name!r} is not usable: {found}")
+    if metric and _lacks(found, metric):
+        raise ValueError(f"the {name} backend has no kernel for the metric {metric.name!r}")
     return found
+
+
+def _lacks(backend: Backend, metric: Metric | None) -> bool:
+    return bool(metric and backend.metric_names and metric.name not in backend.metric_names)
+
+
+def streamed(X: HostArray, metric: Metric, n_threads: int | None, chunk_bytes: int) -> Data:
+    """A mapped table that is loaded a chunk at a time, for a backend that cannot take it whole."""
+    data: Data = _registered()["dask"].load().stream(X, metric, n_threads, chunk_bytes)
+    return data

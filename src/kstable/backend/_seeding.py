@@ -1,14 +1,11 @@
 """One step of k-means++: the definition, which serves any backend."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from kstable.backend._arrays import Array, HostArray, to_host
+from kstable.backend._arrays import Array, HostArray
+from kstable.backend._steps import RequiredSteps
+from kstable.backend._storage import to_host
 from kstable.backend._tolerances import SUM_TOLERANCE
-
-if TYPE_CHECKING:
-    from kstable.backend._contract import Data
 
 
 class Seeding:
@@ -18,7 +15,7 @@ class Seeding:
     override `lowered` alone, or `extend`.
     """
 
-    def __init__(self, data: "Data", first: HostArray, weights: Array | None) -> None:
+    def __init__(self, data: RequiredSteps, first: HostArray, weights: Array | None) -> None:
         self._data = data
         self._weights = weights
         unseeded = data.xp.full((first.size, data.n), np.inf, dtype=data.dtype, device=data.device)

@@ -1,5 +1,11 @@
 """When two numbers count as equal, on every backend."""
 
+from typing import Any
+
+import numpy as np
+
+from kstable.backend._arrays import Array
+
 SUM_TOLERANCE = 1e-12  # sums over all rows that differ by less are equal, on every backend
 
 
@@ -17,3 +23,14 @@ def tie_tolerance(d: int) -> float:
     True
     """
     return (d + 256) * 2.0**-52
+
+
+def farthest_first(xp: Any, device: Any, distances: Array, count: int, d: int) -> tuple[Any, ...]:
+    """The places and values of up to ``count`` positive distances: largest first, ties in order."""
+    places = xp.arange(distances.shape[0], device=device)
+    found: dict[int, float] = {}
+    while len(found) < count and distances.shape[0] and (farthest := float(xp.max(distances))):
+        place = int(xp.argmax(xp.astype(distances >= farthest * (1 - tie_tolerance(d)), xp.int8)))
+        found[place] = float(distances[place])
+        distances = xp.where(places == place, xp.zeros_like(distances), distances)
+    return np.array([*found], dtype=np.int64), np.array([*found.values()])

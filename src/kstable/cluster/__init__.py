@@ -1,1 +1,1 @@
-"""Clustering algorithms, written once against the array API and the backend contract."""
+"""`kmeans`, `kmodes` and their result."""

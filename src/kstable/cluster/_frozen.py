@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from kstable._version import FORMAT_VERSION
+
 
 class Frozen:
     """The base of frozen dataclasses whose NumPy arrays are read-only, also once unpickled."""
@@ -14,9 +16,19 @@ class Frozen:
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_version": FORMAT_VERSION}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
+        if (version := state.pop("_version", 1)) > FORMAT_VERSION:
+            raise ValueError(f"the pickle's format is version {version}; upgrade kstable")
+        if version == 1:
+            self._from_version_1(state)
         self.__dict__.update(state)
         self.__post_init__()
+
+    def _from_version_1(self, state: dict[str, Any]) -> None:
+        """Bring the fields of such a pickle up to date."""
 
     def _sentences(self) -> list[str]:
         """The result in plain words."""

@@ -3,12 +3,14 @@
 from typing import Any
 
 from kstable.backend import Backend
-from kstable.cluster import _inputs, _starts
-from kstable.cluster._engine import Resources
-from kstable.cluster._ensemble import Plan
 from kstable.cluster._fit import best_fit
-from kstable.cluster._origin import Origin
+from kstable.cluster._provenance import Provenance
 from kstable.cluster._result import Clustering
+from kstable.engine import _starts
+from kstable.engine._options import Options
+from kstable.engine._plans import Plan
+from kstable.inputs import _arguments
+from kstable.metrics._euclidean import EUCLIDEAN
 
 
 def kmeans(
@@ -77,26 +79,16 @@ def kmeans(
     >>> sorted(fit.centers.tolist()), fit.inertia
     ([[0.0, 1.0], [8.0, 1.0]], 4.0)
     """
-    n_init = _inputs.positive_integer(n_init, "n_init")
-    streams = _starts.Seed.of(rng)
-    if not isinstance(init, str):
-        starts, n_init = _starts.given(lambda run: init), 1
-    elif _inputs.one_of(init, "init", ("k-means++", "random")) == "random":
-        starts = _starts.random_rows(streams)
+    arguments = dict(locals())
+    options = Options.of(arguments)
+    k, n_init = _arguments.positive_integer(k, "k"), _arguments.positive_integer(n_init, "n_init")
+    if isinstance(init, str):
+        starts = _starts.DRAWN[_arguments.one_of(init, "init", (*_starts.DRAWN,))](options.seed)
     else:
-        starts = _starts.plus_plus(streams)
-    plan = Plan(
-        k=_inputs.positive_integer(k, "k"),
-        starts=starts,
-        n_runs=n_init,
-        group=n_init,
-        hartigan=_inputs.one_of(algorithm, "algorithm", ("hartigan", "lloyd")) == "hartigan",
-        max_iter=_inputs.positive_integer(max_iter, "max_iter"),
-        tol=_inputs.non_negative(tol, "tol"),
-    )
-    resources = Resources(backend, n_threads, progress, executor)
-    settings = {"init": init, "n_init": n_init, "algorithm": algorithm, "max_iter": max_iter}
-    settings |= {"tol": tol, "sample_weight": sample_weight}
-    origin = Origin.of("kmeans", X, streams, hold=False, k=plan.k, **settings)
-    table = _inputs.as_table(X, "X")
-    return best_fit(table, plan, sample_weight, resources, origin, repeatable=True)
+        starts, n_init = _starts.given(lambda run: init), 1
+    hartigan = _arguments.one_of(algorithm, "algorithm", ("hartigan", "lloyd")) == "hartigan"
+    limits = options.max_iter, _arguments.non_negative(tol, "tol")
+    plan = Plan(k, starts, n_init, n_init, hartigan, *limits)
+    provenance = Provenance.of("kmeans", arguments | {"n_init": n_init}, options.seed, hold=False)
+    table = EUCLIDEAN.encoded(X, "X")
+    return best_fit(table, plan, sample_weight, options, provenance, repeatable=True)

@@ -3,14 +3,15 @@
 from typing import Any
 
 from kstable.backend import Backend, to_host
-from kstable.cluster import _inputs, _starts
-from kstable.cluster._cao import cao
-from kstable.cluster._coding import Coded, prepared
-from kstable.cluster._engine import Resources
-from kstable.cluster._ensemble import Plan
 from kstable.cluster._fit import best_fit
-from kstable.cluster._origin import Origin
+from kstable.cluster._provenance import Provenance
 from kstable.cluster._result import Clustering
+from kstable.engine import _starts
+from kstable.engine._cao import cao
+from kstable.engine._options import Options
+from kstable.engine._plans import Plan
+from kstable.inputs import _arguments
+from kstable.metrics._definition import CodedTable, metric_names
 
 
 def kmodes(
@@ -64,29 +65,25 @@ def kmodes(
     >>> fit.centers.tolist(), fit.predict([["red", "square"]]).tolist()
     ([['green', 'long'], ['red', 'round']], [1])
     """
-    k, n_init = _inputs.positive_integer(k, "k"), _inputs.positive_integer(n_init, "n_init")
-    max_iter, seed = _inputs.positive_integer(max_iter, "max_iter"), _starts.Seed.of(rng)
-    table = prepared(X, metric, center, missing, usual="matching")
-    assert isinstance(table, Coded)
+    arguments = dict(locals())
+    options = Options.of(arguments)
+    k, n_init = _arguments.positive_integer(k, "k"), _arguments.positive_integer(n_init, "n_init")
+    table = options.coded(X, metric_names(categorical=True))
     if not isinstance(init, str):
         starts, n_init = _given(table, init), 1
-    elif _inputs.one_of(init, "init", ("k-means++", "random", "cao")) == "cao":
+    elif _arguments.one_of(init, "init", (*_starts.DRAWN, "cao")) == "cao":
         starts, n_init = cao(table.values), 1
     else:
-        starts = _starts.random_rows(seed) if init == "random" else _starts.plus_plus(seed)
-    plan = Plan(k, starts, n_init, n_init, False, max_iter)
-    settings = {"metric": metric, "center": center, "missing": missing, "init": init}
-    settings |= {"n_init": n_init, "max_iter": max_iter, "sample_weight": sample_weight}
-    origin = Origin.of("kmodes", X, seed, hold=False, k=k, **settings)
-    return best_fit(
-        table, plan, sample_weight, Resources(backend, n_threads, progress, executor), origin
-    )
+        starts = _starts.DRAWN[init](options.seed)
+    plan = Plan(k, starts, n_init, n_init, False, options.max_iter)
+    provenance = Provenance.of("kmodes", arguments | {"n_init": n_init}, options.seed, hold=False)
+    return best_fit(table, plan, sample_weight, options, provenance)
 
 
-def _given(table: Coded, init: Any) -> _starts.Starts:
+def _given(table: CodedTable, init: Any) -> _starts.Starts:
     given = table.coding.encoded(init, "init", table.values.shape[1])
     codes = to_host(given.values)
-    if given.coding.metric != table.coding.metric:
+    if given.coding.categories and codes.max() >= table.coding.metric.levels:
         row, column = divmod(int(codes.argmax()), codes.shape[1])
         raise ValueError(f"init has a value at {given._cell(row, column)} that X does not have")
     return _starts.given(lambda run: codes)

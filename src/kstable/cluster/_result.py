@@ -4,15 +4,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from kstable.backend import Backend, _lazy
-from kstable.backend._arrays import Array, HostArray
-from kstable.cluster._alleles import aligned
-from kstable.cluster._coding import Coding
+import numpy as np
+
+from kstable.backend import Array, Backend, HostArray, to_host
+from kstable.backend._storage import ArrayLocation, storage_of
 from kstable.cluster._frozen import Frozen
-from kstable.cluster._inputs import as_table
-from kstable.cluster._measure import nearest
-from kstable.cluster._origin import Origin
-from kstable.table import Table
+from kstable.cluster._provenance import Provenance
+from kstable.engine._engine import Engine
+from kstable.engine._measure import nearest
+from kstable.engine._options import Options
+from kstable.engine._plans import Run
+from kstable.inputs._alleles import aligned
+from kstable.inputs._table import Table
+from kstable.metrics._definition import Coding
+from kstable.metrics._euclidean import EUCLIDEAN
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,14 +48,17 @@ class Clustering(Frozen):
     converged: bool
     backend: str
     _exact_centers: HostArray
-    _coding: Coding | None
+    _coding: Coding
     _column_names: Sequence[str] | None
     _alleles: Sequence[Sequence[str]] | None
     _asked_backend: str | Backend
     _n_threads: int | None
-    _origin: Origin = field(default_factory=Origin, kw_only=True)
+    _provenance: Provenance = field(default_factory=Provenance, kw_only=True)
     _lineage: tuple[int, ...] | None = field(default=None, kw_only=True)
     """Numbers that the clusters keep from k to k, and that decide their colours."""
+
+    def _from_version_1(self, state: dict[str, Any]) -> None:
+        state["_provenance"], state["_coding"] = state.pop("_origin"), state["_coding"] or EUCLIDEAN
 
     def __repr__(self) -> str:
         k, d = self._exact_centers.shape
@@ -62,7 +70,7 @@ class Clustering(Frozen):
 
     def _sentences(self) -> list[str]:
         (k, d), n = self._exact_centers.shape, self.labels.shape[0]
-        sizes = _lazy.sizes(self.labels, k).tolist()
+        sizes = cluster_sizes(self.labels, k).tolist()
         shown = ", ".join(map(str, sizes)) if k <= 30 else f"{min(sizes)} to {max(sizes)}"
         ending = "converged" if self.converged else "was stopped before it converged"
         return [
@@ -97,7 +105,7 @@ class Clustering(Frozen):
         d = self._exact_centers.shape[1]
         if self._alleles and isinstance(Y, Table):
             Y = aligned(Y, self._alleles)
-        table = self._coding.encoded(Y, "Y", d) if self._coding else as_table(Y, "Y")
+        table = self._coding.encoded(Y, "Y", d)
         if table.values.shape[1] != d:
             raise ValueError(f"Y has {table.values.shape[1]} columns, but the fit has {d}")
         names = zip(table.column_names or (), self._column_names or (), strict=False)
@@ -106,4 +114,31 @@ class Clustering(Frozen):
                 raise ValueError(f"column {column} of Y is {found!r}, but was {fitted!r} in X")
         backend = self._asked_backend if backend is None else backend
         threads = self._n_threads if n_threads is None else n_threads
-        return nearest(table, "Y", self._exact_centers, backend, threads)
+        options = Options.of({"backend": backend, "n_threads": threads})
+        return nearest(table, "Y", self._exact_centers, options)
+
+
+def clustering_fields(engine: Engine, run: Run, provenance: Provenance) -> dict[str, Any]:
+    """The fields of a `Clustering`, from a run that is in the table's own columns."""
+    table, data, location = engine.table, engine.data, ArrayLocation.of(engine.table.values)
+    exact, shown = table.coding.metric.decode(table.coding, data, run.centers)
+    as_text = isinstance(shown, np.ndarray) and shown.dtype.kind not in "biuf"
+    return {
+        "labels": location.move_here(data.xp.astype(run.labels, data.xp.int32)),
+        "centers": shown if as_text else location.move_here(shown),
+        "inertia": run.inertia,
+        "n_iter": run.n_iter,
+        "converged": run.converged,
+        "backend": engine.backend.name,
+        "_exact_centers": exact,
+        "_coding": table.coding,
+        "_column_names": table.column_names,
+        "_alleles": table._alleles,
+        "_asked_backend": engine.options.backend,
+        "_n_threads": engine.options.n_threads,
+        "_provenance": provenance,
+    }
+
+
+def cluster_sizes(labels: Array, k: int) -> HostArray:
+    return to_host(np.bincount(storage_of(labels).operand(labels), minlength=k))

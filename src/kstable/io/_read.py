@@ -6,19 +6,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from kstable.inputs._table import Table, listed
 from kstable.io import _text
-from kstable.io._delimited import read_delimited, read_snp, read_tab
-from kstable.io._excel import read_excel
-from kstable.io._gct import read_gct
-from kstable.io._geo import read_geo
-from kstable.io._h5ad import read_h5ad
-from kstable.io._npy import read_npy
-from kstable.io._parquet import read_parquet
-from kstable.io._plink import read_bed, read_ped, read_raw
-from kstable.io._request import Request, listed
-from kstable.io._vcf import read_vcf
-from kstable.io._zarr import read_zarr
-from kstable.table import Table
+from kstable.io._request import Request
+from kstable.io.expression._gct import read_gct
+from kstable.io.expression._geo import read_geo
+from kstable.io.expression._h5ad import read_h5ad
+from kstable.io.genotypes._plink import read_bed, read_ped, read_raw
+from kstable.io.genotypes._vcf import read_vcf
+from kstable.io.tables._delimited import read_delimited, read_snp, read_tab
+from kstable.io.tables._excel import read_excel
+from kstable.io.tables._npy import read_npy
+from kstable.io.tables._parquet import read_parquet
+from kstable.io.tables._zarr import read_zarr
 
 # Each reader, what its files begin with, and their suffixes. The beginning decides first.
 _FORMATS: list[tuple[Callable[[Request], Table], tuple[bytes, ...], str]] = [

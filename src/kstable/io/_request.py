@@ -32,11 +32,6 @@ def option(name: str, value: str = "") -> str:
     return f"{name}= (--{name.replace('_', '-')}){f' to {value}' * bool(value)}"
 
 
-def listed(names: Sequence[Any], most: int = 5) -> str:
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(str(name)[:40] for name in names[:most]) + rest
-
-
 def library(name: str) -> Any:
     return require(name, "app", "reading this file")
 

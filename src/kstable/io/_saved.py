@@ -1,10 +1,5 @@
-"""Saved results: a zip file of JSON and .npy arrays. docs/formats.md defines it.
+"""Saved results: a zip file of JSON and .npy arrays. `_schema` has the records."""
 
-The names of the types and of their fields are the format. To change one, raise `VERSION` and
-convert older files in `load_with_settings`.
-"""
-
-import dataclasses
 import json
 import os
 import zipfile
@@ -15,25 +10,19 @@ from typing import IO, Any
 
 import numpy as np
 
+from kstable._version import FORMAT_VERSION
 from kstable.agreement._chance import Baseline
-from kstable.backend import Metric
-from kstable.backend._arrays import is_array, to_host
-from kstable.cluster._coding import Coding
-from kstable.cluster._origin import Origin
+from kstable.backend import Metric, to_host
+from kstable.backend._arrays import is_array
+from kstable.cluster._provenance import Provenance
 from kstable.cluster._result import Clustering
+from kstable.io import _schema
 from kstable.io._request import check_size, damage
 from kstable.io._write import replacing
-from kstable.selection._choice import Choice
-from kstable.selection._seco_result import SecoChoice, SecoMap
-from kstable.selection._stability import Stability
+from kstable.metrics._definition import metric_named
+from kstable.selection._seco_result import SecoMap
 
-VERSION = 1
-_RESULTS = Clustering, Stability, Choice, SecoChoice, SecoMap, Baseline
-_TYPES: dict[str, Any] = {own.__name__: own for own in (*_RESULTS, Coding, Metric)}
-# What belongs to the saving process, and what stands for it in a loaded result.
-_LOCAL = {"_asked_backend": "auto", "_n_threads": None, "_source": None}
-# One origin serves all the clusterings of a result, so the file holds it once, beside them.
-_APART = {*_LOCAL, "_origin"}
+_TAGS = {record.kind: tag for tag, record in _schema.RECORDS.items()}
 
 
 def save(result: Any, path: str | os.PathLike[str]) -> None:
@@ -63,13 +52,13 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 
 def write(result: Any, file: IO[bytes], settings: dict[str, Any] | None) -> None:
-    if type(result) not in _RESULTS:
+    if _TAGS.get(type(result)) not in _schema.RESULTS:
         raise TypeError(f"result must be one of kstable's results, not {type(result).__name__}")
     arrays: dict[int, tuple[str, Any]] = {}
-    described = {"format": "kstable", "version": VERSION, "result": _plain(result, arrays)}
+    described = {"format": "kstable", "version": FORMAT_VERSION, "result": _plain(result, arrays)}
     if not isinstance(result, Baseline):
-        origin = (result._best() if isinstance(result, SecoMap) else result)._origin
-        described["origin"] = {"call": origin.call, "row_names": _plain(origin.row_names, arrays)}
+        origin = (result._best() if isinstance(result, SecoMap) else result)._provenance
+        described["origin"] = _fields(_schema.ORIGIN, origin, arrays)
     with zipfile.ZipFile(file, "w") as archive:
         # An entry that is opened by name has no date, so equal results give equal bytes.
         with archive.open("result.json", "w", force_zip64=True) as entry:
@@ -79,17 +68,14 @@ def write(result: Any, file: IO[bytes], settings: dict[str, Any] | None) -> None
                 np.lib.format.write_array(entry, to_host(array), allow_pickle=False)
 
 
-def _names(kind: Any) -> list[str]:
-    return list(
-        getattr(kind, "_fields", None) or (field.name for field in dataclasses.fields(kind))
-    )
+def _fields(record: _schema.Record, value: Any, arrays: dict[int, tuple[str, Any]]) -> Any:
+    return {name: _plain(own, arrays) for name, own in record.written(value).items()}
 
 
 def _plain(value: Any, arrays: dict[int, tuple[str, Any]]) -> Any:
-    kind = type(value)
-    if kind in _TYPES.values():
-        names = (name for name in _names(kind) if name not in _APART)
-        return {kind.__name__: {name: _plain(getattr(value, name), arrays) for name in names}}
+    kind = Metric if isinstance(value, Metric) else type(value)
+    if tag := _TAGS.get(kind):
+        return {tag: _fields(_schema.RECORDS[tag], value, arrays)}
     if isinstance(value, np.generic):
         return _plain(value.item(), arrays)
     if value is None or isinstance(value, str | int | float):
@@ -112,13 +98,15 @@ def load_with_settings(path: Path) -> tuple[Any, dict[str, Any] | None]:
                 archive = zipfile.ZipFile(file)
                 check_size([sum(entry.file_size for entry in archive.infolist())], 1)
                 described = json.loads(archive.read("result.json"))
-                known = described["format"] == "kstable" and described["version"] <= VERSION
+                known = described["format"] == "kstable" and described["version"] <= FORMAT_VERSION
             if not known:
                 raise ValueError(f"its format is version {described['version']}; upgrade kstable")
             with damage("a result of kstable"):
                 array = cache(partial(_array, archive))
-                local = {**_LOCAL, "_origin": Origin(**described.get("origin", {}))}
-                return _restored(described["result"], array, local), described["settings"]
+                # One origin serves all the clusterings of a result, so the file holds it once.
+                origin = _schema.ORIGIN.read(described.get("origin", {}))
+                result = _restored(described["result"], array, origin, described["version"])
+                return result, described["settings"]
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -128,8 +116,8 @@ def _array(archive: zipfile.ZipFile, name: str) -> Any:
         return np.lib.format.read_array(entry, allow_pickle=False)
 
 
-def _restored(value: Any, array: Callable[[str], Any], local: dict[str, Any]) -> Any:
-    inner = partial(_restored, array=array, local=local)
+def _restored(value: Any, array: Callable[[str], Any], origin: Provenance, version: int) -> Any:
+    inner = partial(_restored, array=array, origin=origin, version=version)
     if isinstance(value, list):
         return tuple(map(inner, value))
     if not isinstance(value, dict):
@@ -141,7 +129,8 @@ def _restored(value: Any, array: Callable[[str], Any], local: dict[str, Any]) ->
         return np.fromiter(inner(content[1]), object).reshape(content[0])
     if tag == "mapping":
         return dict(inner(content))
-    fields = {name: inner(own) for name, own in content.items()}
-    return _TYPES[tag](
-        **fields, **{name: local[name] for name in _names(_TYPES[tag]) & local.keys()}
-    )
+    record, fields = _schema.RECORDS[tag], {name: inner(own) for name, own in content.items()}
+    if tag == "Metric":
+        metric_named(fields["name"])  # one from another package may not have been imported
+    more = {"_provenance": origin} if issubclass(record.kind, Clustering) else {}
+    return record.read(_schema.from_version_1(fields) if version == 1 else fields, **more)

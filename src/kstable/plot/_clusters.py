@@ -7,9 +7,9 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
-from kstable.backend._arrays import HostArray, to_host
-from kstable.cluster import _inputs
+from kstable.backend import HostArray, to_host
 from kstable.cluster._result import Clustering
+from kstable.inputs import _arguments
 from kstable.plot import _style
 from kstable.plot._sample import clustering, column_names, sample
 from kstable.selection._stability import SHAKY, Stability
@@ -59,13 +59,13 @@ def centers(
     ax : matplotlib axes, optional
     """
     fit = clustering(result)
-    _inputs.positive_integer(max_columns, "max_columns")
+    _arguments.positive_integer(max_columns, "max_columns")
     return heat_map(fit, spreads(fit, data) if scale else None, scale, max_columns, ax)
 
 
 def spreads(fit: Clustering, data: Any) -> HostArray | None:
     """Each column's standard deviation, where there are numbers to take it from."""
-    if fit._coding or (data is None and fit._origin.data() is None):
+    if fit._coding.metric.categorical or (data is None and fit._provenance.data() is None):
         return None
     return np.asarray(sample(fit, data, 10_000).values.std(axis=0, dtype=np.float64))
 
@@ -75,8 +75,8 @@ def heat_map(
 ) -> Axes:
     values, (k, d) = fit._exact_centers.astype(np.float64), fit._exact_centers.shape
     shares = np.bincount(to_host(fit.labels), minlength=k) / fit.labels.shape[0]
-    kind = fit._coding.metric.name if fit._coding else "euclidean"
-    if kind == "matching":
+    kind = fit._coding.metric.scale
+    if kind == "nominal":
         off = 1 - np.stack([shares @ (values == own) for own in values])
     else:
         off = values - shares @ values
@@ -85,10 +85,10 @@ def heat_map(
         kept = kept[np.argsort(off[:, kept].argmax(axis=0), kind="stable")]
 
     ticks: Any = MaxNLocator(4)
-    if kind == "asd":
+    if kind == "ordinal":
         shades, limits, meaning, ticks = values, (-0.5, 2.5), "genotype", [0, 1, 2]
         palette = colormaps["cividis"].resampled(3)
-    elif kind == "matching":
+    elif kind == "nominal":
         shades, limits, palette = off, (0, 1), colormaps["Blues"]
         meaning = "share of rows under another value"
     elif scale:
@@ -103,10 +103,10 @@ def heat_map(
     ax = _style.axes(ax)
     edges = np.arange(len(kept) + 1) - 0.5, np.arange(k + 1) - 0.5
     mesh = ax.pcolormesh(*edges, shades[:, kept], cmap=palette, vmin=limits[0], vmax=limits[1])
-    beyond = np.abs(shades[:, kept]).max() > limits[1] and scale and kind == "euclidean"
+    beyond = np.abs(shades[:, kept]).max() > limits[1] and scale and kind == "interval"
     bar = ax.figure.colorbar(mesh, ax=ax, ticks=ticks, extend="both" if beyond else "neither")
     bar.set_label(meaning, size="small")
-    if kind == "matching" and k <= 30:
+    if kind == "nominal" and k <= 30:
         for (j, place), value in np.ndenumerate(to_host(fit.centers)[:, kept]):
             ink = _style.ink_on(palette(shades[j, kept[place]]))
             text = _style.short(value, max(2, 36 // k))

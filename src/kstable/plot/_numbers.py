@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from kstable.backend._arrays import HostArray
+from kstable.backend import HostArray
 from kstable.plot._style import INK, ink_on
 
 _MOST = 60

@@ -1,38 +1,18 @@
 """Laying rows out in two dimensions."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from kstable.backend import Metric
-from kstable.backend._arrays import HostArray
-
-_BLOCK = 2**22  # values that are widened at once
-TALL_UP_TO = 500  # columns of numbers, whose own products are then smaller than the rows'
+from kstable.backend import HostArray, Metric
+from kstable.metrics._definition import MetricDefinition
 
 
-def _features(X: HostArray, metric: Metric, by_dose: bool) -> Iterator[HostArray]:
-    """Blocks of centred columns. For codes, squared distances between their rows are the metric's.
-
-    With ``by_dose``, a genotype is one column, as is usual for its principal components.
-    """
-    step = max(1, _BLOCK // (len(X) * max(metric.levels, 1)))
-    for first in range(0, X.shape[1], step):
-        block = X[:, first : first + step].astype(np.float64)
-        if not metric.categorical:
-            yield block - block.mean(axis=0)
-            continue
-        there = ((block >= 0) & (block < metric.levels))[..., None]
-        if metric.name == "matching":
-            planes = (block[..., None] == np.unique(block[there[..., 0]])) * 0.5**0.5
-        else:
-            planes = block[..., None] if by_dose else (block[..., None] >= [1, 2]) * 1.0
-        means = np.where(there, planes, 0).sum(axis=0) / np.maximum(there.sum(axis=0), 1)
-        yield np.where(there, planes - means, 0).reshape(len(X), -1)  # a gap is at the mean
+def is_tall(d: int, metric: Metric) -> bool:
+    """Whether the columns' own products are smaller than the rows'."""
+    return d <= 500 and not metric.categorical
 
 
-def _products(X: HostArray, metric: Metric, by_dose: bool) -> HostArray:
-    return np.asarray(sum(block @ block.T for block in _features(X, metric, by_dose)))
+def _products(X: HostArray, metric: MetricDefinition, keep_distances: bool) -> HostArray:
+    return np.asarray(sum(own @ own.T for own in metric.coordinate_blocks(X, keep_distances)))
 
 
 def _leading(products: HostArray) -> tuple[HostArray, HostArray]:
@@ -50,20 +30,20 @@ def _leading(products: HostArray) -> tuple[HostArray, HostArray]:
     return values, vectors * np.sign(vectors[np.abs(vectors).argmax(axis=0), [0, 1]])
 
 
-def principal(X: HostArray, metric: Metric) -> tuple[HostArray, HostArray]:
+def principal(X: HostArray, metric: MetricDefinition) -> tuple[HostArray, HostArray]:
     """(n, 2) scores on the first two principal components, and their shares of the variance."""
-    if metric.categorical or X.shape[1] > TALL_UP_TO:
-        products = _products(X, metric, by_dose=True)
+    if not is_tall(X.shape[1], metric):
+        products = _products(X, metric, keep_distances=False)
         values, vectors = _leading(products)
         scores = vectors * np.sqrt(values)
     else:
-        centered = np.hstack([*_features(X, metric, by_dose=True)])
+        centered = np.hstack([*metric.coordinate_blocks(X, keep_distances=False)])
         values, vectors = _leading(products := centered.T @ centered)
         scores = centered @ vectors
     return scores, values / (np.trace(products) or 1)
 
 
-def sammon(X: HostArray, metric: Metric) -> tuple[HostArray, float]:
+def sammon(X: HostArray, metric: MetricDefinition) -> tuple[HostArray, float]:
     """(n, 2) points whose distances are like the rows' own (Sammon 1969), and the stress left.
 
     The stress is Σ (δ − d)² / δ over Σ δ, for distances δ in the table and d in the plane.
@@ -71,11 +51,11 @@ def sammon(X: HostArray, metric: Metric) -> tuple[HostArray, float]:
     from scipy.optimize import minimize
     from scipy.spatial.distance import pdist, squareform
 
-    products = _products(X, metric, by_dose=False)
+    products = _products(X, metric, keep_distances=True)
     norms = np.diag(products)
     squares = norms[:, None] + norms - 2 * products
     squares[squares <= 1e-12 * norms.max()] = 0
-    wanted = squares if metric.categorical else np.sqrt(squares)
+    wanted = metric.lengths(squares)
     if not (unit := wanted.mean()):
         return np.zeros((len(X), 2)), 0.0
     inner = (wanted / unit) ** 2  # the start is classical scaling
@@ -95,7 +75,7 @@ def sammon(X: HostArray, metric: Metric) -> tuple[HostArray, float]:
 
     options = {"maxiter": 100, "ftol": 1e-6, "gtol": 1e-9}
     best = minimize(stress, start.ravel(), jac=True, method="L-BFGS-B", options=options)
-    return best.x.reshape(-1, 2) * unit / (X.shape[1] if metric.name == "asd" else 1), best.fun
+    return best.x.reshape(-1, 2) * unit / metric.divisor(X.shape[1]), best.fun
 
 
 def turned(points: HostArray, like: HostArray) -> HostArray:

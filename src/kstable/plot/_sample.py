@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kstable.backend import Metric
-from kstable.backend._arrays import HostArray, host_rows, to_host
-from kstable.cluster import _inputs
+from kstable.backend import HostArray, host_rows, to_host
 from kstable.cluster._result import Clustering
+from kstable.inputs import _arguments
+from kstable.inputs._conversion import with_names
+from kstable.metrics._definition import MetricDefinition
 from kstable.plot._style import expect
 from kstable.selection._seco_result import SecoMap
 
@@ -20,7 +21,7 @@ class Sample(NamedTuple):
     numbers: HostArray
     values: HostArray
     """Numbers, or the metric's codes."""
-    metric: Metric
+    metric: MetricDefinition
     names: Sequence[str]
     """Those of the columns."""
 
@@ -32,27 +33,21 @@ def clustering(result: Any) -> Clustering:
     return expect(result, Clustering, "kmeans, kmodes, stability, choose_k or seco")
 
 
-def metric_of(fit: Clustering) -> Metric:
-    return fit._coding.metric if fit._coding else Metric()
-
-
 def column_names(fit: Clustering) -> Sequence[str]:
     return fit._column_names or [f"column {c}" for c in range(fit._exact_centers.shape[1])]
 
 
 def sample(fit: Clustering, data: Any, most: int) -> Sample:
     """At most about ``most`` rows, the same ones on every call."""
-    data = fit._origin.data() if data is None else data
+    data = fit._provenance.data() if data is None else data
     if data is None:
         raise ValueError("the result does not have the table that was clustered; pass it as data=")
-    table, labels = _inputs.named(data), to_host(fit.labels)
+    table, labels = with_names(data), to_host(fit.labels)
     n, d = len(labels), fit._exact_centers.shape[1]
-    table = (
-        fit._coding.encoded(table, "data", d) if fit._coding else _inputs.as_table(table, "data")
-    )
+    table = fit._coding.encoded(table, "data", d)
     if tuple(table.values.shape) != (n, d):
         raise ValueError(f"data has shape {tuple(table.values.shape)}, but {(n, d)} was clustered")
-    most = min(_inputs.positive_integer(most, "max_rows"), max(200, _MOST_CELLS // d))
+    most = min(_arguments.positive_integer(most, "max_rows"), max(200, _MOST_CELLS // d))
     order = np.random.default_rng(0).permutation(n)
     numbers = order[:most]
     counts = np.bincount(labels[numbers], minlength=len(fit._exact_centers))
@@ -61,7 +56,7 @@ def sample(fit: Clustering, data: Any, most: int) -> Sample:
         numbers = np.append(numbers, order[labels[order] == cluster][:wanted])
     numbers = np.unique(numbers)
     values = host_rows(table.values, numbers)
-    if not fit._coding and not np.isfinite(values).all():
+    if not fit._coding.metric.allows_gaps and not np.isfinite(values).all():
         row, column = np.argwhere(~np.isfinite(values))[0]
         raise ValueError(f"data has {values[row, column]} at {table._cell(numbers[row], column)}")
-    return Sample(numbers, values, metric_of(fit), table.column_names or column_names(fit))
+    return Sample(numbers, values, fit._coding.metric, table.column_names or column_names(fit))

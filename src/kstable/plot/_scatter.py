@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from kstable.backend._arrays import HostArray, to_host
+from kstable.backend import HostArray, to_host
 from kstable.cluster._result import Clustering
 from kstable.plot import _projection, _style
 from kstable.plot._numbers import write_numbers
-from kstable.plot._sample import Sample, clustering, metric_of, sample
+from kstable.plot._sample import Sample, clustering, sample
 from kstable.selection._stability import UNSURE, Stability
 
 _VECTOR_UP_TO = 5000  # points; more are drawn as an image, also in SVG and PDF
@@ -28,7 +28,7 @@ class View(NamedTuple):
 
 
 def principal_view(fit: Clustering, data: Any, max_rows: int) -> View:
-    tall = not fit._coding and fit._exact_centers.shape[1] <= _projection.TALL_UP_TO
+    tall = _projection.is_tall(fit._exact_centers.shape[1], fit._coding.metric)
     rows = sample(fit, data, max_rows if tall else min(max_rows, 2000))
     scores, shares = _projection.principal(rows.values, rows.metric)
     x, y = (f"PC {c + 1} ({share:.0%} of the variance)" for c, share in enumerate(shares))
@@ -98,13 +98,13 @@ def columns(
     rows = sample(fit, data, max_rows)
     places = [_place(rows, x, "x"), _place(rows, y, "y")]
     points, levels = rows.values[:, places].astype(np.float64), rows.metric.levels
-    if fit._coding:
+    if rows.metric.categorical:
         points = np.where((points >= 0) & (points < levels), points, -1)
         codes = [np.unique(column).astype(int) for column in points.T]
         points = points + np.random.default_rng(0).uniform(-0.3, 0.3, points.shape)
     x, y = (_style.short(rows.names[c], 50) for c in places)
     ax = draw(View(rows.numbers, points, x, y, "Two columns"), fit, ax, to_scale=False)
-    if fit._coding:
+    if rows.metric.categorical:
         known = fit._coding.categories or (np.arange(3),)
         for axis, c, own in zip((ax.xaxis, ax.yaxis), places, codes, strict=True):
             own, values = own[:: -(-len(own) // 12)], dict(enumerate(known[c % len(known)]))
@@ -174,7 +174,7 @@ def sammon_centers(result: Any, *, ax: Axes | None = None) -> Axes:
     """
     fit = clustering(result)
     ax, colors = _style.axes(ax), _style.colors(fit)
-    points, stress = _projection.sammon(fit._exact_centers, metric_of(fit))
+    points, stress = _projection.sammon(fit._exact_centers, fit._coding.metric)
     sizes = np.bincount(to_host(fit.labels), minlength=len(colors))
     areas = np.maximum(sizes / sizes.max() * min(1200, 12000 / len(colors)), 20)
     x, y = points.T

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.ticker import PercentFormatter
 
-from kstable.backend._arrays import HostArray, to_host
-from kstable.cluster import _inputs
+from kstable.backend import HostArray, to_host
 from kstable.cluster._result import Clustering
+from kstable.inputs import _arguments
 from kstable.plot import _style
 from kstable.plot._numbers import write_numbers
 from kstable.selection._choice import Choice
@@ -68,7 +68,7 @@ def tree(result: Any, *, min_share: float = 0.1, ax: Axes | None = None) -> Axes
         if isinstance(result, Choice)
         else dict(_style.expect(result, SecoMap, "seco or choose_k"))
     )
-    links = flows(fits, _inputs.non_negative(min_share, "min_share"))
+    links = flows(fits, _arguments.non_negative(min_share, "min_share"))
     n, ax = fits[min(fits)].labels.shape[0], _style.axes(ax, (9.6, 5.6))
     sizes = {k: np.bincount(to_host(fit.labels), minlength=k) / n for k, fit in fits.items()}
     tops, xs = _stacked(sizes, flows(fits, 0)), {k: x for x, k in enumerate(fits)}

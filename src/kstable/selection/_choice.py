@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from kstable.backend._arrays import HostArray
-from kstable.backend._lazy import sizes
+from kstable.backend import HostArray
+from kstable.cluster._result import cluster_sizes
 from kstable.selection._stability import Stability
 
 _FORMATS = {"k": "d", "inertia": ".6g", "elbow": ".2f", "score": ".3g", "p_value": ".2g"}
@@ -48,7 +48,7 @@ class Choice(Stability):
                 f"No clusters were found in the {n} rows (k = 1; tried {tried}).",
                 f"They split no better than a single cloud of their spread and shape ({p}).",
             ]
-        counts = ", ".join(map(str, sizes(self.labels, self.k)))
+        counts = ", ".join(map(str, cluster_sizes(self.labels, self.k)))
         said = [
             f"Found {self.k} clusters in the {n} rows (tried {tried}), of sizes {counts}.",
             f"A single cloud would rarely split so well ({p})."

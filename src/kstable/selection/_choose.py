@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 
 from kstable.backend import Backend
-from kstable.cluster import _inputs
-from kstable.cluster._coding import prepared
-from kstable.cluster._engine import Resources, opened
-from kstable.cluster._origin import Origin
-from kstable.cluster._progress import Progress
-from kstable.cluster._starts import Seed
+from kstable.cluster._provenance import Provenance
+from kstable.engine._engine import Engine
+from kstable.engine._options import Options
+from kstable.inputs import _arguments
 from kstable.selection._choice import Choice
 from kstable.selection._lineage import with_lineages
 from kstable.selection._rules import RULES
@@ -68,30 +66,29 @@ def choose_k(
     >>> ks.choose_k(np.random.default_rng(0).normal(size=(90, 10)), range(2, 6), rng=0).k
     1
     """
-    chosen_rule = RULES[_inputs.one_of(rule, "rule", tuple(RULES))]
-    table = prepared(X, metric, center, missing)
+    chosen_rule = RULES[_arguments.one_of(rule, "rule", tuple(RULES))]
+    arguments = dict(locals())
+    options = Options.of(arguments)
+    table = options.coded(X)
     n = table.values.shape[0]
     wanted = range(2, max(min(10, n // 2), 2) + 1) if k is None else k
     if not np.iterable(wanted):
         raise TypeError(f"k must be the numbers to try, such as range(2, 11), not {k!r}")
-    if not (ks := [count for count in _inputs.cluster_counts(wanted, n) if count > 1]):
+    if not (ks := [count for count in _arguments.cluster_counts(wanted, n) if count > 1]):
         raise ValueError(f"there is no k above 1 to try in {k!r}")
     usual = chosen_rule.protocol(n, ks[-1])
     n_resamples = usual.n_resamples if n_resamples is None else n_resamples
     protocol = replace(
         usual,
-        n_resamples=_inputs.positive_integer(n_resamples, "n_resamples", least=2),
-        n_init=_inputs.positive_integer(n_init, "n_init"),
-        max_iter=_inputs.positive_integer(max_iter, "max_iter"),
+        n_resamples=_arguments.positive_integer(n_resamples, "n_resamples", least=2),
+        n_init=_arguments.positive_integer(n_init, "n_init"),
+        max_iter=options.max_iter,
     )
-    seed, resources = Seed.of(rng), Resources.of(backend, n_threads, progress, executor)
-    bar = Progress(progress, "choosing k", protocol.n_runs * len(ks))
-    settings: dict[str, Any] = {"rule": rule, "n_resamples": n_resamples, "n_init": n_init}
-    settings |= {"max_iter": max_iter, "metric": metric, "center": center, "missing": missing}
-    origin = Origin.of("choose_k", X, seed, hold=True, k=ks, **settings)
-    with opened(table, resources, bar, dict.fromkeys(ks, protocol.n_runs), origin) as engine:
-        fits = {count: assess(engine, count, protocol, seed) for count in ks}
-        verdict = chosen_rule.judge(engine, fits, protocol, seed.branch(0))
+    resolved = arguments | {"k": ks, "n_resamples": n_resamples}
+    provenance = Provenance.of("choose_k", resolved, options.seed, hold=True)
+    with Engine.load(table, options, "choosing k", dict.fromkeys(ks, protocol.n_runs)) as engine:
+        fits = {count: assess(engine, count, protocol, provenance) for count in ks}
+        verdict = chosen_rule.judge(engine, fits, protocol, options.seed.branch(0))
         columns = {
             "k": ks,
             "inertia": [fit.inertia for fit in fits.values()],
@@ -102,8 +99,8 @@ def choose_k(
         }
         ranked = [ks[place] for place in np.argsort(-verdict.columns["score"], kind="stable")]
         if not verdict.any_clusters:
-            bar.expect(3)
-            fits[1] = assess(engine, 1, replace(protocol, n_resamples=2, n_init=1), seed)
+            engine.progress.expect(3)
+            fits[1] = assess(engine, 1, replace(protocol, n_resamples=2, n_init=1), provenance)
             ranked.insert(0, 1)
     fits = with_lineages(fits)
     kinds = [(name, np.int64 if name == "k" else np.float64) for name in columns]

@@ -8,9 +8,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from kstable.agreement._indices import Tables, matching
-from kstable.backend._arrays import HostArray
-from kstable.backend._lazy import readable, sizes
-from kstable.cluster._result import Clustering
+from kstable.backend import HostArray
+from kstable.backend._storage import storage_of
+from kstable.cluster._result import Clustering, cluster_sizes
 
 Fit = TypeVar("Fit", bound=Clustering)
 
@@ -27,8 +27,9 @@ class Flow(NamedTuple):
 
 
 def _shared_rows(fits: Mapping[int, Clustering], k: int, next_k: int) -> HostArray:
-    cells = readable(fits[k].labels).astype(np.int64) * next_k + readable(fits[next_k].labels)
-    return sizes(cells, k * next_k).reshape(k, next_k)
+    first, second = (storage_of(own).operand(own) for own in (fits[k].labels, fits[next_k].labels))
+    cells = first.astype(np.int64) * next_k + second
+    return cluster_sizes(cells, k * next_k).reshape(k, next_k)
 
 
 def flows(fits: Mapping[int, Clustering], min_share: float) -> list[Flow]:

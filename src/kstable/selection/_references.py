@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from kstable.backend._arrays import HostArray
+from kstable.backend import HostArray
 
 _BLOCK = 2**22  # values that are widened at once
 

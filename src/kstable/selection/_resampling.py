@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from kstable.backend._arrays import Array, HostArray
-from kstable.cluster import _starts
-from kstable.cluster._engine import Engine
-from kstable.cluster._ensemble import Plan
+from kstable.backend import Array, HostArray
+from kstable.engine import _starts
+from kstable.engine._engine import Engine
+from kstable.engine._plans import Plan
+from kstable.inputs._seed import Seed
 
 _COPIED_FROM = 20_000  # rows, where at most half of them are drawn
 
@@ -33,8 +34,8 @@ class Protocol:
         """For one k, with those on all the rows."""
         return (self.n_resamples + 1) * self.n_init
 
-    def plan(self, k: int, seed: _starts.Seed, groups: int = 1) -> Plan:
-        starts = _starts.random_rows(seed) if self.init == "random" else _starts.plus_plus(seed)
+    def plan(self, k: int, seed: Seed, groups: int = 1) -> Plan:
+        starts = _starts.DRAWN[self.init](seed)
         n_runs = groups * self.n_init
         return Plan(
             k, starts, n_runs, self.n_init, self.hartigan, self.max_iter, keep_centers=False
@@ -50,7 +51,7 @@ def jackknife_size(n: int, k_max: int) -> int:
 class _Resamples:
     n: int
     protocol: Protocol
-    seed: _starts.Seed
+    seed: Seed
 
     def rows(self, number: int) -> HostArray:
         return np.sort(self.seed(number).choice(self.n, self.protocol.size, self.protocol.replace))
@@ -59,7 +60,7 @@ class _Resamples:
         return np.bincount(self.rows(number), minlength=self.n).astype(np.float64)
 
 
-def resampled_labels(engine: Engine, k: int, protocol: Protocol, seed: _starts.Seed) -> Array:
+def resampled_labels(engine: Engine, k: int, protocol: Protocol, seed: Seed) -> Array:
     """(R, n): all the rows under the best fit to each resample."""
     work, count = engine.work, protocol.n_resamples
     resamples = _Resamples(work.n, protocol, seed.branch(0))
@@ -72,7 +73,7 @@ def resampled_labels(engine: Engine, k: int, protocol: Protocol, seed: _starts.S
     return engine.nearest(lambda runs: work.pack(np.stack([next(fits) for _ in runs])), count, k)
 
 
-def _centers(resamples: _Resamples, k: int, seed: _starts.Seed, engine: Engine, number: int) -> Any:
+def _centers(resamples: _Resamples, k: int, seed: Seed, engine: Engine, number: int) -> Any:
     plan = replace(resamples.protocol.plan(k, seed.branch(1, number)), keep_centers=True)
-    with engine.over(engine.rows(resamples.rows(number))) as part:
+    with engine.with_table(engine.rows(resamples.rows(number))) as part:
         return part.work.unpack(part.run(plan)[0].centers)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kstable.backend._arrays import HostArray
-from kstable.cluster._engine import Engine
-from kstable.cluster._lloyd import total_inertia
-from kstable.cluster._starts import Seed
+from kstable.backend import HostArray
+from kstable.engine._engine import Engine
+from kstable.engine._lloyd import total_inertia
+from kstable.inputs._seed import Seed
 from kstable.selection._resampling import Protocol, jackknife_size
 from kstable.selection._stability import Stability
 from kstable.selection._structure import LEVEL, evidence, log_share

@@ -5,12 +5,12 @@ from typing import Any
 
 from kstable.agreement._indices import INDICES
 from kstable.backend import Backend, to_host
-from kstable.cluster import _inputs, _starts
-from kstable.cluster._coding import prepared
-from kstable.cluster._engine import Engine, Resources, opened
-from kstable.cluster._ensemble import Plan
-from kstable.cluster._origin import Origin
-from kstable.cluster._progress import Progress
+from kstable.cluster._provenance import Provenance
+from kstable.engine import _starts
+from kstable.engine._engine import Engine
+from kstable.engine._options import Options
+from kstable.engine._plans import Plan
+from kstable.inputs import _arguments
 from kstable.selection._seco_result import Pool, SecoMap, Source
 
 _LABEL_BUDGET = 16 * 2**20  # for one k; beyond it, a run is kept as its centres
@@ -68,27 +68,23 @@ def seco(
     >>> m[3].inertia, m[3].concordance
     (1.0, 1.0)
     """
-    table = prepared(X, metric, center, missing)
-    ks = _inputs.cluster_counts(k, table.values.shape[0])
-    n_runs = _inputs.positive_integer(n_runs, "n_runs")
-    max_iter = _inputs.positive_integer(max_iter, "max_iter")
-    top, index = _inputs.share(top, "top"), _inputs.one_of(index, "index", tuple(INDICES))
-    seed, resources = _starts.Seed.of(rng), Resources(backend, n_threads, progress, executor)
-    bar = Progress(progress, "SeCo", n_runs * len(ks))
-    settings: dict[str, Any] = {"n_runs": n_runs, "top": top, "index": index}
-    settings |= {"max_iter": max_iter, "metric": metric, "center": center, "missing": missing}
-    origin = Origin.of("seco", X, seed, hold=True, k=ks, **settings)
-    with opened(table, resources, bar, dict.fromkeys(ks, n_runs), origin) as engine:
-        pools = {k: _pool(engine, k, n_runs, max_iter, seed.branch(k)) for k in ks}
-        return SecoMap._chosen(
-            engine, top, index, Source(table, resources._replace(executor=None), pools)
-        )
+    arguments = dict(locals())
+    options = Options.of(arguments)
+    table = options.coded(X)
+    ks = _arguments.cluster_counts(k, table.values.shape[0])
+    n_runs = _arguments.positive_integer(n_runs, "n_runs")
+    top, index = _arguments.share(top, "top"), _arguments.one_of(index, "index", tuple(INDICES))
+    provenance = Provenance.of("seco", arguments | {"k": ks}, options.seed, hold=True)
+    with Engine.load(table, options, "SeCo", dict.fromkeys(ks, n_runs)) as engine:
+        pools = {k: _pool(engine, k, n_runs) for k in ks}
+        source = Source(table, options._replace(executor=None), pools)
+        return SecoMap._chosen(engine, top, index, source, provenance)
 
 
-def _pool(engine: Engine, k: int, n_runs: int, max_iter: int, seed: _starts.Seed) -> Pool:
-    n, d = engine.data.n, engine.data.d
-    as_labels = (n * n_runs <= _LABEL_BUDGET or n <= 8 * k * d) and not engine.backend._in_chunks
-    plan = Plan(k, _starts.random_rows(seed), n_runs, 1, True, max_iter)
+def _pool(engine: Engine, k: int, n_runs: int) -> Pool:
+    n, d, seed = engine.data.n, engine.data.d, engine.options.seed.branch(k)
+    as_labels = (n * n_runs <= _LABEL_BUDGET or n <= 8 * k * d) and not engine.data.remote_labels
+    plan = Plan(k, _starts.random_rows(seed), n_runs, 1, True, engine.options.max_iter)
     runs = engine.run(replace(plan, keep_labels=as_labels, keep_centers=not as_labels))
     kept = engine.work.xp.stack([run.labels if as_labels else run.centers for run in runs])
     return Pool.of(runs, to_host(kept) if as_labels else engine.work.unpack(kept))

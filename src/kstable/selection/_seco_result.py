@@ -7,19 +7,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kstable.agreement._ensembles import Counter
+from kstable.agreement._ensembles import TableCounter
 from kstable.agreement._indices import INDICES
-from kstable.backend._arrays import Array, HostArray
+from kstable.backend import Array, HostArray
 from kstable.backend._tolerances import SUM_TOLERANCE
-from kstable.cluster import _inputs
-from kstable.cluster._engine import Engine, Resources, opened
-from kstable.cluster._ensemble import Run
 from kstable.cluster._frozen import Frozen
-from kstable.cluster._lloyd import total_inertia
-from kstable.cluster._progress import Progress
-from kstable.cluster._result import Clustering
+from kstable.cluster._provenance import Provenance
+from kstable.cluster._result import Clustering, clustering_fields
+from kstable.engine._engine import Engine
+from kstable.engine._lloyd import total_inertia
+from kstable.engine._options import Options
+from kstable.engine._plans import Run
+from kstable.inputs import _arguments
+from kstable.metrics._definition import CodedTable
+from kstable.metrics._euclidean import EUCLIDEAN
 from kstable.selection._lineage import Flow, flows, with_lineages
-from kstable.table import Table
 
 
 class Pool(NamedTuple):
@@ -48,18 +50,18 @@ class Pool(NamedTuple):
             return kept
         return engine.nearest(lambda runs: engine.work.pack(kept[runs]), *kept.shape[:2])
 
-    def fit(self, engine: Engine, number: int, k: int) -> dict[str, Any]:
+    def run(self, engine: Engine, number: int, k: int) -> Run:
         own = self.kept[number]
         kept = {"labels": own} if own.ndim == 1 else {"centers": engine.work.pack(own)}
         run = Run(number, 0.0, int(self.n_iter[number]), bool(self.converged[number]), **kept)
-        return engine.fields(engine.completed(run, k))
+        return engine.with_labels_and_centers(run, k)
 
 
 class Source(NamedTuple):
     """What another threshold needs. The table is the caller's own, not a copy."""
 
-    table: Table
-    resources: Resources
+    table: CodedTable
+    options: Options
     pools: dict[int, Pool]
 
 
@@ -93,12 +95,15 @@ def concordances(matrix: HostArray) -> HostArray:
     return np.median(others, axis=1) if others.size else np.ones(1)
 
 
-def _choice(engine: Engine, k: int, pool: Pool, top: float, index: str, total: float) -> SecoChoice:
+def _choice(
+    engine: Engine, k: int, pool: Pool, top: float, index: str, total: float, provenance: Provenance
+) -> SecoChoice:
     engine.progress.show(f"concordance at k = {k}")
-    kept, counter = pool.best(top), Counter.of(engine)
+    kept, counter = pool.best(top), TableCounter.of(engine)
     agreed = concordances(counter.all_pairs(pool.labels(engine, kept), k, index))
     place = int(np.argmax(agreed >= agreed.max() - SUM_TOLERANCE))
-    fits = {p: pool.fit(engine, int(kept[p]), k) for p in {0, place}}
+    runs = {p: pool.run(engine, int(kept[p]), k) for p in {0, place}}
+    fits = {p: clustering_fields(engine, run, provenance) for p, run in runs.items()}
     return SecoChoice(
         **fits[place],
         separation=total - fits[place]["inertia"],
@@ -127,10 +132,18 @@ class SecoMap(Frozen, Mapping[int, SecoChoice]):
     _source: Source | None
 
     @classmethod
-    def _chosen(cls, engine: Engine, top: float, index: str, source: Source) -> "SecoMap":
+    def _chosen(
+        cls, engine: Engine, top: float, index: str, source: Source, provenance: Provenance
+    ) -> "SecoMap":
         total, pools = total_inertia(engine.data), source.pools.items()
-        choices = {k: _choice(engine, k, pool, top, index, total) for k, pool in pools}
+        choices = {k: _choice(engine, k, pool, top, index, total, provenance) for k, pool in pools}
         return cls(top, index, with_lineages(choices), total, source)
+
+    def _from_version_1(self, state: dict[str, Any]) -> None:
+        if (source := state["_source"]) and not isinstance(source.table, CodedTable):
+            state["_source"] = source._replace(
+                table=EUCLIDEAN.table(source.table, source.table.values)
+            )
 
     def __getitem__(self, k: int) -> SecoChoice:
         return self._choices[k]
@@ -178,17 +191,17 @@ class SecoMap(Frozen, Mapping[int, SecoChoice]):
         >>> len(m[3].kept), len(m.at(0.5)[3].kept)
         (2, 10)
         """
-        top = _inputs.share(top, "top")
-        index = _inputs.one_of(index or self.index, "index", tuple(INDICES))
+        top = _arguments.share(top, "top")
+        index = _arguments.one_of(index or self.index, "index", tuple(INDICES))
         if self._source is None:
             raise ValueError("another threshold needs X and all runs, which a saved result lacks")
-        table, resources, _ = self._source
-        origin = self._best()._origin
-        origin = replace(origin, call=f"{origin.call}.at({top}, index={index!r})")
-        with opened(table, resources, Progress(False, "", 0), {}, origin) as engine:
+        table, options, _ = self._source
+        provenance = self._best()._provenance
+        provenance = replace(provenance, call=f"{provenance.call}.at({top}, index={index!r})")
+        with Engine.load(table, options._replace(progress=False)) as engine:
             if not math.isclose(total_inertia(engine.data), self._total, rel_tol=SUM_TOLERANCE):
                 raise ValueError("X has been changed since seco ran")
-            return self._chosen(engine, top, index, self._source)
+            return self._chosen(engine, top, index, self._source, provenance)
 
     def tree(self, min_share: float = 0.1) -> list[Flow]:
         """How the rows flow from each k's partition to the next one's.
@@ -210,5 +223,5 @@ class SecoMap(Frozen, Mapping[int, SecoChoice]):
         >>> sorted((flow.rows, flow.share) for flow in m.tree())
         [(1, 1.0), (2, 0.5), (2, 0.5)]
         """
-        _inputs.non_negative(min_share, "min_share")
+        _arguments.non_negative(min_share, "min_share")
         return flows(self, min_share)

@@ -7,19 +7,16 @@ from typing import Any
 import numpy as np
 
 from kstable.agreement._chance import Baseline, prototype_baseline
-from kstable.agreement._ensembles import Counter
+from kstable.agreement._ensembles import TableCounter
 from kstable.agreement._indices import INDICES, Tables, matching
-from kstable.backend import Backend
-from kstable.backend._arrays import Array, Home, HostArray
-from kstable.backend._lazy import by_row, readable
-from kstable.cluster import _inputs
-from kstable.cluster._coding import prepared
-from kstable.cluster._engine import Engine, Resources, opened
-from kstable.cluster._ensemble import compact
-from kstable.cluster._origin import Origin
-from kstable.cluster._progress import Progress
-from kstable.cluster._result import Clustering
-from kstable.cluster._starts import Seed
+from kstable.backend import Array, Backend, HostArray
+from kstable.backend._storage import ArrayLocation, storage_of
+from kstable.cluster._provenance import Provenance
+from kstable.cluster._result import Clustering, clustering_fields
+from kstable.engine._engine import Engine
+from kstable.engine._options import Options
+from kstable.engine._plans import compact
+from kstable.inputs import _arguments
 from kstable.selection._resampling import Protocol, jackknife_size, resampled_labels
 
 SHAKY = 0.75  # the Jaccard stability below which Hennig (2007) no longer calls a cluster stable
@@ -52,7 +49,9 @@ class Stability(Clustering):
     def _shaky(self) -> str:
         """A sentence on the clusters and the rows that are in doubt."""
         shaky = [f"{j} ({own:.2f})" for j, own in enumerate(self.cluster_jaccard) if own < SHAKY]
-        doubtful = float((readable(self.row_confidence) < UNSURE).mean())
+        doubtful = float(
+            (storage_of(self.row_confidence).operand(self.row_confidence) < UNSURE).mean()
+        )
         clusters = (
             f"Shaky clusters, with a Jaccard stability under {SHAKY}: {', '.join(shaky)}."
             if shaky
@@ -122,53 +121,50 @@ def stability(
     >>> ks.stability(X, 3, rng=0).cluster_jaccard.tolist()
     [1.0, 1.0, 1.0]
     """
-    table = prepared(X, metric, center, missing)
+    arguments = dict(locals())
+    options = Options.of(arguments)
+    table = options.coded(X)
     n = table.values.shape[0]
-    k = _inputs.cluster_count(k, n)
+    k = _arguments.cluster_count(k, n)
     sizes = {
-        "subsample": max(k, round(n * _inputs.share(fraction, "fraction"))),
+        "subsample": max(k, round(n * _arguments.share(fraction, "fraction"))),
         "jackknife": jackknife_size(n, k),
         "bootstrap": n,
     }
     protocol = Protocol(
-        n_resamples=_inputs.positive_integer(n_resamples, "n_resamples", least=2),
-        size=sizes[_inputs.one_of(resampling, "resampling", tuple(sizes))],
+        n_resamples=_arguments.positive_integer(n_resamples, "n_resamples", least=2),
+        size=sizes[_arguments.one_of(resampling, "resampling", tuple(sizes))],
         replace=resampling == "bootstrap",
-        n_init=_inputs.positive_integer(n_init, "n_init"),
+        n_init=_arguments.positive_integer(n_init, "n_init"),
         init="k-means++",
         hartigan=True,
-        max_iter=_inputs.positive_integer(max_iter, "max_iter"),
-        index=_inputs.one_of(index, "index", tuple(INDICES)),
+        max_iter=options.max_iter,
+        index=_arguments.one_of(index, "index", tuple(INDICES)),
     )
-    seed, resources = Seed.of(rng), Resources.of(backend, n_threads, progress, executor)
-    bar = Progress(progress, "stability", protocol.n_runs)
-    settings: dict[str, Any] = {"n_resamples": n_resamples, "resampling": resampling}
-    settings |= {"fraction": fraction, "index": index, "n_init": n_init}
-    settings |= {"max_iter": max_iter, "metric": metric, "center": center, "missing": missing}
-    origin = Origin.of("stability", X, seed, hold=True, k=k, **settings)
-    with opened(table, resources, bar, {k: protocol.n_runs}, origin) as engine:
-        return assess(engine, k, protocol, seed)
+    provenance = Provenance.of("stability", arguments, options.seed, hold=True)
+    with Engine.load(table, options, "stability", {k: protocol.n_runs}) as engine:
+        return assess(engine, k, protocol, provenance)
 
 
-def assess(engine: Engine, k: int, protocol: Protocol, seed: Seed) -> Stability:
-    xp, counter, seed = engine.work.xp, Counter.of(engine), seed.branch(k)
-    fit = engine.completed(engine.run(protocol.plan(k, seed.branch(0)))[0], k)
+def assess(engine: Engine, k: int, protocol: Protocol, provenance: Provenance) -> Stability:
+    xp, counter, seed = engine.work.xp, TableCounter.of(engine), engine.options.seed.branch(k)
+    fit = engine.with_labels_and_centers(engine.run(protocol.plan(k, seed.branch(0)))[0], k)
     resampled = resampled_labels(engine, k, protocol, seed.branch(1))
     both = xp.concat([compact(engine.data, fit.labels, k)[None, :], resampled])
     jaccard, confidence = _support(counter, both, k)
     return Stability(
-        **engine.fields(fit),
+        **clustering_fields(engine, fit, provenance),
         k=k,
         agreement=counter.pair_values(resampled, k, protocol.index),
         baseline=prototype_baseline(
             engine, k, protocol.index, protocol.n_resamples, seed.branch(2)
         ),
         cluster_jaccard=jaccard,
-        row_confidence=Home.of(engine.table.values).receive(confidence),
+        row_confidence=ArrayLocation.of(engine.table.values).move_here(confidence),
     )
 
 
-def _support(counter: Counter, labels: Array, k: int) -> tuple[HostArray, Array]:
+def _support(counter: TableCounter, labels: Array, k: int) -> tuple[HostArray, Array]:
     """Each cluster's and each row's support for the first of ``labels`` among the others."""
     pairs = np.array([(r, 0) for r in range(1, labels.shape[0])])
     overlap, renamings = np.zeros(k), []
@@ -176,7 +172,9 @@ def _support(counter: Counter, labels: Array, k: int) -> tuple[HostArray, Array]
         unions = table.sum(axis=1, keepdims=True) + table.sum(axis=0) - table
         overlap += (table / np.maximum(unions, 1)).max(axis=0)
         renamings.append(matching(Tables.of_counts(table[None]))[1])
-    return overlap / len(pairs), by_row(labels, partial(_confidence, renamings))
+    return overlap / len(pairs), storage_of(labels).map_labels(
+        labels, partial(_confidence, renamings)
+    )
 
 
 def _confidence(renamings: list[HostArray], labels: HostArray) -> HostArray:

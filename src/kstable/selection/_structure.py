@@ -1,16 +1,18 @@
 """Are there any clusters? docs/choosing-k.md gives the reasons for each comparison."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from kstable.backend._arrays import HostArray, host_rows
-from kstable.cluster import _starts
-from kstable.cluster._engine import Engine
-from kstable.cluster._ensemble import Plan
-from kstable.cluster._lloyd import total_inertia
+from kstable.backend import HostArray, host_rows
+from kstable.engine import _starts
+from kstable.engine._engine import Engine
+from kstable.engine._lloyd import total_inertia
+from kstable.engine._plans import Plan
+from kstable.inputs._seed import Seed
 from kstable.selection import _references
 from kstable.selection._stability import SHAKY, Stability
 
@@ -37,13 +39,13 @@ class _Trials(NamedTuple):
 
     engine: Engine
     ks: list[int]
-    seed: _starts.Seed
+    seed: Seed
 
     def curve(self, table: HostArray, *path: int) -> HostArray:
         """The log of the share of the inertia that is left, at each k."""
         restarts = min(max(8000 // len(table), 4), 24)  # few rows need more, and can afford them
         self.engine.progress.expect(len(self.ks) * restarts)
-        with self.engine.over(np.ascontiguousarray(table)) as own:
+        with self.engine.with_table(np.ascontiguousarray(table)) as own:
             starts = _starts.plus_plus(self.seed.branch(*path))
             plans = (
                 Plan(k, starts, restarts, restarts, False, _ITERATIONS, 0, None, False, False)
@@ -78,14 +80,14 @@ class _Null:
         return np.asarray(np.mean(self.curves, axis=0) - observed)
 
 
-def evidence(engine: Engine, fits: Mapping[int, Stability], seed: _starts.Seed) -> Evidence:
+def evidence(engine: Engine, fits: Mapping[int, Stability], seed: Seed) -> Evidence:
     n, d, ks = engine.data.n, engine.data.d, list(fits)
     size = max(min(_SAMPLE, max(2**25 // d, 200)), 20 * ks[-1])
     sample = np.sort(seed(0).choice(n, min(n, size), replace=False))
     X, trials = engine.rows(sample), _Trials(engine, ks, seed)
-    if engine.data.metric.categorical:
+    if not (metric := engine.table.coding.metric).sum_of_squares:
         observed = trials.curve(X, 0)
-        shuffled = trials.null(1, lambda stream: stream.permuted(X, axis=0))
+        shuffled = trials.null(1, partial(metric.reference, X))
         p_values = shuffled.p_values(observed)
         return Evidence(shuffled.gap(observed), p_values)
     stable = np.array([fit.cluster_jaccard.min() >= SHAKY for fit in fits.values()])

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
-from kstable.backend import to_host
-from kstable.backend._arrays import Home, HostArray
+from kstable.backend import HostArray, to_host
+from kstable.backend._storage import ArrayLocation
 from kstable.cluster._kmodes import kmodes
 from kstable.testing._reference import Fit
 from kstable.testing._subject import Subject
@@ -81,7 +81,7 @@ class CategoryChecks(Subject):
         assert_equal(fit.n_iter, expected.n_iter)
         assert_allclose(fit.inertia, expected.inertia, rtol=1e-14)
         assert_array_equal(to_host(fit.predict(self.asarray(X))), expected.labels)
-        assert_equal(Home.of(fit.centers), Home.of(self.asarray(X)))
+        assert_equal(ArrayLocation.of(fit.centers), ArrayLocation.of(self.asarray(X)))
 
     def test_k_modes_follows_the_definition(self) -> None:
         for X, k, options in self._cases():

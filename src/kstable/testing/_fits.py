@@ -7,7 +7,7 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal, assert_raises_regex
 
 from kstable.backend import to_host
-from kstable.backend._arrays import Home
+from kstable.backend._storage import ArrayLocation
 from kstable.cluster._kmeans import kmeans
 from kstable.testing import _reference
 from kstable.testing._subject import Subject, blobs
@@ -120,5 +120,5 @@ class FitChecks(Subject):
             assert_array_equal(to_host(array), original)
             assert_equal(np.shares_memory(to_host(array), to_host(fit.centers)), False)
         for result in (fit.labels, fit.centers, fit.predict(X)):
-            assert_equal(Home.of(result), Home.of(X))
+            assert_equal(ArrayLocation.of(result), ArrayLocation.of(X))
         assert_equal(fit.backend, self._backend().name)

@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kstable.backend import tie_tolerance
-from kstable.backend._arrays import HostArray
+from kstable.backend import HostArray, tie_tolerance
 
 
 class Fit(NamedTuple):

@@ -5,8 +5,7 @@ from contextlib import closing
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
-from kstable.backend import Metric, Seeding, Totals, to_host
-from kstable.backend._arrays import HostArray
+from kstable.backend import HostArray, Metric, Seeding, Totals, to_host
 from kstable.testing import _reference
 from kstable.testing._subject import Subject, blobs
 

@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
-from kstable.backend import Backend, Data, to_host
-from kstable.backend._arrays import Array, HostArray
-from kstable.backend._registry import resolve
-from kstable.cluster._inputs import as_table
+from kstable.backend import Array, Backend, Data, HostArray, resolve, to_host
 from kstable.cluster._kmeans import kmeans
-from kstable.cluster._loading import loaded
 from kstable.cluster._result import Clustering
+from kstable.engine._loading import loaded
+from kstable.metrics._euclidean import EUCLIDEAN
 from kstable.testing import _reference
 
 
@@ -43,7 +41,7 @@ class Subject:
         return resolve(self.backend, self.asarray(np.zeros((1, 1))))
 
     def _loaded(self, X: HostArray) -> AbstractContextManager[Data]:
-        return loaded(as_table(self.asarray(X), "X"), "X", self._backend(), None)
+        return loaded(EUCLIDEAN.encoded(self.asarray(X), "X"), "X", self._backend(), None)
 
     def _fit(self, X: HostArray, k: int, **options: Any) -> Clustering:
         options = {"backend": self.backend, "algorithm": "lloyd", **options}

@@ -6,7 +6,9 @@ from typing import TypeAlias
 import numpy as np
 
 from kstable.backend._arrays import Array, HostArray
-from kstable.backend._contract import Data, Runs, Totals
+from kstable.backend._contract import Data
+from kstable.backend._metric import Totals
+from kstable.backend._steps import Runs
 
 Tally: TypeAlias = Callable[[Array, int, Array], tuple[Array, Array]]
 """From labels (A, n), k and weights to the first two fields of `Totals`."""

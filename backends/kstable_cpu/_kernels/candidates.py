@@ -1,0 +1,163 @@
+"""The first half of a round of Hartigan's moves: finding the rows that may gain.
+
+A row can gain only if ``join[j] * (distance to j) < leave[own] * (distance to its own)`` for some
+other cluster j. Keys and bounds are kept up for the row's own cluster, nearest or not.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kstable_cpu._kernels import elkan, panel, simd
+from kstable_cpu._kernels.exact import distance
+from kstable_cpu._kernels.hamerly import find_doubtful
+from kstable_cpu._kernels.layout import (
+    BLUR,
+    DOWN,
+    INFINITY,
+    KEY,
+    NORM,
+    TINY,
+    UP,
+    UPPER,
+    ZERO,
+    Buffer,
+    Centers,
+    Rows,
+    Scratch,
+    State,
+)
+from kstable_cpu._kernels.queue import tasks
+from kstable_cpu._kernels.target import LANES, PANEL, inline, kernel
+
+
+class MoveFactors(NamedTuple):
+    """Each is (B, k padded), and holds for the heaviest row."""
+
+    join: Buffer  # at most sqrt(W / (W + w))
+    leave: Buffer  # at least sqrt(W / (W - w))
+    limit: Buffer  # a row whose key is above this cannot gain
+    group_join: Buffer  # the least ``join`` in each group of centres
+
+
+@kernel
+def find(
+    queue: Buffer,
+    scratch: Scratch,
+    rows: Rows,
+    centers: Centers,
+    state: State,
+    active: Buffer,
+    factors: MoveFactors,
+) -> None:
+    """List each chunk's candidates, in row order, where its moves will go."""
+    n, k, chunks = rows.values.shape[0], centers.exact.shape[1], state.n_moves.shape[1]
+    for task in tasks(queue):
+        run, chunk = active[task // chunks], task % chunks
+        start = chunk * state.chunk
+        size = min(state.chunk, n - start)
+        count = find_doubtful(centers, factors.limit, state, run, start, size, scratch)
+        # From here on, a candidate is marked by the complement of its label in `before`.
+        full_scan, many, grouped = scratch.todo, count, state.upper.size > 0
+        if grouped and not centers.fresh[run]:
+            full_scan, many = scratch.full_scan, 0
+            for m in range(count):
+                full_scan[many] = i = scratch.todo[m]
+                many += not _judge_row(rows, centers, state, factors, run, start + i, i, scratch)
+        for first in range(0, many, PANEL):
+            chosen, left = full_scan[first:], min(PANEL, many - first)
+            panel.score(rows, centers, run, start, chosen, left, scratch)
+            _judge_panel(rows, centers, state, factors, run, start, chosen, left, scratch)
+            if grouped:
+                elkan.keep_bounds(rows, centers, state, run, start, chosen, left, scratch)
+        found = 0
+        for m in range(count):
+            i = simd.item(scratch.todo, m)
+            simd.put(state.moves, (run, start + found, 0), i)
+            found += simd.item(scratch.before, i) < 0
+        state.n_moves[run, chunk] = found
+        state.n_distances[run, chunk] += many * k
+
+
+@inline
+def _judge_panel(
+    rows: Rows,
+    centers: Centers,
+    state: State,
+    factors: MoveFactors,
+    run: int,
+    start: int,
+    chosen: Buffer,
+    count: int,
+    scratch: Scratch,
+) -> None:
+    lanes = scratch.lanes
+    for p in range(PANEL):
+        scratch.labels[p] = scratch.before[chosen[p]] if p < count else 0
+    labels = simd.load(scratch.labels, 0, PANEL)
+    norms, blur = simd.load(lanes, (NORM, 0), PANEL), simd.load(lanes, (BLUR, 0), PANEL)
+    least_norms = norms * (panel.ONE - rows.gamma) - TINY
+    own = second = cheapest = simd.splat(INFINITY, PANEL)
+    for j in range(centers.exact.shape[1]):
+        scores, other = simd.load(scratch.scores, (j, 0), PANEL), labels != j
+        cost = (scores + least_norms) * (factors.join[run, j] * factors.join[run, j])
+        own = simd.where(other, own, scores)
+        second = simd.where(other, simd.minimum(second, scores), second)
+        cheapest = simd.where(other, simd.minimum(cheapest, cost), cheapest)
+    panel.bound(rows, centers, run, labels, own, second, lanes)
+    saving = simd.load(lanes, (UPPER, 0), PANEL) * simd.look_up(factors.leave, (run, 0), labels)
+    cleared = simd.bits(simd.sqrt(simd.maximum(cheapest, ZERO)) * DOWN - blur > saving)
+    for p in range(count):
+        simd.put(state.keys, (run, start + chosen[p]), lanes[KEY, p])
+        simd.put(scratch.before, chosen[p], scratch.labels[p] if cleared >> p & 1 else -1)
+
+
+@inline
+def _judge_row(
+    rows: Rows,
+    centers: Centers,
+    state: State,
+    factors: MoveFactors,
+    run: int,
+    row: int,
+    i: int,
+    scratch: Scratch,
+) -> bool:
+    """Judge a row by its bounds and a few distances, or decline it if many centres are open."""
+    label, drift, width = simd.item(scratch.before, i), centers.drift, state.lower.shape[2]
+    upper, leave = state.upper[run, row] + drift[run, label], factors.leave[run, label]
+    count = 0
+    for j in range(0, width, LANES):
+        cost = elkan.lower_now(state, centers, run, row, j) * simd.load(
+            factors.group_join, (run, j), LANES
+        )
+        rivals = simd.bits(cost <= upper * leave)
+        while rivals:
+            scratch.shortlist[count] = j + simd.lowest_bit(rivals)
+            rivals &= rivals - 1
+            count += 1
+    if count > (0 if centers.grouping else 1 + centers.exact.shape[1] // 12):
+        return False
+    scratch.shortlist[count] = label
+    for m in range(count if count else -1, -1, -1):  # its own centre first
+        j = scratch.shortlist[m]
+        if (
+            m < count
+            and (state.lower[run, row, j] - drift[run, j]) * factors.join[run, j] > upper * leave
+        ):
+            continue
+        squared = distance(rows.values, row, centers.exact, run, j)
+        found = np.float32(min(math.sqrt(squared) * centers.scale, 2.0**100))
+        if m == count:
+            upper = found * UP + np.float32(2.0**-50)
+            state.upper[run, row] = elkan.stored_upper(upper, drift[run, j])
+        else:
+            state.lower[run, row, j] = elkan.stored_lower(found * DOWN, drift[run, j])
+            if found * DOWN * factors.join[run, j] <= upper * leave:
+                scratch.before[i] = -1
+    lowest = simd.splat(INFINITY, LANES)
+    for j in range(0, width, LANES):
+        lowest = simd.minimum(lowest, elkan.lower_now(state, centers, run, row, j))
+    state.keys[run, row] = (simd.least(lowest) - upper + centers.reach[run, label]) * DOWN
+    return True

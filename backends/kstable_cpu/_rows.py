@@ -1,0 +1,141 @@
+"""Preparing a table for the kernels."""
+
+import math
+import mmap
+from typing import Any
+
+import numpy as np
+
+from kstable.backend import tie_tolerance
+from kstable_cpu._kernels import panel
+from kstable_cpu._kernels.layout import Buffer, Rows, aligned_zeros, padded
+from kstable_cpu._kernels.rows import INT16_BLUR, narrow, quantize
+from kstable_cpu._kernels.target import LANES, WORDS
+from kstable_cpu._threads import WorkerThreads
+
+# A compact copy pays once the table has left the caches, and is made up to this size.
+COPY_FROM_BYTES = 4 * 2**20
+COPY_BUDGET = 4 * 2**30
+COPY_FROM_COLUMNS = 24
+# A larger memory-mapped table is never copied whole.
+MAPPED_FROM_BYTES = 32 * 2**20
+# A small table of integers is not worth compiling kernels for its type.
+WIDENED_UP_TO_BYTES = 16 * 2**20
+
+
+def _is_mapped(x: object) -> bool:
+    """Whether ``x`` is a NumPy array whose memory is a file's."""
+    while isinstance(x, np.ndarray | memoryview):
+        x = x.base if isinstance(x, np.ndarray) else x.obj
+    return isinstance(x, mmap.mmap)
+
+
+def is_large_file(X: Buffer) -> bool:
+    return X.nbytes > MAPPED_FROM_BYTES and _is_mapped(X)
+
+
+def _read_as(X: Buffer) -> Any:
+    dtype = X.dtype.newbyteorder("=")
+    if dtype.kind == "f":
+        return np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
+    small = dtype != np.uint8 and X.size * 8 <= WIDENED_UP_TO_BYTES
+    return np.dtype(np.float64) if small else dtype
+
+
+def is_readable(X: Buffer) -> bool:
+    own = X.dtype.kind == "b" or X.dtype == _read_as(X)
+    return bool(own and X.flags.c_contiguous and X.flags.aligned)
+
+
+def readable(X: Buffer, threads: WorkerThreads) -> Buffer:
+    """``X`` in a layout and type that kernels read: itself if it has them, or else a copy."""
+    X = X.view(np.uint8) if X.dtype.kind == "b" else X
+    return read_only(X if is_readable(X) else _converted(X, _read_as(X), threads))
+
+
+def _converted(X: Buffer, dtype: Any, threads: WorkerThreads) -> Buffer:
+    copy = np.empty(X.shape, dtype)
+
+    def convert(rows: slice) -> None:
+        with np.errstate(over="ignore"):  # an infinity is refused later, by its cell
+            copy[rows] = X[rows]
+
+    threads.map(convert, *X.shape)
+    return copy
+
+
+def read_only(array: Buffer) -> Buffer:
+    """numba compiles anew for writable arrays, so kernels get every table read-only."""
+    view = array.view(np.ndarray)
+    view.flags.writeable = False
+    return view
+
+
+def extremes(X: Buffer, threads: WorkerThreads) -> tuple[float, float]:
+    """The least and the greatest value; NaN if there is one."""
+    found = np.array(threads.map(lambda rows: (X[rows].min(), X[rows].max()), *X.shape), np.float64)
+    return float(found.min()), float(found.max())
+
+
+def worth_a_copy(X: Buffer, itemsize: int) -> bool:
+    return (
+        X.itemsize > itemsize
+        and X.shape[1] >= COPY_FROM_COLUMNS
+        and X.nbytes >= COPY_FROM_BYTES
+        and X.size * itemsize <= COPY_BUDGET
+    )
+
+
+def as_bytes(X: Buffer, threads: WorkerThreads) -> Buffer | None:
+    """``X``, whose values lie in [0, 255], as uint8 if that loses nothing."""
+    if (X[0] % 1).any():  # most tables show it at once, and then nothing is compiled
+        return None
+    copy = np.empty(X.shape, np.uint8)
+    lossy, chunk = np.zeros(1, np.bool_), max(1, 2**18 // X.shape[1])
+    threads.run(narrow, -(-len(X) // chunk), X.size, X, chunk, copy, lossy)
+    return None if lossy[0] else read_only(copy)
+
+
+def frame(X: Buffer, largest: float) -> tuple[Buffer, float]:
+    """The screen's origin and scale. The origin lies amid the rows, and has their values."""
+    n, d = X.shape
+    sample = X[:: -(-n // min(63, max(7, 2**16 // d)))]
+    origin = np.partition(sample, len(sample) // 2, axis=0)[len(sample) // 2].astype(np.float64)
+    exponent = 30 - math.frexp(largest * math.sqrt(d))[1]
+    # The scale must be a number of the screen's type. Capping it also leaves data so small that
+    # float64 squares underflow to the exact path, where they tie as they do on other backends.
+    return origin, 2.0 ** min(exponent, 120 if _screen_type(X) is np.float32 else 400)
+
+
+def _screen_type(X: Buffer) -> Any:
+    """The narrowest float that holds every value of ``X``."""
+    return np.float32 if np.can_cast(X.dtype, np.float32) else np.float64
+
+
+def in_place(X: Buffer, origin: Buffer, scale: float) -> Rows:
+    """Rows that are screened straight from ``X``."""
+    d = X.shape[1]
+    offset = aligned_zeros((padded(d, LANES),), _screen_type(X))
+    offset[:d] = -origin * scale
+    gain = np.array([scale], dtype=offset.dtype)
+    whole, shift = X.dtype == np.uint8, np.zeros(padded(d, WORDS), np.int16)
+    if whole:
+        shift[:d] = origin
+    return Rows(
+        X, X, gain, 0, offset, whole, shift, np.float32(0), panel.gamma(d), 1 + tie_tolerance(d)
+    )
+
+
+def quantized(rows: Rows, chunk: int, threads: WorkerThreads) -> Rows:
+    """The same rows, screened from an int16 copy whose error is added to every bound."""
+    n, d = rows.values.shape
+    copy, steps = aligned_zeros((n, padded(d, 16)), np.int16), np.empty(n, np.float32)
+    threads.run(quantize, -(-n // chunk), 2 * n * d, rows, chunk, copy, steps)
+    return rows._replace(
+        source=read_only(copy),
+        gain=steps,
+        own_gain=1,
+        offset=aligned_zeros(rows.offset.shape, np.float32),
+        whole=True,
+        blur=np.float32(INT16_BLUR * math.sqrt(d)),
+    )

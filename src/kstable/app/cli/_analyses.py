@@ -1,0 +1,117 @@
+"""The commands that cluster a file, and `predict`. Each returns what it has to say."""
+
+import secrets
+import shlex
+import warnings
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kstable._version import __version__
+from kstable.agreement._pairs import ari, cramers_v, mca
+from kstable.app.jobs import _outputs, _reading, _results
+from kstable.app.jobs._analysis import analysed
+from kstable.app.report import _page
+from kstable.backend import to_host
+from kstable.cluster._result import Clustering
+from kstable.inputs._table import Table
+from kstable.io._saved import load_with_settings
+from kstable.io._schema import RECIPE
+from kstable.preparation._recipe import replayed
+from kstable.preparation._steps import Recipe
+from kstable.selection._choice import Choice
+from kstable.selection._seco_result import SecoMap
+from kstable.selection._stability import Stability
+
+
+class Answer(NamedTuple):
+    text: list[str]
+    fields: dict[str, Any]
+    """For --json."""
+
+
+def seed_of(options: Namespace) -> int:
+    return secrets.randbelow(10**9) if options.seed is None else int(options.seed)
+
+
+def analyse(options: Namespace, say: Callable[[str], None]) -> Answer:
+    paths = _outputs.destinations(options.out) if options.out else []
+    if paths:
+        _outputs.check(paths, options.out, _reading.sources(options))
+    if len(paths) > 1 and (reason := _page.why_not()):
+        warnings.warn(f"report.html is left out: {reason}", stacklevel=1)
+        paths.pop()
+    table, recipe = _reading.prepared(options)
+    seed = seed_of(options)
+    say(
+        f"Read {options.file}: {table}\n"
+        f"Clustering its rows by the metric {recipe.metric}, with seed {seed}.\n"
+    )
+    result = analysed(table, recipe.metric, seed, options)
+    fit = _results.main_fit(result)
+    text = [str(result)]
+    fields = {"seed": seed, "metric": recipe.metric, "inertia": fit.inertia, "backend": fit.backend}
+    fields["table"] = _results.by_k(result)
+    if isinstance(result, Stability):
+        fields["cluster_jaccard"] = result.cluster_jaccard.tolist()
+    if isinstance(result, Choice):
+        fields |= {"rule": result.rule, "p_value": result.p_value, "runners_up": result.runners_up}
+    if paths:
+        argv = [word for word in options.argv if word != "--progress"]
+        again = ["kstable", *argv, *(["--seed", str(seed)] if options.seed is None else [])]
+        settings = {"kstable": __version__, "command": shlex.join(again), "seed": seed}
+        settings |= {"notes": table.notes, "recipe": RECIPE.written(recipe)}
+        _outputs.write(paths, _outputs.writers(table, result, settings, _page.write))
+    return _with_labels(Answer(text, fields), table, fit.labels, len(fit.centers), options, paths)
+
+
+def predict(options: Namespace, say: Callable[[str], None]) -> Answer:
+    paths = _outputs.destinations(options.out, ["labels.csv"]) if options.out else []
+    if paths:
+        _outputs.check(paths, options.out, _reading.sources(options))
+    saved = options.result / "result.kstable" if options.result.is_dir() else options.result
+    result, settings = load_with_settings(saved)
+    if not isinstance(result, Clustering | SecoMap):
+        raise ValueError(f"{saved} holds no clustering")
+    fit = _results.main_fit(result)
+    if options.k not in (None, len(fit.centers)):
+        if options.k not in _results.fits(result):
+            raise ValueError(f"{saved} has no clustering at k = {options.k}")
+        fit = _results.fits(result)[options.k]
+    recipe = Recipe(fit._coding.metric.name, fit._column_names)
+    recipe = RECIPE.read(settings["recipe"]) if settings else recipe
+    recipe = replace(recipe, missing=options.missing or recipe.missing)
+    table = replayed(_reading.chosen_columns(options, recipe.metric), recipe)
+    say(f"Read {options.file}: {table}\nLabelling its rows with the centres of {saved}.\n")
+    labels = to_host(fit.predict(table, backend=options.backend, n_threads=options.threads))
+    if paths:
+        _outputs.write(paths, [_outputs.labels_writer(table, {"cluster": labels})])
+    answer = Answer([], {"seed": settings["seed"] if settings else None})
+    return _with_labels(answer, table, labels, len(fit.centers), options, paths)
+
+
+def _with_labels(
+    answer: Answer, table: Table, labels: Any, k: int, options: Namespace, paths: list[Any]
+) -> Answer:
+    (n, d), sizes = table.values.shape, np.bincount(labels, minlength=k).tolist()
+    text = [*answer.text, f"Cluster sizes: {', '.join(map(str, sizes))}"]
+    fields = {"k": k, "n_rows": n, "n_columns": d, **answer.fields, "sizes": sizes}
+    if options.truth is not None:
+        truth = np.array(table.annotations[options.truth])
+        if not (known := ~np.isin(np.char.lower(truth), ["", "na", "nan", "none", "?"])).any():
+            raise ValueError(f"--truth: column {options.truth} is empty")
+        scores = agreement(labels[known], truth[known])
+        text.append(f"Against {options.truth}, on {known.sum()} rows: {scores.text[0]}")
+        fields["truth"] = scores.fields
+    text += [f"Wrote {', '.join(map(str, paths))}"] if paths else []
+    return Answer(text, {**fields, "notes": table.notes})
+
+
+def agreement(a: Any, b: Any) -> Answer:
+    scores = {"ari": ari(a, b), "mca": mca(a, b), "cramers_v": cramers_v(a, b)}
+    return Answer(
+        ["ARI {ari:.3f}, MCA {mca:.3f}, Cramer's V {cramers_v:.3f}".format(**scores)], scores
+    )

@@ -1,0 +1,56 @@
+"""The ``kstable`` command: results on standard output, and each error as one line."""
+
+import json
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from typing import TextIO
+
+from kstable.app.cli import _analyses, _tools
+from kstable.app.cli._parser import parser
+from kstable.app.jobs._errors import EXPECTED, UsageError, explained
+from kstable.app.jobs._scheduler import connected
+
+_RUN: dict[str, Callable[..., _analyses.Answer]] = {
+    **dict.fromkeys(["choose-k", "cluster", "stability", "seco"], _analyses.analyse),
+    "predict": _analyses.predict,
+    "compare": _tools.compare,
+    "simulate": _tools.simulate,
+    "gui": _tools.gui,
+    "backends": _tools.backends,
+    "demo": _tools.demo,
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        options = parser().parse_args(argv)
+    except UsageError as error:
+        _complain(f"error: {error}")
+        raise SystemExit(2) from None
+    options.argv = sys.argv[1:] if argv is None else list(argv)
+    try:
+        with warnings.catch_warnings(), connected(options.scheduler) as options.executor:
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: _complain(f"warning: {message}")
+            aloud = sys.stderr if options.json else sys.stdout
+            answer = _RUN[options.command](options, lambda text: _print(text, aloud))
+        _print(json.dumps(answer.fields) if options.json else "\n".join(answer.text), sys.stdout)
+    except KeyboardInterrupt:
+        _complain("interrupted")
+        return 130
+    except EXPECTED as error:
+        _complain(f"error: {explained(error)}")
+        return 1
+    return 0
+
+
+def _print(text: str, stream: TextIO) -> None:
+    """A name from a file may not fit the terminal's encoding, or hold control characters."""
+    encoding = stream.encoding or "utf-8"
+    shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+    print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+def _complain(message: str) -> None:
+    _print(f"kstable: {message}", sys.stderr)

@@ -1,0 +1,194 @@
+"""The arguments of the ``kstable`` command."""
+
+import argparse
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+from kstable._version import __version__
+from kstable.app.jobs._errors import UsageError
+from kstable.metrics._definition import metric_names
+
+# Each command's line in --help, and an example.
+_COMMANDS: dict[str, tuple[str, str]] = {
+    "choose-k": (
+        "say how many clusters a file's rows have, if any",
+        "expression.gct -k 2..10 --log2 --top-variance 1000 --out results",
+    ),
+    "cluster": (
+        "cluster a file's rows into k groups",
+        "table.csv -k 3 --scale zscore --out labels.csv",
+    ),
+    "stability": ("say whether the clusters at one k come back", "panel.bed -k 4"),
+    "seco": ("find the most reproducible partition at each k", "table.xlsx -k 2..15"),
+    "predict": ("label a new file with a saved result", "results new.csv --out new-labels.csv"),
+    "compare": ("measure how well two label files agree", "labels.csv truth.csv"),
+    "simulate": ("write a table whose clusters are known", "microarray -k 4 --out genes.csv"),
+    "gui": ("do all this on a page in the browser", ""),
+    "backends": ("list the backends, and say why any cannot run here", ""),
+    "demo": ("choose k for the wines that ship with scikit-learn", ""),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}; see {self.prog} --help")
+
+
+def _at_least(least: int) -> Callable[[str], int]:
+    def integer(text: str) -> int:
+        if int(text) < least:
+            raise argparse.ArgumentTypeError(f"must be at least {least}, not {text}")
+        return int(text)
+
+    return integer
+
+
+def _counts(text: str) -> list[int]:
+    counts: list[int] = []
+    for part in text.split(","):
+        ends = re.fullmatch(r"([1-9]\d{0,5})(?:\.\.(\d{1,6}))?", part.strip())
+        if not ends or int(ends[2] or ends[1]) < int(ends[1]):
+            raise argparse.ArgumentTypeError(f"must be like 2..10 or 2,4,8, not {text}")
+        counts += range(int(ends[1]), int(ends[2] or ends[1]) + 1)
+    return counts
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def _examples(*names: str) -> dict[str, Any]:
+    lines = (f"  kstable {name} {_COMMANDS[name][1]}".rstrip() for name in names)
+    return {
+        "epilog": "\n".join(["examples:", *lines]),
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+    }
+
+
+def parser() -> argparse.ArgumentParser:
+    about = "Exact, fast k-means and k-modes that can say how many clusters there are."
+    whole = _Parser("kstable", description=about, **_examples(*_COMMANDS))
+    whole.add_argument("--version", action="version", version=f"kstable {__version__}")
+    commands = whole.add_subparsers(
+        title="commands", dest="command", metavar="COMMAND", required=True
+    )
+    own = {}
+    for name, (line, _) in _COMMANDS.items():
+        own[name] = commands.add_parser(
+            name, help=line, description=line, allow_abbrev=False, **_examples(name)
+        )
+        own[name].set_defaults(json=False, scheduler=None)
+        if name != "gui":
+            own[name].add_argument(
+                "--json", action="store_true", help="print JSON in place of the summary"
+            )
+    positive = _at_least(1)
+
+    add = own["choose-k"].add_argument
+    add("-k", type=_counts, metavar="2..10", help="the numbers of clusters to try (2..10)")
+    add("--rule", choices=["auto", "mckmeans"], default="auto", help="(auto)")
+    add("--resamples", type=_at_least(2), help="for each k (20; for mckmeans 10)")
+    add = own["stability"].add_argument
+    add("--resamples", type=_at_least(2), default=20, help="(20)")
+    add("--resampling", choices=["subsample", "jackknife", "bootstrap"], default="subsample")
+    add = own["seco"].add_argument
+    add(
+        "-k", type=_counts, metavar="2..10", default="2..10", help="the numbers of clusters (2..10)"
+    )
+    add("--runs", type=positive, default=500, help="for each k (500)")
+    add("--top", type=float, default=0.1, help="the share of the runs that is kept (0.1)")
+    add("--index", choices=["cramers_v", "ari", "mca"], default="cramers_v", help="(cramers_v)")
+    for name in ("cluster", "stability"):
+        own[name].add_argument("-k", type=positive, required=True, help="the number of clusters")
+    for name in ("cluster", "stability", "choose-k"):
+        own[name].add_argument(
+            "--runs", type=positive, default=10, help="restarts of each fit (10)"
+        )
+    add = own["predict"].add_argument
+    add("result", type=Path, metavar="RESULT", help="a folder that --out wrote, or a saved result")
+    add("-k", type=positive, help="another k that the result has")
+    add("--missing", choices=["error", "drop"], help="the default is what the fit was given")
+    for name in ("choose-k", "cluster", "stability", "seco", "predict"):
+        _add_file(own[name])
+        if name != "predict":
+            _add_preparation(own[name])
+            own[name].add_argument(
+                "--progress", action="store_true", help="draw the bar even if not on a terminal"
+            )
+
+    add = own["gui"].add_argument
+    add("--port", type=_at_least(0), default=0, help="the default is any free one")
+    add("--no-browser", action="store_true", help="only print the link")
+    add = own["compare"].add_argument
+    add("first", type=Path, metavar="FILE")
+    add("second", type=Path, metavar="OTHER_FILE")
+    add("--column", help="the labels' column, in a file that has it (cluster, or else the first)")
+    add = own["simulate"].add_argument
+    add("kind", choices=["microarray", "mixture", "genotypes"])
+    for flag in ("--rows", "--columns", "-k"):
+        add(flag, type=positive)
+    add("--out", type=Path, required=True, metavar="FILE", help="a .csv, .npy or .snp file")
+    for name in ("choose-k", "cluster", "stability", "seco", "simulate"):
+        own[name].add_argument(
+            "--seed", type=_at_least(0), help="one is drawn and printed if none is given"
+        )
+    return whole
+
+
+def _add_file(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "file",
+        type=Path,
+        metavar="FILE",
+        help="CSV, Excel, Parquet, .npy, Zarr, GCT, GEO, .h5ad, PLINK, VCF",
+    )
+    add(
+        "--out",
+        type=Path,
+        metavar="DIR|FILE.csv",
+        help="a folder for all results, or a file for the labels",
+    )
+    add("--truth", metavar="COLUMN", help="known labels: kept out of the data, and scored against")
+    add("--backend", default="auto", help="a name from `kstable backends` (auto)")
+    add("--threads", type=_at_least(1), help="the default is all that the process may use")
+    add(
+        "--scheduler", metavar="ADDRESS", help="a Dask cluster, for the runs or a Zarr array's rows"
+    )
+    add = command.add_argument_group("reading, where the file does not settle it").add_argument
+    add("--transpose", action="store_true", help="cluster what would be the columns")
+    add("--sheet", help="a workbook's sheet, by name")
+    add(
+        "--sep",
+        type=lambda text: {"tab": "\t", r"\t": "\t", "space": " "}.get(text, text),
+        help="a character, tab or space",
+    )
+    add("--decimal", choices=[".", ","], metavar=".|,")
+    add("--encoding", help="such as utf-8, cp1251 or shift_jis")
+    add("--header", type=_at_least(0), metavar="LINE", help="the header's line, or 0 for none")
+    add(
+        "--row-names",
+        type=lambda text: False if text.lower() in ("none", "false") else text,
+        metavar="COLUMN|none",
+    )
+
+
+def _add_preparation(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("preparing, in this order").add_argument
+    add("--columns", type=_names, action="extend", metavar="A,B,C..F", help="use only these")
+    add("--drop", type=_names, action="extend", metavar="A,B,C..F", help="use all but these")
+    add("--floor", type=float, metavar="VALUE", help="raise smaller values to this")
+    add("--log2", action="store_true")
+    add(
+        "--missing",
+        choices=["error", "drop", "mean"],
+        default="error",
+        help="for numbers; drop takes out rows (error)",
+    )
+    add("--top-variance", type=_at_least(1), metavar="N", help="keep the N columns that vary most")
+    add("--scale", choices=["none", "zscore", "minmax"], default="none", help="each column (none)")
+    add("--scale-rows", choices=["zscore", "unit"], help="to cluster by correlation, or by angle")
+    add("--metric", choices=metric_names(), help="the default suits the file")
+    add("--center", choices=["median", "mode"], help="for asd (median)")

@@ -1,0 +1,127 @@
+"""The commands that cluster no file of the user's."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kstable import datasets
+from kstable._extras import require
+from kstable.app.cli._analyses import Answer, agreement, seed_of
+from kstable.app.cli._parser import parser
+from kstable.app.jobs import _outputs
+from kstable.backend._registry import backends as installed_backends
+from kstable.inputs._table import Table, listed
+from kstable.io._read import read
+from kstable.io._write import unescaped, write_csv
+from kstable.preparation._columns import titles
+from kstable.selection._choose import choose_k
+
+
+def demo(options: Namespace, say: Callable[[str], None]) -> Answer:
+    from sklearn.datasets import load_wine
+
+    X, cultivars = load_wine(return_X_y=True)
+    say(f"How many kinds are there among {len(X)} Italian wines, by {X.shape[1]} measurements?\n")
+    choice = choose_k((X - X.mean(axis=0)) / X.std(axis=0), rng=0)
+    scores = agreement(choice, cultivars)
+    ending = f"\nThe wines are of 3 cultivars, which kstable was not told: {scores.text[0]}"
+    fields = {"k": choice.k, "n_rows": len(X), "n_columns": X.shape[1], "seed": 0}
+    return Answer(
+        [str(choice), ending], {**fields, "inertia": choice.inertia, "truth": scores.fields}
+    )
+
+
+def gui(options: Namespace, say: Callable[[str], None]) -> Answer:
+    for name in ("flask", "matplotlib"):
+        require(name, "app", "the GUI")
+    from kstable.app.gui._server import serve
+
+    serve(options.port, not options.no_browser, say, parser())
+    return Answer(["Stopped."], {})
+
+
+def backends(options: Namespace, say: Callable[[str], None]) -> Answer:
+    found = installed_backends()
+    fields = {name: {"usable": own.usable, "reason": own.reason} for name, own in found.items()}
+    return Answer([str(found)], fields)
+
+
+def compare(options: Namespace, say: Callable[[str], None]) -> Answer:
+    a, b = (_labels(path, options.column, say) for path in (options.first, options.second))
+    if isinstance(a, list) or isinstance(b, list):
+        if len(a) != len(b):
+            raise ValueError(f"the files have {len(a)} and {len(b)} rows, and no names to match")
+        say("A file has no row names, so the rows are matched by their order.")
+        a, b = (dict(enumerate(own.values() if isinstance(own, dict) else own)) for own in (a, b))
+    common = [name for name in a if a[name] is not None and b.get(name) is not None]
+    if not common:
+        raise ValueError(
+            f"no row has a label in both files: {listed([*a], 3)}, and {listed([*b], 3)}"
+        )
+    scores, rest = (
+        agreement(*([own[name] for name in common] for own in (a, b))),
+        (a.keys() | b.keys()) - {*common},
+    )
+    left = [f"Set aside {len(rest)} row(s) without a label in both: {listed(sorted(rest))}."]
+    text = [f"On {len(common)} rows: {scores.text[0]}", *(left if rest else [])]
+    return Answer(text, {"n_rows": len(common), "n_unmatched": len(rest), **scores.fields})
+
+
+def _labels(
+    path: Path, column: str | None, say: Callable[[str], None]
+) -> dict[Any, Any] | list[Any]:
+    table: Table = read(path, categories=True)
+    if table.row_names is None and table.values.shape[1] > 1:
+        table = read(path, categories=True, row_names=True)
+    names = titles(table)
+    chosen = next(own for own in (column, "cluster", names[0]) if own in names)
+    say(f"Read {path}: the labels are in column {chosen}, of {table}")
+    labels = table.values[:, names.index(chosen)].tolist()
+    return (
+        dict(zip(map(unescaped, table.row_names), labels, strict=True))
+        if table.row_names
+        else labels
+    )
+
+
+def simulate(options: Namespace, say: Callable[[str], None]) -> Answer:
+    out, seed, suffix = options.out, seed_of(options), options.out.suffix.lower()
+    if suffix not in (".csv", ".npy", ".snp") or (suffix == ".snp" and options.kind != "genotypes"):
+        raise ValueError(f"--out {out} must end in .csv or .npy, or for genotypes in .snp")
+    paths = [out] if suffix == ".csv" else [out, out.with_suffix(".truth.csv")]
+    _outputs.check(paths, out, [])
+    generate, parameters = {
+        "microarray": (datasets.microarray, ("n_genes", "n_arrays", "k")),
+        "mixture": (datasets.overlapping_mixture, ("n",)),
+        "genotypes": (datasets.genotypes, ("n_people", "n_snps", "k")),
+    }[options.kind]
+    sizes = options.rows, options.columns, options.k
+    if any(sizes[len(parameters) :]):
+        raise ValueError("the mixture always has 3 columns and 10 clusters")
+    given = {name: size for name, size in zip(parameters, sizes, strict=False) if size}
+    X, labels = generate(**given, rng=seed)  # type: ignore[operator]
+    _outputs.write(
+        paths,
+        [
+            partial(_write_table, X, labels, suffix),
+            _outputs.labels_writer(Table(X), {"cluster": labels}),
+        ],
+    )
+    fields = {"k": int(labels.max()) + 1, "n_rows": len(X), "n_columns": X.shape[1], "seed": seed}
+    said = "Wrote {n_rows} rows by {n_columns} columns in {k} clusters, with seed {seed}: "
+    return Answer([said.format(**fields) + ", ".join(map(str, paths))], fields)
+
+
+def _write_table(X: Any, labels: Any, suffix: str, path: Path) -> None:
+    if suffix == ".csv":  # the truth is text, so that it is never taken for a value
+        header = ["row", *(f"x{c + 1}" for c in range(X.shape[1])), "truth"]
+        write_csv(
+            path, header, ([f"r{i + 1}", *row.tolist(), f"c{labels[i]}"] for i, row in enumerate(X))
+        )
+        return
+    with path.open("wb") as file:
+        np.save(file, X) if suffix == ".npy" else np.savetxt(file, X, "%d", ",")

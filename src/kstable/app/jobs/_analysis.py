@@ -1,0 +1,51 @@
+"""Running the analysis that a command names."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any
+
+from kstable.app.jobs._results import gathered
+from kstable.backend import Metric
+from kstable.cluster._kmeans import kmeans
+from kstable.cluster._kmodes import kmodes
+from kstable.inputs._table import Table
+from kstable.selection._choose import choose_k
+from kstable.selection._seco import seco
+from kstable.selection._stability import stability
+
+
+def _clustered(table: Table, k: int, *, metric: str, center: str | None, **more: Any) -> Any:
+    if Metric(metric).categorical:
+        return kmodes(table, k, metric=metric, center=center, **more)
+    if center is not None:
+        raise ValueError("--center needs the metric asd or matching")
+    return kmeans(table, k, **more)
+
+
+# Each command's function, and its own options by the names of the function's parameters.
+_ANALYSES: dict[str, tuple[Callable[..., Any], dict[str, str]]] = {
+    "cluster": (_clustered, {"n_init": "runs"}),
+    "choose-k": (choose_k, {"n_init": "runs", "n_resamples": "resamples", "rule": "rule"}),
+    "stability": (
+        stability,
+        {"n_init": "runs", "n_resamples": "resamples", "resampling": "resampling"},
+    ),
+    "seco": (seco, {"n_runs": "runs", "top": "top", "index": "index"}),
+}
+
+
+def analysed(table: Table, metric: str, seed: int, options: Namespace) -> Any:
+    function, own = _ANALYSES[options.command]
+    result = function(
+        table,
+        options.k,
+        metric=metric,
+        center=options.center,
+        rng=seed,
+        backend=options.backend,
+        n_threads=options.threads,
+        progress=options.progress or None,
+        executor=options.executor,
+        **{parameter: getattr(options, name) for parameter, name in own.items()},
+    )
+    return gathered(result)

@@ -1,0 +1,39 @@
+"""The columns of labels.csv, for the command line and for the report's button."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from kstable.backend import HostArray, to_host
+from kstable.cluster._result import Clustering
+from kstable.io._write import csv_cells
+from kstable.selection._seco_result import SecoMap
+from kstable.selection._stability import Stability
+
+
+def columns(result: Any, fit: Clustering) -> dict[str, HostArray]:
+    return _own(fit) | _shared(result)
+
+
+def _own(fit: Clustering) -> dict[str, HostArray]:
+    found = {"cluster": to_host(fit.labels)}
+    if isinstance(fit, Stability):
+        found["confidence"] = to_host(fit.row_confidence)
+    return found
+
+
+def _shared(result: Any) -> dict[str, HostArray]:
+    several = isinstance(result, SecoMap) and len(result) > 1
+    return {f"k{k}": to_host(fit.labels) for k, fit in result.items()} if several else {}
+
+
+def cells(result: Any, fits: Mapping[int, Clustering], names: Sequence[Any]) -> dict[str, Any]:
+    """The file at a k is the columns ``first``, ``by_k[k]`` and ``last``. Each has its header."""
+
+    def written(named: dict[str, HostArray]) -> list[str]:
+        return ["\n".join([name, *map(str, own.tolist())]) for name, own in named.items()]
+
+    return {
+        "first": csv_cells(["row", *names]),
+        "by_k": {k: written(_own(fit)) for k, fit in fits.items()},
+        "last": written(_shared(result)),
+    }

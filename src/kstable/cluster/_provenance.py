@@ -1,0 +1,57 @@
+"""Where a result came from: what figures and reports need, and no algorithm does."""
+
+import weakref
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kstable.inputs._seed import Seed
+from kstable.inputs._table import Table
+
+_UNSHOWN = "X", "rng", "backend", "n_threads", "progress", "executor"
+
+
+def _nothing() -> None:
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class Provenance:
+    call: str | None = None
+    """Python code that gives the result again."""
+    row_names: Sequence[str] | None = None
+    data: Callable[[], Any] = _nothing
+    """The caller's own X, or None. It is neither copied nor pickled."""
+
+    @classmethod
+    def of(cls, function: str, arguments: dict[str, Any], seed: Seed, hold: bool) -> "Provenance":
+        """From a public function's arguments. Without ``hold``, it does not keep ``X`` alive."""
+        X, given = arguments["X"], (own for own in arguments.items() if own[1] is not None)
+        shown = [f"{name}={_literal(name, own)}" for name, own in given if name not in _UNSHOWN]
+        rng = "rng" if seed.number is None else seed.number
+        data: Callable[[], Any] = (lambda: X) if hold else _nothing
+        if not hold:
+            with suppress(TypeError):  # a list cannot be referred to weakly
+                data = weakref.ref(X)
+        return cls(f"ks.{function}(X, {', '.join(shown)}, rng={rng})", row_names(X), data)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Provenance, (self.call, self.row_names)
+
+
+def _literal(name: str, value: Any) -> str:
+    """An array stands for itself by the argument's name."""
+    value = value.item() if isinstance(value, np.generic) else value
+    spelled = isinstance(value, str | int | float) or name == "k"
+    return repr(value) if spelled else name
+
+
+def row_names(X: Any) -> Sequence[str] | None:
+    if isinstance(X, Table):
+        return X.row_names
+    index = getattr(X, "index", None) if hasattr(X, "columns") else None
+    counting = getattr(index, "start", None) == 0 and getattr(index, "step", None) == 1
+    return None if index is None or counting else [*map(str, index.tolist())]

@@ -1,0 +1,145 @@
+"""A table that is loaded for the length of one call: on its backend, and rotated if it is wide."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from kstable.backend import Array, Backend, Data, HostArray, resolve, to_host
+from kstable.engine import _rotation
+from kstable.engine._batch import Batch
+from kstable.engine._loading import loaded
+from kstable.engine._options import Options
+from kstable.engine._plans import Plan, Run, compact, run_batch, winners
+from kstable.engine._progress import Progress
+from kstable.metrics._definition import CodedTable
+
+
+@dataclass(frozen=True)
+class Engine:
+    table: CodedTable
+    options: Options
+    backend: Backend
+    progress: Progress
+    data: Data
+    work: Data
+    """What ensembles run on: ``data``, or its rotation into fewer columns."""
+    workers: Any = None
+    """Those of the executor, each of which has an engine of its own on the rows of ``work``."""
+
+    @classmethod
+    @contextmanager
+    def load(
+        cls, table: CodedTable, options: Options, title: str = "", runs: Mapping[int, int] = {}
+    ) -> Iterator["Engine"]:
+        """``runs`` has, for each k, the number that may be made on a rotation of the table."""
+        progress, metric = (
+            Progress(options.progress, title, sum(runs.values())),
+            table.coding.metric,
+        )
+        with closing(progress), ExitStack() as stack:
+            backend, workers = resolve(options.backend, table.values, metric), None
+            if options.executor is not None:
+                workers = resolve("dask", None).open_executor(options.executor)
+                stack.enter_context(closing(workers))
+                stack.enter_context(workers.as_current())
+            whole = backend.whole_table(table.values)
+            values = table.values if whole is None else whole
+            data = stack.enter_context(loaded(table, "X", backend, options.n_threads, values))
+            engine = cls(table, options, backend, progress, data, data)
+            if whole is None:  # its chunks are on the executor's workers already
+                yield engine
+                return
+            pays = metric.sum_of_squares and _rotation.pays(data.n, data.d, runs)
+            if pays and (rows := _rotation.rotated(whole, data)) is not None:
+                work = backend.load(whole := rows, metric=metric, n_threads=options.n_threads)
+                engine = replace(engine, work=stack.enter_context(closing(work)))
+            if workers is not None:
+                bare = CodedTable(to_host(whole), coding=table.coding)
+                load = partial(_loaded_there, bare, backend, options.n_threads)
+                workers.share(load, bare.values.nbytes)
+            yield replace(engine, workers=workers)
+
+    def run(self, plan: Plan) -> list[Run]:
+        """The best run of each of the plan's groups."""
+        if self.data.remote_labels:  # which would all have to travel to give the centres
+            plan = replace(plan, keep_centers=True)
+        if self.workers is None or plan.n_runs == 1:
+            batches = plan.batches(self.work)
+            return winners(
+                (run_batch(self.work, plan, b, self.progress) for b in batches), plan.group
+            )
+        batches = plan.batches(self.work, -(-plan.n_runs // (2 * self.workers.count())))
+        runs = winners(self.spread(partial(_run_there, plan), batches), plan.group)
+        return [_moved(run, partial(self.work.xp.asarray, device=self.work.device)) for run in runs]
+
+    def spread(
+        self, function: Callable[["Engine", Any], Any], items: Sequence[Any]
+    ) -> Iterator[Any]:
+        """``function(engine, item)`` for each item in turn: here, or on the workers."""
+        if self.workers is None:
+            yield from (function(self, item) for item in items)
+            return
+        for found, n_runs in self.workers.map(partial(_counted, function), items):
+            self.progress.finish(n_runs)
+            self.progress.show("on the workers")
+            yield found
+
+    def nearest(self, centers: Callable[[range], Array], n_runs: int, k: int) -> Array:
+        """(R, n): compact labels. ``centers`` gives some runs' centres, in ``work``'s columns."""
+        work = self.work
+        step = max(1, work.batch_bytes // work.run_bytes(k))
+        parts = (centers(range(i, min(i + step, n_runs))) for i in range(0, n_runs, step))
+        return work.xp.concat([compact(work, work.nearest(part), k) for part in parts])
+
+    def rows(self, numbers: HostArray) -> HostArray:
+        return self.data.stored_rows(self.table.values, numbers)
+
+    @contextmanager
+    def with_table(self, values: HostArray) -> Iterator["Engine"]:
+        """The same backend and progress bar, on a small table that stays in this process."""
+        table = replace(self.table, values=values, row_names=None)
+        backend = self.backend.local_backend(values)
+        with loaded(table, "X", backend, self.options.n_threads) as data:
+            yield replace(self, table=table, backend=backend, data=data, work=data, workers=None)
+
+    def with_labels_and_centers(self, run: Run, k: int) -> Run:
+        """An unweighted run with both labels and centres, in the table's own columns."""
+        data, batch, only = self.data, Batch(self.data, 1, k, None), np.array([0])
+        if run.centers is None:
+            labels = to_host(run.labels).astype(np.int32)
+            totals = batch.runs.move(only, np.arange(data.n)[None], labels[None])
+            # A cluster is empty only if every row is on a centre, and then any row will do.
+            filled = totals.weights[..., None] > 0
+            centers = data.xp.where(filled, batch.centers(totals), data.take(only))
+        else:
+            centers = run.centers[None, ...]
+        batch.runs.assign(centers, only)
+        return run._replace(
+            labels=batch.runs.labels(only)[0, :],
+            centers=centers[0, ...],
+            inertia=float(batch.inertia(centers)[0]),
+        )
+
+
+def _loaded_there(
+    table: CodedTable, backend: Backend, asked: int | None, threads: int
+) -> AbstractContextManager[Engine]:
+    return Engine.load(table, Options(backend, min(asked or threads, threads), progress=False))
+
+
+def _counted(function: Callable[[Engine, Any], Any], engine: Engine, item: Any) -> tuple[Any, int]:
+    progress = Progress(False, "", 0)
+    return function(replace(engine, progress=progress), item), progress.finished
+
+
+def _run_there(plan: Plan, engine: Engine, numbers: range) -> list[Run]:
+    return [_moved(run, to_host) for run in run_batch(engine.work, plan, numbers, engine.progress)]
+
+
+def _moved(run: Run, move: Callable[[Array], Array]) -> Run:
+    labels, centers = (None if own is None else move(own) for own in (run.labels, run.centers))
+    return run._replace(labels=labels, centers=centers)

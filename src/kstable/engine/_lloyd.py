@@ -1,0 +1,76 @@
+"""Lloyd's algorithm, for a batch of runs and any metric."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kstable.backend import Array, Data, HostArray, Totals, to_host
+from kstable.engine._batch import Batch
+from kstable.engine._progress import Progress
+
+
+class Outcome(NamedTuple):
+    """Where each run of a batch ended. The batch's labels belong to these centres."""
+
+    centers: Array
+    n_iter: HostArray
+    converged: HostArray
+
+
+def lloyd(batch: Batch, centers: Array, max_iter: int, tol: float, progress: Progress) -> Outcome:
+    """Iterate from ``centers`` (B, k, d) until their squared shift is at most ``tol``."""
+    xp = batch.data.xp
+    active = np.arange(batch.n_runs)
+    n_iter = np.zeros(batch.n_runs, dtype=np.int64)
+    converged, stale = np.zeros((2, batch.n_runs), dtype=bool)
+    ended_runs, ended_centers = [], []
+
+    for iteration in range(1, max_iter + 1):
+        totals = batch.runs.assign(centers, active)
+        centers, shift = _update(batch, active, centers, totals)
+        done = (shift <= tol) | (iteration == max_iter)
+        if done.any():
+            runs = active[done]
+            n_iter[runs] = iteration
+            converged[runs], stale[runs] = shift[done] <= tol, shift[done] > 0
+            ended_runs.append(runs)
+            ended_centers.append(batch.pick(centers, np.flatnonzero(done)))
+            progress.finish(runs.size)
+            if done.all():
+                break
+            active, centers = active[~done], batch.pick(centers, np.flatnonzero(~done))
+        progress.show(f"iteration {iteration}", active.size * iteration / max_iter)
+
+    centers = batch.pick(xp.concat(ended_centers), np.argsort(np.concatenate(ended_runs)))
+    if stale.any():  # these stopped with their centres a step ahead of their labels
+        batch.runs.assign(batch.pick(centers, np.flatnonzero(stale)), np.flatnonzero(stale))
+    return Outcome(centers, n_iter, converged)
+
+
+def _update(
+    batch: Batch, active: HostArray, centers: Array, totals: Totals
+) -> tuple[Array, HostArray]:
+    """The next centres, and each run's squared shift: 0 once no label changes."""
+    xp, metric = batch.data.xp, batch.data.metric
+    updated = batch.centers(totals)
+    lightest = xp.min(totals.weights, axis=1)
+    figures = [metric.shift(xp, centers, updated), totals.moved, lightest]
+    stacked = xp.stack([xp.astype(own, lightest.dtype) for own in figures])
+    shift, moved, lightest = to_host(stacked)  # the iteration's one read-back
+    if lightest.all():
+        return updated, np.where(moved > 0, shift, 0)
+
+    parts = [updated[a : a + 1, ...] for a in range(active.size)]
+    for a in map(int, np.flatnonzero(lightest == 0)):
+        own = Totals(*(field[a : a + 1, ...] for field in totals))
+        parts[a] = batch.refill(int(active[a]), centers[a : a + 1, ...], own)
+    updated = xp.concat(parts)
+    shift = to_host(metric.shift(xp, centers, updated))
+    return updated, np.where((moved > 0) | (lightest == 0), shift, 0)
+
+
+def total_inertia(data: Data) -> float:
+    """The inertia of one cluster: for k-means, the total sum of squares."""
+    whole = Batch(data, 1, 1, None)
+    totals = whole.runs.assign(data.take(np.array([0]))[None, ...], np.array([0]))
+    return float(whole.inertia(whole.centers(totals))[0])

@@ -1,0 +1,50 @@
+"""Putting a table on a backend, and refusing values that cannot be clustered."""
+
+import math
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from kstable.backend import Array, Backend, Data, HostArray, on_device_of, to_host
+from kstable.inputs._conversion import as_table, refuse_values
+from kstable.metrics._definition import CodedTable
+
+
+@contextmanager
+def loaded(
+    table: CodedTable, name: str, backend: Backend, n_threads: int | None, X: Array = None
+) -> Iterator[Data]:
+    """The table on the backend, once its values are known to be fit for clustering.
+
+    ``X`` is its values, if they have been gathered already.
+    """
+    if X is None and (X := backend.whole_table(table.values)) is None:
+        X = table.values
+    metric = table.coding.metric
+    with on_device_of(X), closing(backend.load(X, metric=metric, n_threads=n_threads)) as data:
+        if not data.largest <= value_limit(data):
+            refuse_values(table, name, value_limit(data))
+        yield data
+
+
+def value_limit(data: Data) -> float:
+    """The magnitude up to which no sum of squared differences can overflow."""
+    return math.sqrt(float(data.xp.finfo(data.dtype).max) / (16 * data.n * data.d))
+
+
+def as_centers(given: Any, k: int, data: Data, name: str) -> HostArray:
+    """Given centres as a checked (k, d) array. Categories are already codes."""
+    table = as_table(given, name)
+    if tuple(table.values.shape) != (k, data.d):
+        raise ValueError(
+            f"{name} has shape {tuple(table.values.shape)}, but {k} clusters of "
+            f"{data.d} columns need ({k}, {data.d})"
+        )
+    centers = to_host(table.values)
+    if data.metric.allows_gaps:
+        return centers
+    refuse_values(replace(table, values=centers), name, value_limit(data))
+    return centers.astype(np.float64)

@@ -1,0 +1,46 @@
+"""Rotating a wide table into the span of its rows, which keeps every distance."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from kstable.backend import Array, Data, to_host
+from kstable.backend._arrays import triangular_factor
+from kstable.backend._storage import ArrayLocation
+
+_BLOCK = 2**23  # elements that are factored at once
+_CLOSE = 2.0**-12
+
+
+def pays(n: int, d: int, runs_by_k: Mapping[int, int]) -> bool:
+    """Rotating costs about n passes over the table, and a run about 4 (k + 10) of that size."""
+    saved = sum(4 * (k + 10) * runs for k, runs in runs_by_k.items())
+    return d >= 2 * n and n * d >= 2**15 and saved >= n
+
+
+def rotated(X: Array, data: Data) -> Array | None:
+    """The (n, n) rotation of the centred rows, or None where it could change a label."""
+    xp, (n, d) = data.xp, X.shape
+    if data.dtype != xp.float64:
+        return None
+    location = ArrayLocation.of(data.take(np.array([0])))
+    step = max(4 * n, _BLOCK // n)
+    factors: list[Array] = []
+    for start in range(0, d, step):
+        columns = xp.astype(location.move_here(X[:, start : min(start + step, d)]), xp.float64)
+        columns = columns - columns[:1, :]  # exact for close values, unlike the mean
+        columns -= xp.mean(columns, axis=0)
+        factors = [triangular_factor(xp.concat([*factors, columns.T]))]
+    rows = factors[0].T
+
+    # The rotation moves a row by a few eps times its norm. The tie rule absorbs that, unless two
+    # rows are far closer to each other than to the mean. Equal rows are made equal again.
+    products = to_host(rows @ rows.T)
+    norms = np.diag(products)
+    close = norms[:, None] + norms - 2 * products <= _CLOSE * np.maximum(norms[:, None], norms)
+    twins = close.argmax(axis=1)
+    for row in np.flatnonzero(twins != np.arange(n)):
+        pair = data.take(np.array([row, twins[row]]))
+        if bool(xp.any(pair[0, :] != pair[1, :])):
+            return None
+    return xp.take(rows, xp.asarray(twins, device=data.device), axis=0)

@@ -1,0 +1,7 @@
+"""scikit-learn estimators over kstable's functions."""
+
+from kstable.estimators._kmeans import KMeans
+from kstable.estimators._kmodes import KModes
+from kstable.estimators._stable_kmeans import StableKMeans
+
+__all__ = ["KMeans", "KModes", "StableKMeans"]

@@ -1,0 +1,72 @@
+"""`StableKMeans`."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from kstable.backend import Backend
+from kstable.estimators._base import CentroidEstimator, all_or_nothing, as_rng
+from kstable.selection._choose import choose_k
+
+
+class StableKMeans(CentroidEstimator):
+    """k-means that picks its own number of clusters, by `kstable.choose_k`.
+
+    Parameters
+    ----------
+    k_range : sequence of int, optional
+        The numbers to try; 2 to 10 by default. Those above the number of rows are left out.
+    rule, n_resamples, n_init, max_iter, backend
+        As in `kstable.choose_k`.
+    random_state
+        As in scikit-learn.
+
+    Attributes
+    ----------
+    n_clusters_ : int
+        1 if there are no clusters.
+    choice_ : Choice
+        The whole result, with the p-value, the stability and the table.
+    cluster_centers_, labels_, inertia_, n_iter_, n_features_in_, feature_names_in_
+        As in `KMeans`.
+
+    Examples
+    --------
+    >>> import kstable as ks
+    >>> X, _ = ks.datasets.microarray(90, 10, 3, rng=0)
+    >>> ks.StableKMeans(range(2, 6), random_state=0).fit(X).n_clusters_
+    3
+    """
+
+    def __init__(
+        self,
+        k_range: Any = None,
+        *,
+        rule: str = "auto",
+        n_resamples: int | None = None,
+        n_init: int = 10,
+        max_iter: int = 300,
+        random_state: Any = None,
+        backend: str | Backend = "auto",
+    ) -> None:
+        self.k_range = k_range
+        self.rule = rule
+        self.n_resamples = n_resamples
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.backend = backend
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Choose k, and cluster the rows of ``X``. ``y`` is ignored."""
+        options = self.get_params(deep=False)
+        ks, rng = options.pop("k_range"), options.pop("random_state")
+        with all_or_nothing(self):
+            table = self._checked(X, reset=True)
+            if (n := table.values.shape[0]) < 2:
+                raise ValueError(f"n_samples={n} is too few to choose a number of clusters.")
+            ks = [k for k in ks if k <= n] if np.iterable(ks) else ks
+            self.choice_ = choose_k(table, ks, rng=as_rng(rng), progress=False, **options)
+        self.n_clusters_ = self.choice_.k
+        self._adopt(self.choice_, table)
+        return self

@@ -1,0 +1,1 @@
+"""What callers pass: tables of any kind, and checked arguments."""

@@ -1,0 +1,74 @@
+"""The records of a saved result, as docs/formats.md defines them, and where the code keeps each.
+
+The names on the left are the format, and change only with `FORMAT_VERSION`. Those on the right
+follow the code. A field that an older file lacks takes the default of its class.
+"""
+
+from typing import Any, NamedTuple
+
+from kstable.agreement._chance import Baseline
+from kstable.backend import Metric
+from kstable.cluster._provenance import Provenance
+from kstable.cluster._result import Clustering
+from kstable.metrics._definition import Coding
+from kstable.metrics._euclidean import EUCLIDEAN
+from kstable.preparation._steps import Recipe
+from kstable.selection._choice import Choice
+from kstable.selection._seco_result import SecoChoice, SecoMap
+from kstable.selection._stability import Stability
+
+
+class Record(NamedTuple):
+    kind: Any
+    fields: dict[str, str]
+    local: dict[str, Any] = {}  # noqa: RUF012
+    """Attributes that belong to the saving process, and what stands for each once loaded."""
+
+    def written(self, value: Any) -> dict[str, Any]:
+        return {field: getattr(value, attribute) for field, attribute in self.fields.items()}
+
+    def read(self, fields: dict[str, Any], **more: Any) -> Any:
+        return self.kind(**{self.fields[f]: own for f, own in fields.items()}, **self.local, **more)
+
+
+def _same(*names: str) -> dict[str, str]:
+    """Fields whose attributes have the same names for now."""
+    return {name: name for name in names}
+
+
+_CLUSTERING = _same("labels", "centers", "inertia", "n_iter", "converged", "backend") | {
+    "exact_centers": "_exact_centers",
+    "coding": "_coding",
+    "column_names": "_column_names",
+    "alleles": "_alleles",
+    "lineage": "_lineage",
+}
+_STABILITY = _CLUSTERING | _same("k", "agreement", "baseline", "cluster_jaccard", "row_confidence")
+_CHOICE = _STABILITY | _same("rule", "p_value", "runners_up", "table") | {"fits": "_fits"}
+_SECO = _same("separation", "concordance", "separations", "kept", "concordances", "lowest")
+_MAP = _same("top", "index") | {"choices": "_choices", "total": "_total"}
+_LOCAL = {"_asked_backend": "auto", "_n_threads": None}
+
+RESULTS = {
+    "Clustering": Record(Clustering, _CLUSTERING, _LOCAL),
+    "Stability": Record(Stability, _STABILITY, _LOCAL),
+    "Choice": Record(Choice, _CHOICE, _LOCAL),
+    "SecoChoice": Record(SecoChoice, _CLUSTERING | _SECO, _LOCAL),
+    "SecoMap": Record(SecoMap, _MAP, {"_source": None}),
+    "Baseline": Record(Baseline, _same("values", "floor", "k", "null", "index")),
+}
+RECORDS = RESULTS | {
+    "Coding": Record(Coding, _same("metric", "missing", "categories")),
+    "Metric": Record(Metric, _same("name", "center", "levels")),
+}
+ORIGIN = Record(Provenance, _same("call", "row_names"))
+RECIPE = Record(
+    Recipe,
+    _same("metric", "columns", "floor", "log2", "missing", "means", "shift", "scale", "scale_rows"),
+)
+
+
+def from_version_1(fields: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 began some names with an underscore, and had no coding for k-means."""
+    renamed = {name.lstrip("_"): value for name, value in fields.items()}
+    return renamed | ({"coding": EUCLIDEAN} if renamed.get("coding", True) is None else {})

@@ -1,0 +1,138 @@
+"""PLINK's .bed, .ped and .raw files. Allele 1 is counted."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from kstable.backend import HostArray
+from kstable.inputs._table import Table
+from kstable.io import _text
+from kstable.io._request import Request, check_size, damage, library
+
+_CALLS = {"0": 0, "1": 1, "2": 2, "NA": -1}
+_RAW_NAME = re.compile(r"(.*)_([^_(]+)(?:\(/(.*)\))?")
+
+
+def companion(path: Path, suffix: str) -> Path:
+    return (path.with_suffix("") if path.suffix == ".gz" else path).with_suffix(suffix)
+
+
+def _records(request: Request, path: Path, least: int) -> Iterator[tuple[int, list[str]]]:
+    """The numbered lines of a file in which all have as many fields."""
+    width = 0
+    for number, line in enumerate(_text.lines(replace(request, path=path)), 1):
+        if fields := line.split():
+            width = width or max(len(fields), least)
+            if len(fields) != width:
+                raise ValueError(
+                    f"line {number} of {path.name} has {len(fields)} fields, not {width}"
+                )
+            yield number, fields
+    if not width:
+        raise ValueError(f"{path.name} is empty")
+
+
+def _needed(request: Request, suffix: str, least: int) -> list[list[str]]:
+    if not (path := companion(request.path, suffix)).exists():
+        raise ValueError(f"it needs {path.name} beside it")
+    return [fields for _, fields in _records(request, path, least)]
+
+
+def genotypes(
+    values: HostArray, people: list[str], snps: list[str] | None, alleles: Sequence[Sequence[str]]
+) -> Table:
+    known = [tuple("" if own in ("0", ".") else own for own in pair) for pair in alleles]
+    return Table(values, people, snps, "asd", -1, _alleles=known)
+
+
+def _panel(
+    values: HostArray,
+    people: list[list[str]],
+    snps: list[str] | None,
+    alleles: Sequence[Sequence[str]],
+) -> Table:
+    families, names, _, _, sexes, phenotypes = map(list, zip(*people, strict=True))
+    if len({*names}) < len(names):
+        names = [f"{family}_{name}" for family, name in zip(families, names, strict=True)]
+    annotations = {"FID": families, "SEX": sexes, "PHENOTYPE": phenotypes}
+    return replace(genotypes(values, names, snps, alleles), annotations=annotations)
+
+
+def _snp_name(fields: list[str]) -> str:
+    return f"{fields[0]}:{fields[3]}" if fields[1] == "." and len(fields) > 3 else fields[1]
+
+
+def read_bed(request: Request) -> Table:
+    reader = library("bed_reader")
+    request = (
+        replace(request, path=companion(request.path, ".bed"))
+        if request.path.suffix in (".bim", ".fam")
+        else request
+    )
+    people, snps = _needed(request, ".fam", 6), _needed(request, ".bim", 6)
+    check_size((len(people), len(snps)), 1)
+    with damage(f"the .bed file of {len(people)} people and {len(snps)} SNPs"):
+        sizes = {"iid_count": len(people), "sid_count": len(snps)}
+        with reader.open_bed(request.path, **sizes) as bed:
+            values = bed.read(dtype="int8", order="C")
+    np.maximum(values, -1, out=values)
+    names, alleles = [*map(_snp_name, snps)], [own[4:6] for own in snps]
+    return _panel(values, [own[:6] for own in people], names, alleles)
+
+
+def read_raw(request: Request) -> Table:
+    records = _records(request, request.path, 7)
+    _, header = next(records)
+    if header[1] != "IID":
+        raise ValueError("a .raw file opens with FID IID PAT MAT SEX PHENOTYPE")
+    columns = [c for c in range(6, len(header)) if not header[c].endswith("_HET")]
+    if len(columns) < len(header) - 6:
+        request.notes.append("Set aside the _HET columns.")
+    people, rows = [], []
+    for number, fields in records:
+        people.append(fields[:6])
+        try:
+            rows.append(np.array([_CALLS[fields[c]] for c in columns], dtype=np.int8))
+        except KeyError as error:
+            raise ValueError(f"line {number} has {error}, which is not 0, 1, 2 or NA") from None
+    if not rows:
+        raise ValueError("it has no people")
+    parts = [
+        m.groups("") if (m := _RAW_NAME.fullmatch(header[c])) else (header[c], "", "")
+        for c in columns
+    ]
+    return _panel(np.stack(rows), people, [own[0] for own in parts], [own[1:] for own in parts])
+
+
+def read_ped(request: Request) -> Table:
+    """As in PLINK, allele 1 is the rarer one, and of two as common the one that is seen second."""
+    snps = _needed(request, ".map", 3) if companion(request.path, ".map").exists() else None
+    codes, people, rows = {"0": 0}, [], []
+    for number, fields in _records(request, request.path, 7):
+        calls = fields[6:]
+        if snps and len(calls) == len(snps):  # written AG, not A G
+            calls = [*"".join(calls)]
+        if len(calls) % 2 or (snps and len(calls) != 2 * len(snps)):
+            raise ValueError(f"line {number} has {len(calls)} alleles, not two for each SNP")
+        people.append(fields[:6])
+        own = [codes.setdefault(call, len(codes)) for call in calls]
+        rows.append(np.array(own, np.min_scalar_type(len(codes))).reshape(-1, 2))
+    calls_by_snp = np.stack(rows, axis=1).reshape(len(rows[0]), -1)
+    places, there = np.arange(len(calls_by_snp)), calls_by_snp > 0
+    first = calls_by_snp[places, there.argmax(axis=1)]
+    other = there & (calls_by_snp != first[:, None])
+    second = calls_by_snp[places, other.argmax(axis=1)] * other.any(axis=1)
+    if (third := (other & (calls_by_snp != second[:, None])).any(axis=1)).any():
+        raise ValueError(f"SNP number {third.argmax() + 1} has more than two alleles")
+    swap = 2 * other.sum(axis=1) > there.sum(axis=1)
+    counted = (other ^ swap[:, None]).view(np.int8)
+    values = np.where(
+        there[:, ::2] & there[:, 1::2], counted[:, ::2] + counted[:, 1::2], np.int8(-1)
+    )
+    alleles = np.array([*codes])[np.where(swap, [first, second], [second, first]).T].tolist()
+    return _panel(
+        np.ascontiguousarray(values.T), people, [*map(_snp_name, snps)] if snps else None, alleles
+    )

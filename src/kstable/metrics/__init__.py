@@ -1,0 +1,3 @@
+"""One module for each metric. Importing it makes the metric's name known."""
+
+from kstable.metrics import _euclidean, _matching, _shared_alleles  # noqa: F401

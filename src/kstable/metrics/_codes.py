@@ -1,0 +1,120 @@
+"""What the metrics of k-modes share: values are codes, some are missing, and centres are voted."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import array_api_extra as xpx
+import numpy as np
+from numpy.random import Generator
+
+from kstable.backend import Array, Data, HostArray
+from kstable.backend._arrays import detached, is_array
+from kstable.backend._metric import RowBlocks
+from kstable.backend._packed import PlanarMetric
+from kstable.inputs._arguments import one_of
+from kstable.inputs._conversion import as_rows, check_shape, with_names
+from kstable.inputs._table import Table
+from kstable.metrics._definition import CodedTable, Coding, MetricDefinition
+
+
+class CodeMetric(MetricDefinition, PlanarMetric):  # type: ignore[misc]
+    allows_gaps = True
+
+    @classmethod
+    def learn(cls, name: str, X: Any, center: Any, missing: Any) -> CodedTable:
+        center = one_of(
+            cls.center_kinds[0] if center is None else center, "center", cls.center_kinds
+        )
+        missing = with_names(X).missing if missing is None else missing
+        if np.ndim(missing):
+            raise TypeError(f"missing must be one value, not {missing!r}")
+        return cls(name, center).first_codes(_cells(X, "X"), missing)
+
+    def first_codes(self, table: Table, missing: Any) -> CodedTable:
+        """Find the levels, and code the table that is to be clustered."""
+        raise NotImplementedError
+
+    def more_codes(self, coding: Coding, table: Table, name: str) -> CodedTable:
+        raise NotImplementedError
+
+    def encode(self, coding: Coding, X: Any, name: str, d: int | None) -> CodedTable:
+        if (table := _cells(X, name)).values.shape[1] != d:
+            raise ValueError(f"{name} has {table.values.shape[1]} columns, but must have {d}")
+        missing = coding.missing if table.missing is None else table.missing
+        return self.more_codes(replace(coding, missing=missing), table, name)
+
+    def decode(self, coding: Coding, data: Data, centers: Array) -> tuple[HostArray, Array]:
+        return np.array(codes := data.unpack(centers)), np.array(codes)
+
+    def scaled_weights(self, weights: HostArray) -> tuple[HostArray, float]:
+        """Votes are counted in integers, which must add up to less than 2⁵²."""
+        (scaled, unit), bits = super().scaled_weights(weights), 51 - weights.size.bit_length()
+        counts = np.maximum(np.rint(np.ldexp(scaled, bits)), weights > 0).astype(np.int64)
+        common = int(np.gcd.reduce(counts))
+        return (counts // common).astype(np.float64), unit * math.ldexp(common, -bits)
+
+    def working_values(self, xp: Any, rows: Array) -> Array:
+        return xp.where((rows >= 0) & (rows < self.levels), rows, xp.nan)
+
+    def totals(self, table: RowBlocks, labels: Array, k: int, weights: Array) -> tuple[Array, ...]:
+        xp = table.xp
+
+        def members() -> Iterator[tuple[Array, Array]]:
+            """For each block of rows, their weights in each cluster (A, k, rows), and the rows."""
+            for span, rows in table.blocks(k):
+                own = xpx.one_hot(labels[:, span], k, dtype=table.dtype) * weights[:, span, None]
+                yield xp.matrix_transpose(own), rows
+
+        votes = (
+            sum(own @ xp.astype(rows == code, table.dtype) for own, rows in members())
+            for code in range(self.levels)
+        )
+        return self.elect(xp, votes), sum(xp.sum(own, axis=-1) for own, _ in members())
+
+    def elect(self, xp: Any, votes: Iterator[Array]) -> Array:
+        """The mode, from each code's votes (A, k, d) in turn; NaN where there are none."""
+        most = next(votes)
+        mode = xp.where(most > 0, xp.zeros_like(most), xp.nan)
+        for code, found in enumerate(votes, 1):
+            mode, most = xp.where(found > most, float(code), mode), xp.maximum(found, most)
+        return mode
+
+    def reference(self, sample: HostArray, stream: Generator) -> HostArray:
+        """Each column shuffled."""
+        return stream.permuted(sample, axis=0)
+
+    def coordinates(self, columns: HostArray, keep_distances: bool) -> HostArray:
+        """A gap lies at the mean."""
+        there = ((columns >= 0) & (columns < self.levels))[..., None]
+        axes = self.axes(columns, there[..., 0], keep_distances)
+        means = np.where(there, axes, 0).sum(axis=0) / np.maximum(there.sum(axis=0), 1)
+        return np.where(there, axes - means, 0).reshape(len(columns), -1)
+
+    def axes(self, columns: HostArray, there: HostArray, keep_distances: bool) -> HostArray:
+        """(n, columns, axes): each code as a point."""
+        raise NotImplementedError
+
+    def lengths(self, squares: HostArray) -> HostArray:
+        return squares
+
+
+def _cells(X: Any, name: str) -> Table:
+    table = with_names(X)
+    values = as_rows(table.values, name)
+    if isinstance(values, np.ma.MaskedArray) and values.mask.any():
+        values = np.where(values.mask, np.array(None), values.data)
+    elif is_array(values) and not isinstance(values, np.ndarray):
+        values = detached(values)
+    elif isinstance(values, list | tuple):  # NumPy would turn NaN into "nan", and 1 into "1"
+        cells = np.array(values, dtype=object)
+        values = np.array(values) if len({*map(type, cells.flat)} - {list}) == 1 else cells
+    else:
+        values = np.asarray(values)
+    check_shape(tuple(values.shape), name)
+    return replace(table, values=values)
+
+
+def is_gap(values: HostArray, missing: Any) -> HostArray:
+    return np.asarray((values != values) | (False if missing is None else values == missing))

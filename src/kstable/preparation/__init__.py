@@ -1,0 +1,1 @@
+"""Filtering and scaling, as steps that replay on new rows."""

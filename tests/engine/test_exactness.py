@@ -1,0 +1,146 @@
+"""Properties against plain float64 code. tests/cpu runs this file again at each vector width."""
+
+import os
+import warnings
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import kstable as ks
+from kstable.testing import CategoricalConformance, _reference
+from kstable.testing._categories import groups
+from kstable_cpu import _rows, _runs
+
+pytestmark = pytest.mark.filterwarnings("ignore:found .* clusters")
+
+# Compiling takes most of the time, so other widths get one type and a third of the examples.
+QUICK = bool(os.environ.get("KSTABLE_TEST_WIDTH"))
+DTYPES = [np.float32] if QUICK else [np.float32, np.float64]
+KINDS = {
+    "normal": lambda rng, shape: rng.normal(size=shape),
+    "small integers": lambda rng, shape: rng.integers(3, size=shape),
+    "one decimal": lambda rng, shape: rng.normal(size=shape).round(1),
+    "duplicates": lambda rng, shape: rng.normal(size=(9, shape[1]))[rng.integers(9, size=shape[0])],
+    "near ties": lambda rng, shape: rng.integers(2, size=shape) + rng.normal(size=shape) * 1e-7,
+    "outliers": lambda rng, shape: rng.standard_cauchy(size=shape) ** 3,
+    "uneven columns": lambda rng, shape: rng.normal(size=shape) * np.logspace(4, -4, shape[1]),
+    "groups": lambda rng, shape: rng.normal(size=shape) + rng.integers(5, size=(shape[0], 1)),
+}
+
+
+def examples(count):
+    return settings(max_examples=count // 3 if QUICK else count)
+
+
+@st.composite
+def cases(draw):
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    n = draw(st.sampled_from([1, 2, 15, 63, 64, 65, 129, 257, 700]))
+    d = draw(st.sampled_from([1, 2, 3, 7, 8, 9, 16, 17, 31, 33, 64, 65, 97, 130]))
+    k = min(n, draw(st.sampled_from([1, 2, 3, 4, 5, 8, 15, 17, 33, 66])))
+    X = KINDS[draw(st.sampled_from(list(KINDS)))](rng, (n, d))
+    X = (X + draw(st.sampled_from([0, 0, 1e3, 1e6]))) * draw(st.sampled_from([1, 1, 1e-12, 1e12]))
+    X = X.astype(draw(st.sampled_from(DTYPES)))
+    weights = draw(st.sampled_from([None, rng.integers(3, size=n) + 0.0, rng.random(n) ** 8]))
+    if weights is not None:
+        weights[0] = 1
+    return X, X[rng.choice(n, k, replace=False)], weights
+
+
+def check_lloyd(case, backend):
+    X, init, weights = case
+    options = {"sample_weight": weights, "max_iter": 30, "algorithm": "lloyd", "backend": backend}
+    fit = ks.kmeans(X, len(init), init=init, **options)
+    expected = _reference.lloyd(X, init, weights, 30)
+    assert_array_equal(fit.labels, expected.labels)
+    assert fit.n_iter == expected.n_iter
+    assert_allclose(fit.centers, expected.centers, rtol=1e-14, atol=np.abs(X).max() * 1e-20)
+    assert_array_equal(fit.predict(X), fit.labels)
+
+
+@examples(300)
+@given(cases())
+def test_cpu_is_float64_lloyd(case):
+    check_lloyd(case, "cpu")
+
+
+@examples(200)
+@given(cases())
+def test_cpu_is_float64_lloyd_through_its_compact_copies(case):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_rows, "COPY_FROM_BYTES", 0)
+        patch.setattr(_rows, "COPY_FROM_COLUMNS", 0)
+        check_lloyd(case, "cpu")
+
+
+@contextmanager
+def bounds_by_group(power, compact):
+    """Lower bounds for groups of 2**power centres, or one a row for None, whatever the shape."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_runs, "grouping", lambda data, k: power)
+        patch.setattr(_rows, "COPY_FROM_BYTES", 0 if compact else 2**60)
+        patch.setattr(_rows, "COPY_FROM_COLUMNS", 0)
+        yield
+
+
+@examples(240)
+@given(cases(), st.sampled_from([0, 2, 3]), st.booleans())
+def test_cpu_is_float64_lloyd_with_bounds_for_groups_of_any_size(case, power, compact):
+    with bounds_by_group(power, compact):
+        check_lloyd(case, "cpu")
+
+
+@examples(150)
+@given(cases())
+def test_portable_is_float64_lloyd(case):
+    check_lloyd(case, "portable")
+
+
+@examples(90)
+@given(cases(), st.sampled_from(["k-means++", "random"]))
+def test_cpu_seeds_and_restarts_as_portable_does(case, init):
+    X, centers, weights = case
+    options = {"init": init, "n_init": 3, "max_iter": 5, "sample_weight": weights, "rng": 1}
+    with warnings.catch_warnings(action="ignore"):
+        fits = [ks.kmeans(X, len(centers), backend=b, **options) for b in ("cpu", "portable")]
+    assert_array_equal(fits[0].labels, fits[1].labels)
+
+
+def check_hartigan(case, backend):
+    X, init, weights = case
+    options = {"init": init, "sample_weight": weights, "max_iter": 12}
+    fit, expected = (ks.kmeans(X, len(init), backend=b, **options) for b in (backend, "portable"))
+    assert_array_equal(fit.labels, expected.labels)
+    assert (fit.n_iter, fit.converged) == (expected.n_iter, expected.converged)
+    assert_array_equal(fit.predict(X), fit.labels)
+
+
+@examples(120)
+@given(cases(), st.sampled_from([None, 0, 2]), st.booleans())
+def test_cpu_moves_rows_as_portable_does(case, power, compact):
+    with bounds_by_group(power, compact and not QUICK):
+        check_hartigan(case, "cpu")
+
+
+@examples(120)
+@given(
+    st.integers(0, 2**32),
+    st.sampled_from([(1, 1), (9, 63), (300, 3), (40, 64), (33, 129), (17, 513), (9, 17_000)]),
+    st.sampled_from([("asd", "median", 3), ("asd", "mode", 3), ("matching", "mode", None)]),
+    st.sampled_from([0, 0.1, 0.9]),
+)
+def test_cpu_counts_as_plain_code_does(seed, shape, kind, gaps):
+    rng = np.random.default_rng(seed)
+    metric, center, levels = kind
+    k = min(shape[0], rng.integers(1, 6))
+    X = groups(*shape, k, levels or rng.choice([1, 2, 3, 4, 5, 17]), gaps, seed)
+    X[0] = 0
+    weights = [None, rng.integers(1, 4, len(X)), rng.integers(1, 2**30, len(X))][seed % 3]
+    checks = CategoricalConformance()
+    checks.backend = "cpu"
+    options = {"metric": metric, "center": center, "missing": -1, "max_iter": 5}
+    checks._check_modes(X, X[rng.integers(len(X), size=k)], weights, **options)
