@@ -1,4 +1,4 @@
-"""Judge rules for choosing k. Run: python -m experiments.battery"""
+"""Judge rules for choosing k, mostly on generated tables. Run: python -m experiments.battery"""
 
 import argparse
 from collections import defaultdict
@@ -32,7 +32,8 @@ def gap_statistic(X: Any, fits: list[Any], rng: np.random.Generator) -> int:
 def answers(case: sets.Case, seed: int, rivals: bool) -> tuple[sets.Case, int, list[int]]:
     """The true k and each rule's; no answers where k-means itself misses the labels."""
     X, truth = case.X, 1 if case.labels is None else len(np.unique(case.labels))
-    if truth > 1 and ks.ari(ks.kmeans(X, truth, rng=seed), case.labels) < 0.6:
+    spoiled = case.family in sets.SPOILERS
+    if truth > 1 and not spoiled and ks.ari(ks.kmeans(X, truth, rng=seed), case.labels) < 0.6:
         return case._replace(X=None), truth, []
     counts = range(2, 11 if truth < 10 else truth + 6)
     choice = ks.choose_k(X, counts, rng=seed, progress=False)
@@ -69,7 +70,8 @@ if __name__ == "__main__":
     parser.add_argument("--each", type=int, default=8, help="generated sets in each family")
     parser.add_argument("--auto-only", action="store_true")
     given = parser.parse_args()
-    generated = (make(given.seed, given.each) for make in (sets.clustered_sets, sets.clouds))
+    makers = sets.clustered_sets, sets.spoiled_sets, sets.clouds
+    generated = (make(given.seed, given.each) for make in makers)
     jobs = (
         delayed(answers)(case, given.seed, not given.auto_only)
         for case in chain(sets.public_sets(), *generated)

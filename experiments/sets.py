@@ -11,6 +11,11 @@ from sklearn import datasets
 import kstable as ks
 from asv_bench.benchmarks.tables import cardiotocography, public
 
+_HELD_OUT = {
+    *("bittner-2000", "khan-2001", "liang-2005", "ramaswamy-2001", "sorlie", "tomlins-2006"),
+    *("diabetes", "engytime", "penguins", "RNAmix_celseq2", "sc_celseq2_5cl_p1"),
+}
+
 
 class Case(NamedTuple):
     family: str
@@ -38,6 +43,13 @@ def public_sets() -> Iterator[Case]:
     X = np.log2(np.array(rows, dtype=float).T.clip(100, 16_000))  # as Golub et al. did
     kinds = [2 if "AML" in name else int("T-cell" in name) for name in names]
     yield Case("public", "golub", X[:, np.argsort(X.var(axis=0))[-1000:]], kinds)
+
+
+def labelled_sets() -> Iterator[Case]:
+    for path in sorted(public("labelled").glob("*.npz")):
+        with np.load(path) as stored:
+            family = "held out" if path.stem in _HELD_OUT else "tuned on"
+            yield Case(family, path.stem, stored["X"], stored["labels"])
 
 
 def _between(rng: Generator, low: float, high: float) -> int:
@@ -112,6 +124,26 @@ def _heavy(rng: Generator, n: int, d: int) -> Any:
     return _correlated(rng, n, d) / np.sqrt(rng.chisquare(freedom, shape) / freedom)
 
 
+def _ratings(rng: Generator, n: int, d: int) -> Any:
+    shares = rng.dirichlet(np.full(levels := rng.choice([3, 5, 7]), 30))
+    return rng.choice(levels, (n, min(d, 12)), p=np.sort(shares)) + 1.0
+
+
+def _one_trait(rng: Generator, n: int, d: int) -> Any:
+    answers = rng.normal(size=(n, 1)) + rng.normal(size=(n, min(d, 8))) * rng.uniform(0.3, 1)
+    return (3 + answers).round().clip(1, 5)
+
+
+def _gradient(rng: Generator, n: int, d: int) -> Any:
+    along = rng.uniform(0, rng.uniform(5, 40), (n, 1)) * _rotation(rng, d)[0]
+    return along + rng.normal(size=(n, d))
+
+
+def _repeated(rng: Generator, n: int, d: int) -> Any:
+    X = rng.normal(size=(max(n // 5, 30), d))
+    return np.repeat(X, rng.integers(2, 7, rng.choice([1, len(X)])), axis=0)
+
+
 CLOUDS: dict[str, Callable[[Generator, int, int], Any]] = {
     "round Gaussian": lambda rng, n, d: rng.normal(size=(n, d)),
     "elongated Gaussian": lambda rng, n, d: rng.normal(size=(n, d)) * np.geomspace(8, 1, d),
@@ -120,6 +152,14 @@ CLOUDS: dict[str, Callable[[Generator, int, int], Any]] = {
     "uniform box": _box,
     "skewed": _skewed,
     "heavy-tailed": _heavy,
+    "coin flips": lambda rng, n, d: (rng.random((n, d)) < rng.uniform(0.1, 0.5)) * 1.0,
+    "ratings": _ratings,
+    "small counts": lambda rng, n, d: rng.poisson(rng.uniform(0.3, 3), (n, d)) * 1.0,
+    "rounded": lambda rng, n, d: (_standard(_correlated(rng, n, d)) * rng.uniform(0.6, 2)).round(),
+    "floored": lambda rng, n, d: _standard(_correlated(rng, n, d)).clip(rng.uniform(-1, 0.3)),
+    "repeated rows": _repeated,
+    "questions on one trait": _one_trait,
+    "straight gradient": _gradient,
 }
 
 
@@ -130,3 +170,50 @@ def clouds(seed: int, each: int) -> Iterator[Case]:
         if family.startswith("wide"):
             n, d = _between(rng, 30, 200), _between(rng, 200, 5000)
         yield Case(family, f"{n} x {d}", CLOUDS[family](rng, n, d), None)
+
+
+def _strays(rng: Generator, X: Any) -> Any:
+    rows = rng.choice(len(X), rng.integers(1, 6), replace=False)
+    X[rows] += rng.normal(size=X[rows].shape) * _between(rng, 30, 1000)
+    return X
+
+
+def _coded(rng: Generator, X: Any) -> Any:
+    X.flat[rng.choice(X.size, _between(rng, 2, len(X) // 5))] = rng.choice([999, -999, -99, 9999])
+    return X
+
+
+SPOILERS: dict[str, Callable[[Generator, Any], Any]] = {
+    "stray rows": _strays,
+    "codes for missing": _coded,
+    "rounding": lambda rng, X: (X / rng.uniform(1, 2.5)).round(),
+    "thresholding": lambda rng, X: np.where(
+        np.quantile(X, rng.uniform(0.2, 0.5)) < X, X - X.min(), 0
+    ),
+}
+
+
+def clear_groups(rng: Generator) -> tuple[Any, Any]:
+    """Round groups of unit spread, no two of them closer than 8."""
+    k, d = int(rng.integers(2, 7)), _between(rng, 8, 60)
+    centers, labels = rng.normal(size=(k, d)), np.arange(k * _between(rng, 30, 300)) % k
+    closest = np.sort(np.linalg.norm(centers[:, None] - centers, axis=2), axis=None)[k]
+    return centers[labels] * rng.uniform(8, 14) / closest + rng.normal(
+        size=(len(labels), d)
+    ), labels
+
+
+def _with_a_small_group(rng: Generator) -> tuple[Any, Any]:
+    X, labels = clear_groups(rng)
+    place = _rotation(rng, X.shape[1])[0] * _between(rng, 25, 200)
+    small = place + rng.normal(size=(rng.integers(5, 15), X.shape[1])) * rng.uniform(0.3, 1)
+    return np.vstack([X, small]), np.r_[labels, [labels.max() + 1] * len(small)]
+
+
+def spoiled_sets(seed: int, each: int) -> Iterator[Case]:
+    for number, family in enumerate([*SPOILERS, "a small far group"]):
+        for i in range(each):
+            rng = np.random.default_rng([seed, 2, number, i])
+            X, labels = (clear_groups if family in SPOILERS else _with_a_small_group)(rng)
+            X = SPOILERS[family](rng, X) if family in SPOILERS else X
+            yield Case(family, f"{len(X)} x {X.shape[1]}", X, labels)

@@ -15,7 +15,7 @@ from kstable.engine._loading import loaded
 from kstable.engine._options import Options
 from kstable.engine._plans import Plan, Run, compact, run_batch, winners
 from kstable.engine._progress import Progress
-from kstable.metrics._definition import CodedTable
+from kstable.metrics._definition import CodedTable, Coding
 
 
 @dataclass(frozen=True)
@@ -99,16 +99,16 @@ class Engine:
         return self.data.stored_rows(self.table.values, numbers)
 
     @contextmanager
-    def with_table(self, values: HostArray) -> Iterator["Engine"]:
+    def with_table(self, values: HostArray, coding: Coding | None = None) -> Iterator["Engine"]:
         """The same backend and progress bar, on a small table that stays in this process."""
-        table = replace(self.table, values=values, row_names=None)
+        table = CodedTable(values, coding=coding or self.table.coding)
         backend = self.backend.local_backend(values)
         with loaded(table, "X", backend, self.options.n_threads) as data:
             yield replace(self, table=table, backend=backend, data=data, work=data, workers=None)
 
-    def with_labels_and_centers(self, run: Run, k: int) -> Run:
-        """An unweighted run with both labels and centres, in the table's own columns."""
-        data, batch, only = self.data, Batch(self.data, 1, k, None), np.array([0])
+    def with_labels_and_centers(self, run: Run, k: int, weights: HostArray | None = None) -> Run:
+        """A run of those ``weights`` (1, n), with labels and centres in the table's columns."""
+        data, batch, only = self.data, Batch(self.data, 1, k, weights), np.array([0])
         if run.centers is None:
             labels = to_host(run.labels).astype(np.int32)
             totals = batch.runs.move(only, np.arange(data.n)[None], labels[None])

@@ -69,8 +69,8 @@ def _update(
     return updated, np.where((moved > 0) | (lightest == 0), shift, 0)
 
 
-def total_inertia(data: Data) -> float:
+def total_inertia(data: Data, weights: HostArray | None = None) -> float:
     """The inertia of one cluster: for k-means, the total sum of squares."""
-    whole = Batch(data, 1, 1, None)
+    whole = Batch(data, 1, 1, weights)
     totals = whole.runs.assign(data.take(np.array([0]))[None, ...], np.array([0]))
     return float(whole.inertia(whole.centers(totals))[0])

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from kstable.backend import Backend
+from kstable.backend import Backend, HostArray
 from kstable.estimators._base import CentroidEstimator, all_or_nothing, as_rng
 from kstable.selection._choose import choose_k
 
@@ -15,7 +15,8 @@ class StableKMeans(CentroidEstimator):
     Parameters
     ----------
     k_range : sequence of int, optional
-        The numbers to try; 2 to 10 by default. Those above the number of rows are left out.
+        The numbers to try. Those above the number of rows are left out. The default is 2 to 10,
+        and more while the evidence grows.
     rule, n_resamples, n_init, max_iter, backend
         As in `kstable.choose_k`.
     random_state
@@ -25,6 +26,10 @@ class StableKMeans(CentroidEstimator):
     ----------
     n_clusters_ : int
         1 if there are no clusters.
+    levels_ : tuple of int
+        The numbers of clusters that the data support, coarse to fine.
+    outliers_ : ndarray of int
+        The rows that belong to no cluster, and were left out of the fit. They have labels too.
     choice_ : Choice
         The whole result, with the p-value, the stability and the table.
     cluster_centers_, labels_, inertia_, n_iter_, n_features_in_, feature_names_in_
@@ -56,6 +61,14 @@ class StableKMeans(CentroidEstimator):
         self.max_iter = max_iter
         self.random_state = random_state
         self.backend = backend
+
+    @property
+    def levels_(self) -> tuple[int, ...]:
+        return self.choice_.levels
+
+    @property
+    def outliers_(self) -> HostArray:
+        return self.choice_.outliers
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Choose k, and cluster the rows of ``X``. ``y`` is ignored."""

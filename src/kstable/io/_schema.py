@@ -44,7 +44,8 @@ _CLUSTERING = _same("labels", "centers", "inertia", "n_iter", "converged", "back
     "lineage": "_lineage",
 }
 _STABILITY = _CLUSTERING | _same("k", "agreement", "baseline", "cluster_jaccard", "row_confidence")
-_CHOICE = _STABILITY | _same("rule", "p_value", "runners_up", "table") | {"fits": "_fits"}
+_CHOICE = _STABILITY | _same("rule", "p_value", "runners_up", "table", "levels", "outliers")
+_CHOICE |= {"fits": "_fits", "remarks": "_remarks"}
 _SECO = _same("separation", "concordance", "separations", "kept", "concordances", "lowest")
 _MAP = _same("top", "index") | {"choices": "_choices", "total": "_total"}
 _LOCAL = {"_asked_backend": "auto", "_n_threads": None}

@@ -90,7 +90,7 @@ class CodeMetric(MetricDefinition, PlanarMetric):  # type: ignore[misc]
         there = ((columns >= 0) & (columns < self.levels))[..., None]
         axes = self.axes(columns, there[..., 0], keep_distances)
         means = np.where(there, axes, 0).sum(axis=0) / np.maximum(there.sum(axis=0), 1)
-        return np.where(there, axes - means, 0).reshape(len(columns), -1)
+        return np.where(there, axes, means).reshape(len(columns), -1)
 
     def axes(self, columns: HostArray, there: HostArray, keep_distances: bool) -> HostArray:
         """(n, columns, axes): each code as a point."""

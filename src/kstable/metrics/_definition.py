@@ -49,8 +49,8 @@ class MetricDefinition(Metric):
         raise NotImplementedError
 
     def coordinates(self, columns: HostArray, keep_distances: bool) -> HostArray:
-        """Some float64 columns as centred axes of a Euclidean space, for laying the rows out."""
-        return np.asarray(columns - columns.mean(axis=0))
+        """Some float64 columns as axes of a Euclidean space, to draw the rows and test them in."""
+        return columns
 
     def coordinate_blocks(self, X: HostArray, keep_distances: bool) -> Iterator[HostArray]:
         """The `coordinates` of all the columns, some at a time."""

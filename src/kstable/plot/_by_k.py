@@ -12,8 +12,8 @@ from kstable.agreement._chance import Baseline
 from kstable.plot import _style
 from kstable.plot._style import CHANCE, INDEX_NAMES, INK, OWN, PALETTE
 from kstable.selection._choice import Choice
-from kstable.selection._stability import SHAKY, Stability
-from kstable.selection._structure import LEVEL
+from kstable.selection._stability import Stability
+from kstable.selection._thresholds import LEVEL, SHAKY
 
 _CHOSEN: dict[str, Any] = {"color": PALETTE[1], "alpha": 0.2, "linewidth": 0, "zorder": 0}
 _PANELS = {
@@ -24,6 +24,7 @@ _PANELS = {
     "p_value": "p-value: could it be one cloud?",
     "inertia": "Inertia",
 }
+_BORDERS = {"p_split": "p_split: is any border a mere cut?"}
 _PUBLISHED_PANELS = {
     "score": "Score: agreement less chance",
     "weakest": _PANELS["weakest"],
@@ -87,23 +88,26 @@ def evidence(result: Any, *, fig: Figure | None = None) -> Figure:
     """
     choice = _style.expect(result, Choice, "choose_k")
     panels, ks = _PANELS if choice.rule == "auto" else _PUBLISHED_PANELS, choice.table["k"]
+    if "p_split" in (choice.table.dtype.names or ()):  # a stored result may lack it
+        panels = {name: own for name, own in panels.items() if name != "inertia"} | _BORDERS
     drawn: Figure = _style.figure(fig, (9.6, 5.2))
     grid = drawn.subplots(2, len(panels) // 2, squeeze=False)
     for ax, (name, heading) in zip(grid.flat, panels.items(), strict=True):
-        values = choice.table[name].clip(1e-12) if name == "p_value" else choice.table[name]
+        is_p = name.startswith("p_")
+        values = choice.table[name].clip(1e-12) if is_p else choice.table[name]
         _style.axes(ax).plot(ks, values, "o-", color=OWN, markersize=3.5, linewidth=1.2)
         _style.title(ax, heading, "small")
         ax.tick_params(labelsize="small")
         if choice.k > 1:
             ax.axvspan(choice.k - 0.5, choice.k + 0.5, **_CHOSEN)
-        if name == "p_value":
+        if is_p:
             ax.set_yscale("log")
             ax.set_ylim(min(values.min(), 1e-3) / 3, 2)
             ax.minorticks_off()
         else:
             ax.locator_params("y", nbins=4)
         ax.yaxis.set_major_formatter(_style.tick)
-        if name == "weakest" or (name == "p_value" and choice.rule == "auto"):
+        if name == "weakest" or (is_p and choice.rule == "auto"):
             ax.axhline(SHAKY if name == "weakest" else LEVEL, color=INK, linestyle=":", linewidth=1)
         _style.k_axis(ax, ks, 10)
         ax.set_xlabel("k")

@@ -12,7 +12,8 @@ from kstable.cluster._result import Clustering
 from kstable.inputs import _arguments
 from kstable.plot import _style
 from kstable.plot._sample import clustering, column_names, sample
-from kstable.selection._stability import SHAKY, Stability
+from kstable.selection._stability import Stability
+from kstable.selection._thresholds import SHAKY
 
 
 def stability(result: Any, *, ax: Axes | None = None) -> Axes:

@@ -1,5 +1,7 @@
 """Laying rows out in two dimensions."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from kstable.backend import HostArray, Metric
@@ -11,8 +13,12 @@ def is_tall(d: int, metric: Metric) -> bool:
     return d <= 500 and not metric.categorical
 
 
+def _centered(X: HostArray, metric: MetricDefinition, keep_distances: bool) -> Iterator[HostArray]:
+    return (own - own.mean(axis=0) for own in metric.coordinate_blocks(X, keep_distances))
+
+
 def _products(X: HostArray, metric: MetricDefinition, keep_distances: bool) -> HostArray:
-    return np.asarray(sum(own @ own.T for own in metric.coordinate_blocks(X, keep_distances)))
+    return np.asarray(sum(own @ own.T for own in _centered(X, metric, keep_distances)))
 
 
 def _leading(products: HostArray) -> tuple[HostArray, HostArray]:
@@ -37,7 +43,7 @@ def principal(X: HostArray, metric: MetricDefinition) -> tuple[HostArray, HostAr
         values, vectors = _leading(products)
         scores = vectors * np.sqrt(values)
     else:
-        centered = np.hstack([*metric.coordinate_blocks(X, keep_distances=False)])
+        centered = np.hstack([*_centered(X, metric, keep_distances=False)])
         values, vectors = _leading(products := centered.T @ centered)
         scores = centered @ vectors
     return scores, values / (np.trace(products) or 1)

@@ -12,8 +12,11 @@ from kstable.engine._options import Options
 from kstable.inputs import _arguments
 from kstable.selection._choice import Choice
 from kstable.selection._lineage import with_lineages
-from kstable.selection._rules import RULES
-from kstable.selection._stability import assess
+from kstable.selection._published import PUBLISHED
+from kstable.selection._rule import Search
+from kstable.selection.auto._judge import AUTO
+
+RULES = {"auto": AUTO, "mckmeans": PUBLISHED}
 
 
 def choose_k(
@@ -39,10 +42,11 @@ def choose_k(
     ----------
     X : array or data frame of shape (n, d)
     k : iterable of int, optional
-        The numbers to try. The default is 2 to 10, and at most half of the rows.
+        The numbers to try. The default is 2 to 10, and at most half of the rows; "auto" then goes
+        on, up to 50, while the largest k still look like clusters.
     rule : "auto" or "mckmeans"
-        "auto" tests whether there are clusters at all, and then takes the k that is both well
-        separated and stable. "mckmeans" is the rule of Kraus and Kestler (2010), which never
+        "auto" sets outliers aside, tests whether there are clusters at all, and then takes the k
+        that is best separated. "mckmeans" is the rule of Kraus and Kestler (2010), which never
         answers 1.
     n_resamples : int, optional
         For each k. The default is 20 for "auto", and 10 for "mckmeans".
@@ -54,8 +58,8 @@ def choose_k(
     Returns
     -------
     Choice
-        The clustering at the chosen ``k`` and its `stability`, with ``p_value``, ``runners_up``
-        and ``table``. Print it for a summary.
+        The clustering at the chosen ``k`` and its `stability`, with ``levels``, ``outliers``,
+        ``p_value``, ``runners_up`` and ``table``. Print it for a summary.
 
     Examples
     --------
@@ -84,31 +88,31 @@ def choose_k(
         n_init=_arguments.positive_integer(n_init, "n_init"),
         max_iter=options.max_iter,
     )
-    resolved = arguments | {"k": ks, "n_resamples": n_resamples}
+    growing = k is None and chosen_rule.grows
+    resolved = arguments | {"k": None if growing else ks, "n_resamples": n_resamples}
     provenance = Provenance.of("choose_k", resolved, options.seed, hold=True)
     with Engine.load(table, options, "choosing k", dict.fromkeys(ks, protocol.n_runs)) as engine:
-        fits = {count: assess(engine, count, protocol, provenance) for count in ks}
-        verdict = chosen_rule.judge(engine, fits, protocol, options.seed.branch(0))
-        columns = {
-            "k": ks,
-            "inertia": [fit.inertia for fit in fits.values()],
-            "agreement": [np.median(fit.agreement) for fit in fits.values()],
-            "baseline": [fit.baseline.median for fit in fits.values()],
-            "weakest": [fit.cluster_jaccard.min() for fit in fits.values()],
-            **verdict.columns,
-        }
-        ranked = [ks[place] for place in np.argsort(-verdict.columns["score"], kind="stable")]
-        if not verdict.any_clusters:
-            engine.progress.expect(3)
-            fits[1] = assess(engine, 1, replace(protocol, n_resamples=2, n_init=1), provenance)
-            ranked.insert(0, 1)
-    fits = with_lineages(fits)
+        verdict = chosen_rule.judge(Search(engine, ks, growing, protocol, provenance))
+    fits = with_lineages(verdict.fits)
+    tried = [fit for fit in fits.values() if fit.k > 1]
+    columns = {
+        "k": [fit.k for fit in tried],
+        "inertia": [fit.inertia for fit in tried],
+        "agreement": [np.median(fit.agreement) for fit in tried],
+        "baseline": [fit.baseline.median for fit in tried],
+        "weakest": [fit.cluster_jaccard.min() for fit in tried],
+        **verdict.columns,
+    }
+    ranked = [tried[place].k for place in np.argsort(-verdict.columns["score"], kind="stable")]
     kinds = [(name, np.int64 if name == "k" else np.float64) for name in columns]
     return Choice(
-        **vars(fits[ranked[0]]),
+        **vars(fits[verdict.k]),
         rule=rule,
         p_value=verdict.p_value,
-        runners_up=tuple(ranked[1:4]),
+        runners_up=tuple(other for other in ranked if other != verdict.k)[:3],
         table=np.array(list(zip(*columns.values(), strict=True)), dtype=kinds),
         _fits=fits,
+        levels=verdict.levels,
+        outliers=np.array(verdict.outliers, dtype=np.int64),
+        _remarks=verdict.remarks,
     )

@@ -26,7 +26,7 @@ class Flow(NamedTuple):
     share: float
 
 
-def _shared_rows(fits: Mapping[int, Clustering], k: int, next_k: int) -> HostArray:
+def shared_rows(fits: Mapping[int, Clustering], k: int, next_k: int) -> HostArray:
     first, second = (storage_of(own).operand(own) for own in (fits[k].labels, fits[next_k].labels))
     cells = first.astype(np.int64) * next_k + second
     return cluster_sizes(cells, k * next_k).reshape(k, next_k)
@@ -35,7 +35,7 @@ def _shared_rows(fits: Mapping[int, Clustering], k: int, next_k: int) -> HostArr
 def flows(fits: Mapping[int, Clustering], min_share: float) -> list[Flow]:
     found = []
     for k, next_k in pairwise(sorted(fits)):
-        rows = _shared_rows(fits, k, next_k)
+        rows = shared_rows(fits, k, next_k)
         shares = rows / np.maximum(rows.sum(axis=1, keepdims=True), 1)
         for i, j in np.argwhere((rows > 0) & (shares >= min_share)).tolist():
             found.append(Flow(k, i, next_k, j, int(rows[i, j]), float(shares[i, j])))
@@ -46,7 +46,7 @@ def with_lineages(fits: Mapping[int, Fit]) -> dict[int, Fit]:
     """A cluster carries on the line of the one that it is matched with at the k before."""
     lines = {min(fits): tuple(range(min(fits)))}
     for k, next_k in pairwise(sorted(fits)):
-        parents, heirs = matching(Tables.of_counts(_shared_rows(fits, k, next_k)[None]))
+        parents, heirs = matching(Tables.of_counts(shared_rows(fits, k, next_k)[None]))
         kept = {int(heir): lines[k][parent] for parent, heir in zip(parents, heirs, strict=True)}
         fresh = count(k)
         lines[next_k] = tuple(kept[j] if j in kept else next(fresh) for j in range(next_k))

@@ -28,11 +28,15 @@ class Protocol:
     hartigan: bool
     max_iter: int
     index: str
+    effort: int = 1
+    """The fit to all the rows has this many times ``n_init`` restarts."""
+    kept: HostArray | None = None
+    """(1, n) weights, of 0 for the rows that no fit may see and 1 for the others."""
 
     @property
     def n_runs(self) -> int:
         """For one k, with those on all the rows."""
-        return (self.n_resamples + 1) * self.n_init
+        return (self.n_resamples + self.effort) * self.n_init
 
     def plan(self, k: int, seed: Seed, groups: int = 1) -> Plan:
         starts = _starts.DRAWN[self.init](seed)
@@ -40,6 +44,15 @@ class Protocol:
         return Plan(
             k, starts, n_runs, self.n_init, self.hartigan, self.max_iter, keep_centers=False
         )
+
+    def whole_plan(self, k: int, seed: Seed) -> Plan:
+        """The fit to all the rows that are kept."""
+        plan = replace(self, n_init=self.effort * self.n_init).plan(k, seed)
+        return plan if self.kept is None else replace(plan, weights=partial(_same, self.kept[0]))
+
+
+def _same(weights: HostArray, group: int) -> HostArray:
+    return weights
 
 
 def jackknife_size(n: int, k_max: int) -> int:
@@ -54,7 +67,9 @@ class _Resamples:
     seed: Seed
 
     def rows(self, number: int) -> HostArray:
-        return np.sort(self.seed(number).choice(self.n, self.protocol.size, self.protocol.replace))
+        protocol = self.protocol
+        among = self.n if protocol.kept is None else np.flatnonzero(protocol.kept)
+        return np.sort(self.seed(number).choice(among, protocol.size, protocol.replace))
 
     def weights(self, number: int) -> HostArray:
         return np.bincount(self.rows(number), minlength=self.n).astype(np.float64)

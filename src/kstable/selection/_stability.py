@@ -18,9 +18,7 @@ from kstable.engine._options import Options
 from kstable.engine._plans import compact
 from kstable.inputs import _arguments
 from kstable.selection._resampling import Protocol, jackknife_size, resampled_labels
-
-SHAKY = 0.75  # the Jaccard stability below which Hennig (2007) no longer calls a cluster stable
-UNSURE = 0.8  # the confidence below which a row is pointed out
+from kstable.selection._thresholds import SHAKY, UNSURE
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -148,7 +146,8 @@ def stability(
 
 def assess(engine: Engine, k: int, protocol: Protocol, provenance: Provenance) -> Stability:
     xp, counter, seed = engine.work.xp, TableCounter.of(engine), engine.options.seed.branch(k)
-    fit = engine.with_labels_and_centers(engine.run(protocol.plan(k, seed.branch(0)))[0], k)
+    best = engine.run(protocol.whole_plan(k, seed.branch(0)))[0]
+    fit = engine.with_labels_and_centers(best, k, protocol.kept)
     resampled = resampled_labels(engine, k, protocol, seed.branch(1))
     both = xp.concat([compact(engine.data, fit.labels, k)[None, :], resampled])
     jaccard, confidence = _support(counter, both, k)

@@ -115,8 +115,9 @@ $("file").addEventListener("change", (event) => $("file").files.length && read(e
 $("reading").addEventListener("change", read);
 $("running").addEventListener("change", ({ target }) => {
   if (target === fields.command) {
-    const several = ["choose-k", "seco"].includes(target.value);
-    if (several !== /\D/.test(fields.k.value)) fields.k.value = several ? "2..10" : "3";
+    const usual = { "choose-k": "", seco: "2..10" }[target.value] ?? "3";
+    const single = (text) => /^\d+$/.test(text);
+    if (!fields.k.value || single(usual) !== single(fields.k.value)) fields.k.value = usual;
   }
   showCommand();
 });

@@ -59,6 +59,8 @@ def analyse(options: Namespace, say: Callable[[str], None]) -> Answer:
         fields["cluster_jaccard"] = result.cluster_jaccard.tolist()
     if isinstance(result, Choice):
         fields |= {"rule": result.rule, "p_value": result.p_value, "runners_up": result.runners_up}
+        fields |= {"levels": result.levels, "outliers": result.outliers.tolist()}
+        fields["summary"] = result._sentences()
     if paths:
         argv = [word for word in options.argv if word != "--progress"]
         again = ["kstable", *argv, *(["--seed", str(seed)] if options.seed is None else [])]

@@ -87,7 +87,7 @@ def parser() -> argparse.ArgumentParser:
     positive = _at_least(1)
 
     add = own["choose-k"].add_argument
-    add("-k", type=_counts, metavar="2..10", help="the numbers of clusters to try (2..10)")
+    add("-k", type=_counts, metavar="2..10", help="the numbers to try (2..10, more if needed)")
     add("--rule", choices=["auto", "mckmeans"], default="auto", help="(auto)")
     add("--resamples", type=_at_least(2), help="for each k (20; for mckmeans 10)")
     add = own["stability"].add_argument

@@ -3,9 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from kstable.backend import HostArray, to_host
 from kstable.cluster._result import Clustering
 from kstable.io._write import csv_cells
+from kstable.selection._choice import Choice
 from kstable.selection._seco_result import SecoMap
 from kstable.selection._stability import Stability
 
@@ -22,6 +25,8 @@ def _own(fit: Clustering) -> dict[str, HostArray]:
 
 
 def _shared(result: Any) -> dict[str, HostArray]:
+    if isinstance(result, Choice) and result.outliers.size:
+        return {"outlier": np.bincount(result.outliers, minlength=result.labels.shape[0])}
     several = isinstance(result, SecoMap) and len(result) > 1
     return {f"k{k}": to_host(fit.labels) for k, fit in result.items()} if several else {}
 

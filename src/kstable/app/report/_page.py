@@ -20,7 +20,8 @@ from kstable.cluster._provenance import row_names
 from kstable.cluster._result import Clustering
 from kstable.io._write import replacing
 from kstable.selection._seco_result import SecoChoice
-from kstable.selection._stability import SHAKY, Stability
+from kstable.selection._stability import Stability
+from kstable.selection._thresholds import SHAKY
 
 _ROOM = 4_600_000  # bytes for figures, tables and labels, which leaves a page under 5 MB
 _LABELS_UP_TO_ROWS = 50_000

@@ -1,0 +1,38 @@
+"""What a rule for choosing k is given, and what it answers."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from kstable.backend import HostArray
+from kstable.cluster._provenance import Provenance
+from kstable.engine._engine import Engine
+from kstable.selection._resampling import Protocol
+from kstable.selection._stability import Stability
+
+
+class Search(NamedTuple):
+    engine: Engine
+    ks: list[int]
+    growing: bool
+    """Whether larger k may be tried too."""
+    protocol: Protocol
+    provenance: Provenance
+
+
+class Verdict(NamedTuple):
+    k: int
+    p_value: float
+    fits: dict[int, Stability]
+    """At each k that was tried, in order, and at 1 if that is the answer."""
+    columns: dict[str, HostArray]
+    """Figures for each k above 1. The highest ``score`` wins."""
+    levels: tuple[int, ...] = ()
+    outliers: Sequence[int] = ()
+    remarks: tuple[str, ...] = ()
+
+
+class Rule(NamedTuple):
+    protocol: Callable[[int, int], Protocol]
+    """From n and the largest k."""
+    judge: Callable[[Search], Verdict]
+    grows: bool

@@ -1,0 +1,154 @@
+"""Whether k-means fits the rows better than it would fit one cloud that is like them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from kstable.backend import HostArray
+from kstable.engine import _starts
+from kstable.engine._engine import Engine
+from kstable.engine._lloyd import total_inertia
+from kstable.engine._plans import Plan
+from kstable.metrics._definition import Coding
+from kstable.metrics._euclidean import EUCLIDEAN
+from kstable.selection._thresholds import LEVEL
+from kstable.selection.auto._points import principal_scores
+from kstable.selection.auto._sample import FIXED, Sample
+
+_MARGIN = 0.02  # of the inertia. No real cloud is exactly Gaussian, and many rows would show it.
+_ROUND, _MOST_ROUNDS = 8, 4  # references are drawn in rounds, while the answer is in doubt
+_ITERATIONS = 12
+_CLEAR = 1e-4
+_SEED = FIXED.branch(3)
+
+
+class CloudTest(NamedTuple):
+    """The p-values allow for having tried every k."""
+
+    gap: HostArray
+    """For each k, the log of how much more a Gaussian leaves, or the metric's reference."""
+    gaussian: HostArray
+    """For each k, the p-value against a Gaussian of the same covariance."""
+    any_shape: float
+    """The p-value of there being one cloud, though it may be skewed, heavy-tailed or flat."""
+    floor: float = 0.0
+    """The p-value against the metric's own reference, which no other evidence overrules."""
+
+
+def log_share(inertias: HostArray, total: float) -> HostArray:
+    return np.asarray(np.log(np.maximum(inertias / (total or 1), 1e-12)))
+
+
+def cloud_test(engine: Engine, sample: Sample, ks: list[int]) -> CloudTest:
+    scores = sample.points[:, : max(10, ks[-1])]
+    if not scores.size:
+        return CloudTest(np.zeros(len(ks)), np.ones(len(ks)), 1.0)
+    lengths = np.linalg.norm(scores, axis=0) / np.linalg.norm(scores[:, 0])
+    curve = partial(_curve, engine, ks, EUCLIDEAN)
+
+    def alike(columns: HostArray) -> HostArray:
+        """With exactly the covariance of the scores."""
+        axes = np.linalg.qr(columns - columns.mean(axis=0))[0]
+        return np.asarray(axes * lengths[: axes.shape[1]])
+
+    observed = curve(alike(scores))
+    gaussian = _Null(curve, lambda stream: alike(stream.normal(size=scores.shape)), _MARGIN)
+    p_values, gap, floor = gaussian.p_values(observed), gaussian.gap(observed), 0.0
+    if not sample.metric.sum_of_squares:
+        own_curve = partial(_curve, engine, ks, engine.table.coding)
+        own, null = (
+            own_curve(sample.X),
+            _Null(own_curve, partial(sample.metric.reference, sample.X)),
+        )
+        floor, gap = float(null.p_values(own).min()), null.gap(own)
+    if (p := max(p_values.min(), floor)) > 10 * LEVEL:
+        return CloudTest(gap, p_values, float(p), floor)
+
+    # Normal scores undo the shape of the columns, and then that of the axes, as of a gradient.
+    by_columns = principal_scores(sample.columns(_normal_scores), scores.shape[1])
+    for reshaped in (by_columns, _normal_scores(scores)):
+        p = max(p, gaussian.p_values(curve(alike(reshaped))).min())
+    if _could_be_a_box(sample.points):  # whose edges need be neither columns nor axes
+        box = _Null(curve, lambda stream: alike(stream.random(scores.shape)))
+        p = max(p, box.p_values(observed).min())
+    return CloudTest(gap, p_values, float(p), floor)
+
+
+def _curve(engine: Engine, ks: list[int], coding: Coding, X: HostArray, run: int = 0) -> HostArray:
+    """The log of the share of the inertia that is left, at each k.
+
+    Every table is fitted in the same way, so that even a rough fit makes a fair comparison.
+    """
+    restarts = min(max(8000 // len(X), 4), 24)  # few rows need more, and can afford them
+    engine.progress.expect(len(ks) * restarts)
+    starts = _starts.plus_plus(_SEED.branch(run))
+    with engine.with_table(np.ascontiguousarray(X), coding) as own:
+        plans = (
+            Plan(
+                min(k, len(X)),
+                starts,
+                restarts,
+                restarts,
+                False,
+                _ITERATIONS,
+                0,
+                None,
+                False,
+                False,
+            )
+            for k in ks
+        )
+        left = np.array([own.run(plan)[0].inertia for plan in plans])
+        return log_share(left, total_inertia(own.data))
+
+
+@dataclass
+class _Null:
+    curve: Callable[[HostArray, int], HostArray]
+    draw: Callable[[Generator], HostArray]
+    margin: float = 0.0
+    curves: list[HostArray] = field(default_factory=list)
+
+    def p_values(self, observed: HostArray) -> HostArray:
+        """The chance that one more reference fits as well, by Student's t and Bonferroni's rule."""
+        from scipy.special import stdtr
+
+        for count in range(_ROUND, _MOST_ROUNDS * _ROUND + 1, _ROUND):
+            runs = range(len(self.curves) + 1, count + 1)
+            self.curves += [self.curve(self.draw(_SEED(run)), run) for run in runs]
+            spread = np.std(self.curves, axis=0, ddof=1) * np.sqrt(1 + 1 / len(self.curves))
+            t = (self.gap(observed) - self.margin) / np.maximum(spread, 1e-7)
+            p = np.minimum(stdtr(len(self.curves) - 1, -t) * observed.size, 1)
+            if not _CLEAR < p.min() < 0.5:
+                break
+        return np.asarray(p)
+
+    def gap(self, observed: HostArray) -> HostArray:
+        return np.asarray(np.mean(self.curves, axis=0) - observed)
+
+
+def _normal_scores(columns: HostArray) -> HostArray:
+    """Each column made normal by its ranks, with its spread kept and its ties broken at random."""
+    from scipy.special import ndtri
+
+    ranks = np.lexsort((_SEED(0).random(columns.shape), columns), axis=0).argsort(axis=0)
+    return np.asarray(ndtri((ranks + 0.5) / len(columns)) * (columns - columns[0]).std(axis=0))
+
+
+def _could_be_a_box(points: HostArray) -> bool:
+    """False if Mardia's kurtosis, which no linear map changes, is far above a uniform box's.
+
+    Also false for so many columns that it cannot be measured. Normal scores cover those.
+    """
+    if points.shape[1] >= min(50, len(points) // 2):
+        return False
+
+    def kurtosis(X: HostArray) -> float:
+        return float(((np.linalg.qr(X - X.mean(axis=0))[0] ** 2).sum(axis=1) ** 2).sum())
+
+    boxes = [kurtosis(_SEED(run).random(points.shape)) for run in range(20)]
+    return bool(kurtosis(points) <= np.mean(boxes) + 4 * np.std(boxes, ddof=1))

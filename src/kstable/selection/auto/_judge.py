@@ -1,0 +1,96 @@
+"""The steps of the rule: set outliers aside, fit each k, weigh the evidence, and answer."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from kstable.backend import HostArray
+from kstable.engine._lloyd import total_inertia
+from kstable.selection._resampling import Protocol
+from kstable.selection._rule import Rule, Search, Verdict
+from kstable.selection._stability import Stability, assess
+from kstable.selection._thresholds import LEVEL
+from kstable.selection.auto import _remarks
+from kstable.selection.auto._clouds import cloud_test, log_share
+from kstable.selection.auto._evidence import Evidence, elbows, measured
+from kstable.selection.auto._outliers import find_outliers
+from kstable.selection.auto._sample import Sample
+
+_LARGEST_K, _ROWS_FOR_A_CLUSTER = 50, 5  # limits to a range that grows
+
+
+def _protocol(n: int, k_max: int) -> Protocol:
+    # On more rows than this, even a split of one cloud comes back every time.
+    size = min(round(0.7 * n), max(10_000, 200 * k_max))
+    # A poor optimum on all the rows would let the seed decide k.
+    effort = min(max(50_000 // n, 1), 5)
+    return Protocol(20, max(size, k_max), False, 10, "k-means++", True, 300, "mca", effort)
+
+
+def _judge(search: Search) -> Verdict:
+    engine, kept = search.engine, np.ones(search.engine.data.n, dtype=bool)
+    outliers = find_outliers(engine)
+    if kept.size - outliers.rows.size < search.ks[-1]:
+        outliers = outliers._replace(rows=outliers.rows[:0])
+    kept[outliers.rows] = False
+    protocol = search.protocol
+    if outliers.rows.size:
+        size = _protocol(int(kept.sum()), search.ks[-1]).size
+        protocol = replace(protocol, size=size, kept=kept[None].astype(np.float64))
+    sample = Sample.of(engine, kept, search.ks[-1])
+    fits, evidence = _weighed(search._replace(protocol=protocol), sample, kept)
+    if (p_value := float(evidence.p_value.min())) <= LEVEL:
+        k, levels = int(evidence.ks[evidence.best]), evidence.levels
+        p_value = float(evidence.p_value[evidence.best])
+        remarks = _remarks.on_clusters(evidence, fits, sample)
+    else:
+        k, levels, remarks = 1, (1,), _remarks.on_one_cloud(evidence, sample)
+        engine.progress.expect(3)
+        once = replace(protocol, n_resamples=2, n_init=1, effort=1)
+        fits[1] = assess(engine, 1, once, search.provenance)
+    columns = {"gap": evidence.clouds.gap, "elbow": evidence.elbow, "score": evidence.score}
+    columns |= {"p_value": evidence.p_value, "p_split": evidence.p_split}
+    said = *remarks, *_remarks.on_rows(outliers, sample, search.provenance.row_names)
+    return Verdict(k, p_value, fits, columns, levels, outliers.rows.tolist(), said)
+
+
+def _weighed(
+    search: Search, sample: Sample, kept: HostArray
+) -> tuple[dict[int, Stability], Evidence]:
+    engine, ks, growing, protocol, provenance = search
+    n, total = int(kept.sum()), total_inertia(engine.data, protocol.kept)
+    largest = min(_LARGEST_K, n // _ROWS_FOR_A_CLUSTER)
+    fits: dict[int, Stability] = {}
+    figures: dict[int, tuple[float, ...]] = {}
+
+    @cache
+    def beyond(k: int) -> float:
+        """The inertia at a k next to the range."""
+        if k == 1:
+            return total
+        engine.progress.expect(protocol.effort * protocol.n_init)
+        plan = protocol.whole_plan(min(k, n), engine.options.seed.branch(k, 0))
+        return engine.run(plan)[0].inertia
+
+    while True:
+        for k in ks[len(fits) :]:
+            fits[k] = assess(engine, k, protocol, provenance)
+            figures[k] = measured(sample, fits[k])
+        around = [ks[0] - 1, *ks, ks[-1] + 1]
+        left = log_share(
+            np.array([fits[k].inertia if k in fits else beyond(k) for k in around]), total
+        )
+        evidence = Evidence(
+            np.array(ks),
+            cloud_test(engine, sample, ks),
+            elbows(dict(zip(around, left, strict=True))),
+            *np.array([*figures.values()]).T,
+        )
+        if not (growing and ks[-1] < largest and evidence.still_grows()):
+            return fits, evidence
+        ks = [*range(2, min(-(-3 * ks[-1] // 2), largest) + 1)]
+        engine.progress.expect((len(ks) - len(fits)) * protocol.n_runs)
+
+
+AUTO = Rule(_protocol, _judge, grows=True)

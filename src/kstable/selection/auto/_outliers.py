@@ -1,0 +1,125 @@
+"""Rows that belong to no cluster: those that are cut off, or that hold a code for missing."""
+
+import re
+from collections import Counter
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from kstable.backend import HostArray
+from kstable.backend._storage import storage_of
+from kstable.engine._batch import Batch
+from kstable.engine._engine import Engine
+from kstable.metrics._definition import MetricDefinition
+from kstable.selection.auto._points import squared_distances
+from kstable.selection.auto._sample import FIXED, distinct_rows, sampled_rows
+
+_FEWEST = 10  # different rows, below which nothing can be called unusual
+_LANDMARKS, _CANDIDATES, _MOST_PASSES = 32, 500, 20
+_MOST_CODES = 3
+_NINES = re.compile(r"-9|-?9+[789](\.9+)?")
+
+
+class Code(NamedTuple):
+    value: float
+    columns: HostArray
+    """Whether the value is far from all others, in each column."""
+
+
+class Outliers(NamedTuple):
+    rows: HostArray
+    codes: dict[float, int]
+    """Values that look like codes for missing, and how many rows hold each."""
+
+
+def find_outliers(engine: Engine) -> Outliers:
+    n, metric = engine.data.n, engine.table.coding.metric
+    kept, counts = np.ones(n, dtype=bool), dict[float, int]()
+    X = engine.rows(sample := sampled_rows(kept, engine.data.d))
+    if len(distinct_rows(X)) < _FEWEST:
+        return Outliers(np.flatnonzero(~kept), counts)
+    if not metric.categorical:
+        far = engine.rows(_candidates(engine, sample, kept))
+        codes = _codes(np.vstack([X, far]).astype(np.float64), metric)
+        holding = _rows_holding(engine, codes)
+        counts = {code.value: int(own.sum()) for code, own in zip(codes, holding, strict=True)}
+        if np.count_nonzero(clean := ~holding.any(axis=0)) >= max(_FEWEST, n // 10):
+            kept[:] = clean
+            X = engine.rows(sample := sampled_rows(kept, engine.data.d))
+    limit = _reach(X, metric)
+    for _ in range(_MOST_PASSES if limit else 0):
+        candidates = _candidates(engine, sample[kept[sample]], kept)
+        numbers, rows = np.r_[sample, candidates], np.vstack([X, engine.rows(candidates)])
+        squares = squared_distances(metric.coordinate_blocks(rows, keep_distances=True))
+        kept[numbers[np.count_nonzero(squares <= limit**2, axis=1) < 3]] = False
+        if np.count_nonzero(~kept[candidates]) < _CANDIDATES / 2:
+            break
+    return Outliers(np.flatnonzero(~kept), counts)
+
+
+def _reach(X: HostArray, metric: MetricDefinition) -> float:
+    """A row is cut off if fewer than two others lie within this distance. 0 if none can be told.
+
+    It is Tukey's outer fence for the radius that holds a twentieth of the rows. In few columns the
+    tail of a Gaussian passes that, so it is raised, up to threefold, to the median distance.
+    """
+    if len(X := X[distinct_rows(X)]) < _FEWEST:
+        return 0.0
+    squares = squared_distances(metric.coordinate_blocks(X, keep_distances=True))
+    rank = max(2, len(squares) // 20)
+    low, high = np.sqrt(np.quantile(np.partition(squares, rank, axis=1)[:, rank], [0.25, 0.75]))
+    fence = max(high + 3 * (high - low), 1.2 * high)
+    return float(np.clip(np.sqrt(np.median(squares[::5])), fence, 3 * fence))
+
+
+def _candidates(engine: Engine, sample: HostArray, kept: HostArray) -> HostArray:
+    """The kept rows outside ``sample`` that are farthest from some landmarks in it."""
+    weights = kept.astype(np.float64)[None]
+    weights[0, sample] = 0
+    if not weights.any():
+        return sample[:0]
+    landmarks = FIXED(1).permutation(sample)[:_LANDMARKS]
+    batch = Batch(data := engine.data, 1, landmarks.size, weights)
+    batch.runs.assign(centers := data.take(landmarks)[None, ...], np.array([0]))
+    return np.sort(data.farthest(batch.runs, 0, centers, batch.weights, _CANDIDATES)[0])
+
+
+def _codes(X: HostArray, metric: MetricDefinition) -> list[Code]:
+    """Repeated extreme values that are further from the rest of their column than a row's reach."""
+    extreme = _beyond_a_gap(X) | _beyond_a_gap(-X)
+    values = [value for value, count in Counter(X[extreme].tolist()).most_common() if count > 1]
+    if not values:
+        return []
+    cleaned = np.where(extreme, np.median(X, axis=0), X)
+    if not (reach := _reach(cleaned, metric)):
+        return []
+    low, high, found = cleaned.min(axis=0) - reach, cleaned.max(axis=0) + reach, []
+    for value in values[: 10 * _MOST_CODES]:
+        columns = (value < low) | (value > high)
+        counts = np.count_nonzero(X[:, columns] == value, axis=0)
+        # A common value may be a cluster's, rounded or below a detection limit.
+        if counts.sum() > 1 and (counts.max() <= len(X) / 20 or _NINES.fullmatch(f"{value:.7g}")):
+            found.append(Code(value, columns))
+    return found[:_MOST_CODES]
+
+
+def _beyond_a_gap(X: HostArray) -> HostArray:
+    """The cells of each column's one or two highest values, if a wide gap lies below them."""
+    top, columns = np.sort(X, axis=0)[len(X) // 2 :], np.arange(X.shape[1])
+    place = np.diff(top, axis=0).argmax(axis=0)
+    below, above = top[place, columns], top[place + 1, columns]
+    few = ((top <= above) | (top == top[-1])).all(axis=0)
+    return np.asarray((above <= X) & few & (above - below > below - top[0]))
+
+
+def _rows_holding(engine: Engine, codes: list[Code]) -> HostArray:
+    """(codes, n)."""
+    if not codes:
+        return np.zeros((0, engine.data.n), dtype=bool)
+    X = engine.table.values
+    return np.hstack([*storage_of(X).scan(X, partial(_holding, codes))])
+
+
+def _holding(codes: list[Code], first: int, rows: HostArray) -> HostArray:
+    return np.stack([(rows[:, code.columns] == code.value).any(axis=1) for code in codes])

@@ -1,0 +1,68 @@
+"""Sampled rows as points of a continuous Euclidean space, which is where the tests are made."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.random import Generator
+
+from kstable.backend import HostArray
+
+_FINEST = 4  # parts of a column's smallest gap that are tried as its step
+
+
+def steps(columns: HostArray) -> HostArray:
+    """The step of the grid that each column's values lie on; 0 for one without ties.
+
+    A grid that is uneven, as that of log counts is, has no one step, and gives NaN.
+    """
+    gaps = np.diff(np.sort(columns, axis=0), axis=0)
+    least = np.where(gaps > 0, gaps, np.inf).min(axis=0, initial=np.inf)
+    found = np.zeros(columns.shape[1])
+    tied = np.flatnonzero((gaps == 0).any(axis=0) & np.isfinite(least))
+    ratios, found[tied] = gaps[:, tied] / least[tied], np.nan
+    for parts in range(_FINEST, 0, -1):
+        fitting = tied[(np.abs(ratios * parts - np.rint(ratios * parts)) < 0.01).all(axis=0)]
+        found[fitting] = least[fitting] / parts
+    return found
+
+
+def dithered(columns: HostArray, stream: Generator) -> HostArray:
+    """Each value spread evenly over its step of the grid: a continuity correction."""
+    widths = np.tile(steps(columns), (len(columns), 1))
+    for c in np.flatnonzero(np.isnan(widths[0])):  # a tie reaches half way to the nearest value
+        values, places, counts = np.unique(columns[:, c], return_inverse=True, return_counts=True)
+        gaps = np.diff(values)
+        widths[:, c] = (np.minimum(np.r_[np.inf, gaps], np.r_[gaps, np.inf]) * (counts > 1))[places]
+    return np.asarray(columns + widths * (stream.random(columns.shape) - 0.5))
+
+
+def principal_scores(blocks: Iterable[HostArray], most: int | None = None) -> HostArray:
+    """The rows on their leading principal axes, from blocks of their columns."""
+    centered = ((own := block - block[0]) - own.mean(axis=0) for block in blocks)
+    held = [next(centered)]
+    n = len(held[0])
+    while (
+        sum(block.shape[1] for block in held) <= n and (block := next(centered, None)) is not None
+    ):
+        held.append(block)
+    if (first := np.hstack(held)).shape[1] <= n:
+        squares, axes = np.linalg.eigh(first.T @ first)
+        scores = first @ axes
+    else:
+        squares, axes = np.linalg.eigh(first @ first.T + sum(own @ own.T for own in centered))
+        scores = axes * np.sqrt(squares.clip(0))
+    scores = scores[:, ::-1][:, : np.count_nonzero(squares > squares[-1] * 1e-12)][:, :most]
+    largest = scores[np.abs(scores).argmax(axis=0), np.arange(scores.shape[1])]
+    return np.asarray(scores * np.sign(largest))  # the signs of eigenvectors vary with the BLAS
+
+
+def squared_distances(blocks: Iterable[HostArray]) -> HostArray:
+    """(n, n), about the median, so that one huge value costs the others no digits."""
+    centered = (block - np.median(block, axis=0) for block in blocks)
+    products = np.asarray(sum(block @ block.T for block in centered))
+    norms = products.diagonal().copy()
+    products *= -2
+    products += norms
+    products += norms[:, None]
+    np.fill_diagonal(products, 0)
+    return np.asarray(products.clip(0, out=products))
