@@ -144,6 +144,10 @@ def _repeated(rng: Generator, n: int, d: int) -> Any:
     return np.repeat(X, rng.integers(2, 7, rng.choice([1, len(X)])), axis=0)
 
 
+def _noisy_rows(rng: Generator, n: int, d: int) -> Any:
+    return rng.standard_t(rng.choice([3, 30]), (n, d)) * rng.lognormal(0, 0.2, (n, 1))
+
+
 CLOUDS: dict[str, Callable[[Generator, int, int], Any]] = {
     "round Gaussian": lambda rng, n, d: rng.normal(size=(n, d)),
     "elongated Gaussian": lambda rng, n, d: rng.normal(size=(n, d)) * np.geomspace(8, 1, d),
@@ -160,6 +164,7 @@ CLOUDS: dict[str, Callable[[Generator, int, int], Any]] = {
     "repeated rows": _repeated,
     "questions on one trait": _one_trait,
     "straight gradient": _gradient,
+    "wide, with noisy rows": _noisy_rows,
 }
 
 

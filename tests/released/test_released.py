@@ -68,6 +68,12 @@ def test_a_stored_result_is_whole(name, stored, tmp_path):
             assert not fit.labels.flags.writeable
 
 
+def test_a_stored_choice_has_the_newer_fields(stored):
+    for old in (stored["choose_k"], ks.load(RELEASE / "choose_k.kstable")):
+        assert (old.levels, old.outliers.tolist()) == ((old.k,), [])
+    assert stored["StableKMeans"].levels_ == (stored["StableKMeans"].n_clusters_,)
+
+
 def test_a_stored_result_can_be_reported_with_its_call(stored, tmp_path):
     ks.report(stored["choose_k"], tmp_path / "page.html", data=snapshot.X)
     assert "ks.choose_k(X, k=[2, 3, 4], " in (tmp_path / "page.html").read_text("utf-8")

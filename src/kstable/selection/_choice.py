@@ -75,7 +75,7 @@ class Choice(Stability):
         against_one = (
             f"A single cloud would rarely split so well ({p})."
             if self.p_value <= LEVEL
-            else f"The rows are not one cloud, but the evidence for this k is weak ({p})."
+            else f"The rows are not one cloud, though this k alone would not show that ({p})."
         )
         said = [
             f"Found {self.k} clusters in the {n} rows (tried {tried}), of sizes {counts}.",

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kstable.backend import HostArray
+from kstable.selection._thresholds import LEVEL, SMALLEST_CLUSTER
 from kstable.selection.auto._points import principal_scores
 
 _AXES = 4  # local principal axes in which a border is looked for
@@ -63,7 +64,7 @@ def _border(points: HostArray, sides: HostArray) -> Border:
 
     n = len(points)
     scores = principal_scores([points], min(_AXES, max(1, n // _ROWS_FOR_AN_AXIS)))
-    if n < 4 or not scores.size:
+    if min(sides.sum(), n - sides.sum()) < SMALLEST_CLUSTER or not scores.size:
         return _NONE
     line, shares = _discriminant(scores / scores.std(axis=0), sides.astype(np.float64))
     likelihood, separation, means = _two_gaussians(line, shares)
@@ -71,7 +72,7 @@ def _border(points: HostArray, sides: HostArray) -> Border:
     # Two Gaussians that are less than two deviations apart make one peak.
     ratio = max(likelihood - _one_peak(line), 0) if separation > 2 else 0
     p_value = min(math.exp(-ratio), 4 * float(ndtr(-depth)))
-    far_apart = separation > _FAR_APART and depth > 1.4  # a few rows cannot make a deep valley
+    far_apart = separation > _FAR_APART and p_value <= LEVEL  # a few rows make no deep valley
     return Border(p_value, 1.0 if far_apart else min(max(depth / _DEEP, 0), 1))
 
 

@@ -1,6 +1,6 @@
 """Whether k-means fits the rows better than it would fit one cloud that is like them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -52,7 +52,7 @@ def cloud_test(engine: Engine, sample: Sample, ks: list[int]) -> CloudTest:
 
     def alike(columns: HostArray) -> HostArray:
         """With exactly the covariance of the scores."""
-        axes = np.linalg.qr(columns - columns.mean(axis=0))[0]
+        axes = np.linalg.qr(_centered(columns))[0]
         return np.asarray(axes * lengths[: axes.shape[1]])
 
     observed = curve(alike(scores))
@@ -68,9 +68,7 @@ def cloud_test(engine: Engine, sample: Sample, ks: list[int]) -> CloudTest:
     if (p := max(p_values.min(), floor)) > 10 * LEVEL:
         return CloudTest(gap, p_values, float(p), floor)
 
-    # Normal scores undo the shape of the columns, and then that of the axes, as of a gradient.
-    by_columns = principal_scores(sample.columns(_normal_scores), scores.shape[1])
-    for reshaped in (by_columns, _normal_scores(scores)):
+    for reshaped in _made_normal(sample, scores):
         p = max(p, gaussian.p_values(curve(alike(reshaped))).min())
     if _could_be_a_box(sample.points):  # whose edges need be neither columns nor axes
         box = _Null(curve, lambda stream: alike(stream.random(scores.shape)))
@@ -131,6 +129,21 @@ class _Null:
         return np.asarray(np.mean(self.curves, axis=0) - observed)
 
 
+def _made_normal(sample: Sample, scores: HostArray) -> Iterator[HostArray]:
+    """The scores after each of some changes that turn one cloud Gaussian, and leave clusters."""
+    axes = scores.shape[1]
+    yield principal_scores(sample.columns(_normal_scores), axes)  # skewed or discrete columns
+    yield _normal_scores(scores)  # a gradient
+    if sample.X.shape[1] > 5 * axes:  # a few noisy rows of a wide table take axes to themselves
+        squares = sum((own**2).sum(axis=1) for own in sample.columns(_centered))
+        lengths = np.sqrt(squares).clip(1e-300)[:, None]
+        yield principal_scores((own / lengths for own in sample.columns(_centered)), axes)
+
+
+def _centered(columns: HostArray) -> HostArray:
+    return np.asarray(columns - columns.mean(axis=0))
+
+
 def _normal_scores(columns: HostArray) -> HostArray:
     """Each column made normal by its ranks, with its spread kept and its ties broken at random."""
     from scipy.special import ndtri
@@ -148,7 +161,7 @@ def _could_be_a_box(points: HostArray) -> bool:
         return False
 
     def kurtosis(X: HostArray) -> float:
-        return float(((np.linalg.qr(X - X.mean(axis=0))[0] ** 2).sum(axis=1) ** 2).sum())
+        return float(((np.linalg.qr(_centered(X))[0] ** 2).sum(axis=1) ** 2).sum())
 
     boxes = [kurtosis(_SEED(run).random(points.shape)) for run in range(20)]
     return bool(kurtosis(points) <= np.mean(boxes) + 4 * np.std(boxes, ddof=1))

@@ -5,19 +5,20 @@ from functools import cache
 
 import numpy as np
 
-from kstable.backend import HostArray
+from kstable.backend import HostArray, to_host
 from kstable.engine._lloyd import total_inertia
 from kstable.selection._resampling import Protocol
 from kstable.selection._rule import Rule, Search, Verdict
 from kstable.selection._stability import Stability, assess
-from kstable.selection._thresholds import LEVEL
+from kstable.selection._thresholds import LEVEL, SMALLEST_CLUSTER
 from kstable.selection.auto import _remarks
 from kstable.selection.auto._clouds import cloud_test, log_share
 from kstable.selection.auto._evidence import Evidence, elbows, measured
-from kstable.selection.auto._outliers import find_outliers
+from kstable.selection.auto._outliers import Outliers, find_outliers
 from kstable.selection.auto._sample import Sample
 
 _LARGEST_K, _ROWS_FOR_A_CLUSTER = 50, 5  # limits to a range that grows
+_MOST_REFITS = 2
 
 
 def _protocol(n: int, k_max: int) -> Protocol:
@@ -29,10 +30,28 @@ def _protocol(n: int, k_max: int) -> Protocol:
 
 
 def _judge(search: Search) -> Verdict:
-    engine, kept = search.engine, np.ones(search.engine.data.n, dtype=bool)
-    outliers = find_outliers(engine)
-    if kept.size - outliers.rows.size < search.ks[-1]:
+    n, outliers = search.engine.data.n, find_outliers(search.engine)
+    if n - outliers.rows.size < search.ks[-1]:
         outliers = outliers._replace(rows=outliers.rows[:0])
+    verdict = _without(outliers, search)
+    for _ in range(_MOST_REFITS):  # rows that k-means itself sets apart are outliers too
+        rows = np.union1d(outliers.rows, _lone_rows(verdict.fits[verdict.k], outliers.rows))
+        if rows.size == outliers.rows.size or n - rows.size < max(search.ks[-1], 0.8 * n):
+            break
+        search.engine.progress.expect(len(search.ks) * search.protocol.n_runs)
+        verdict = _without(outliers := outliers._replace(rows=rows), search)
+    return verdict
+
+
+def _lone_rows(fit: Stability, outliers: HostArray) -> HostArray:
+    """The rows of clusters that are too small to be called so."""
+    labels = to_host(fit.labels)
+    sizes = np.bincount(np.delete(labels, outliers), minlength=fit.k)
+    return np.flatnonzero(sizes[labels] < SMALLEST_CLUSTER)
+
+
+def _without(outliers: Outliers, search: Search) -> Verdict:
+    engine, kept = search.engine, np.ones(search.engine.data.n, dtype=bool)
     kept[outliers.rows] = False
     protocol = search.protocol
     if outliers.rows.size:

@@ -12,6 +12,7 @@ from kstable.backend._storage import storage_of
 from kstable.engine._batch import Batch
 from kstable.engine._engine import Engine
 from kstable.metrics._definition import MetricDefinition
+from kstable.selection._thresholds import SMALLEST_CLUSTER
 from kstable.selection.auto._points import squared_distances
 from kstable.selection.auto._sample import FIXED, distinct_rows, sampled_rows
 
@@ -40,8 +41,8 @@ def find_outliers(engine: Engine) -> Outliers:
     if len(distinct_rows(X)) < _FEWEST:
         return Outliers(np.flatnonzero(~kept), counts)
     if not metric.categorical:
-        far = engine.rows(_candidates(engine, sample, kept))
-        codes = _codes(np.vstack([X, far]).astype(np.float64), metric)
+        rows = _with_rows(X, engine, _candidates(engine, sample, kept))
+        codes = _codes(rows.astype(np.float64), metric)
         holding = _rows_holding(engine, codes)
         counts = {code.value: int(own.sum()) for code, own in zip(codes, holding, strict=True)}
         if np.count_nonzero(clean := ~holding.any(axis=0)) >= max(_FEWEST, n // 10):
@@ -50,12 +51,16 @@ def find_outliers(engine: Engine) -> Outliers:
     limit = _reach(X, metric)
     for _ in range(_MOST_PASSES if limit else 0):
         candidates = _candidates(engine, sample[kept[sample]], kept)
-        numbers, rows = np.r_[sample, candidates], np.vstack([X, engine.rows(candidates)])
+        numbers, rows = np.r_[sample, candidates], _with_rows(X, engine, candidates)
         squares = squared_distances(metric.coordinate_blocks(rows, keep_distances=True))
-        kept[numbers[np.count_nonzero(squares <= limit**2, axis=1) < 3]] = False
+        kept[numbers[np.count_nonzero(squares <= limit**2, axis=1) < SMALLEST_CLUSTER]] = False
         if np.count_nonzero(~kept[candidates]) < _CANDIDATES / 2:
             break
     return Outliers(np.flatnonzero(~kept), counts)
+
+
+def _with_rows(X: HostArray, engine: Engine, numbers: HostArray) -> HostArray:
+    return np.vstack([X, engine.rows(numbers)]) if numbers.size else X
 
 
 def _reach(X: HostArray, metric: MetricDefinition) -> float:
