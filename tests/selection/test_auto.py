@@ -99,7 +99,7 @@ def test_a_small_tight_group_is_a_cluster(away):
 
 
 def test_a_group_below_a_detection_limit_is_not_taken_for_missing():
-    X = np.random.default_rng(0).normal(size=(300, 3)) + [20, 0, 0]
+    X = np.random.default_rng(0).normal(size=(300, 3), loc=[20, 0, 0])
     X[:90, 0] = 0
     found = ks.choose_k(X, KS, **QUICK)
     assert (found.k, found.outliers.size) == (2, 0)
