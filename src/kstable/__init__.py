@@ -14,6 +14,7 @@ from kstable.cluster._kmodes import kmodes
 from kstable.cluster._result import Clustering
 from kstable.io._read import read
 from kstable.io._saved import load, save
+from kstable.preparation._prepare import prepare
 from kstable.selection._choose import choose_k
 from kstable.selection._seco import seco
 from kstable.selection._stability import stability
@@ -43,6 +44,7 @@ __all__ = [
     "match_labels",
     "mca",
     "pairwise_agreement",
+    "prepare",
     "read",
     "report",
     "save",

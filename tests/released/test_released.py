@@ -45,7 +45,10 @@ def test_every_name_argument_and_flag_is_still_there(tmp_path, monkeypatch):
     for name, then in json.loads((RELEASE / "public.json").read_text()).items():
         if isinstance(then, dict):
             assert {*(then["choices"] or ())} <= {*(now[name]["choices"] or ())}, name
-            assert {**then, "choices": None} == {**now[name], "choices": None}, name
+            free = {"choices": None}
+            if name.endswith(("--log2", "--missing")):  # left open, for a preset to fill
+                free["default"] = None
+            assert then | free == now[name] | free, name
         elif then is not None:
             by_place = [own for own in then if own[1] != "KEYWORD_ONLY"]
             assert now[name][: len(by_place)] == by_place, name

@@ -25,6 +25,8 @@ class Provenance:
     row_names: Sequence[str] | None = None
     data: Callable[[], Any] = _nothing
     """The caller's own X, or None. It is neither copied nor pickled."""
+    recipe: Any = None
+    """The steps by which X was prepared."""
 
     @classmethod
     def of(cls, function: str, arguments: dict[str, Any], seed: Seed, hold: bool) -> "Provenance":
@@ -36,10 +38,11 @@ class Provenance:
         if not hold:
             with suppress(TypeError):  # a list cannot be referred to weakly
                 data = weakref.ref(X)
-        return cls(f"ks.{function}(X, {', '.join(shown)}, rng={rng})", row_names(X), data)
+        call = f"ks.{function}(X, {', '.join(shown)}, rng={rng})"
+        return cls(call, row_names(X), data, X._recipe if isinstance(X, Table) else None)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Provenance, (self.call, self.row_names)
+        return Provenance, (self.call, self.row_names, _nothing, self.recipe)
 
 
 def _literal(name: str, value: Any) -> str:

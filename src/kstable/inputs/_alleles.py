@@ -13,9 +13,8 @@ def aligned(table: Table, wanted: Sequence[Sequence[str]]) -> Table:
     if table._alleles is None or len(table._alleles) != len(wanted):
         return table
     flips = np.zeros(len(wanted), dtype=bool)
-    for c, ((counted, other), (its_counted, its_other)) in enumerate(
-        zip(wanted, table._alleles, strict=True)
-    ):
+    for c, pairs in enumerate(zip(wanted, table._alleles, strict=True)):
+        counted, other, its_counted, its_other = (own.upper() for pair in pairs for own in pair)
         if len({counted, other, its_counted, its_other} - {""}) > 2 and (counted, other) != (
             its_counted,
             its_other,

@@ -56,18 +56,21 @@ def as_rows(X: Any, name: str) -> Any:
     return storage_of(X).as_rows(densified(X, name))
 
 
+def is_sparse(X: Any) -> bool:
+    return (sparse := sys.modules.get("scipy.sparse")) is not None and bool(sparse.issparse(X))
+
+
 def densified(X: Any, name: str) -> Any:
     """``X``, made dense if it is a SciPy sparse matrix within the budget."""
-    sparse = sys.modules.get("scipy.sparse")
-    if sparse is None or not sparse.issparse(X):
+    if not is_sparse(X):
         return X
     size = math.prod(X.shape) * X.dtype.itemsize
     if size > SPARSE_BUDGET:
         raise ValueError(
             f"{name} is sparse, and kstable needs it dense: {' x '.join(map(str, X.shape))} "
             f"{X.dtype} would take {size / 2**30:.1f} GiB, over the budget of "
-            f"{SPARSE_BUDGET / 2**30:g} GiB. Reduce its columns (TruncatedSVD), or pass "
-            f"{name}.toarray() if that fits in memory."
+            f"{SPARSE_BUDGET / 2**30:g} GiB. Reduce its columns with pca= (--pca) or "
+            f"TruncatedSVD, or pass {name}.toarray() if that fits in memory."
         )
     return X.toarray(order="C")
 

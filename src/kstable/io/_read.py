@@ -5,15 +5,24 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from kstable.inputs._conversion import is_sparse
+from kstable.inputs._names import as_names, matching
 from kstable.inputs._table import Table, listed
 from kstable.io import _text
-from kstable.io._request import Request
+from kstable.io._request import Request, option
+from kstable.io._samples import joined
 from kstable.io.expression._gct import read_gct
 from kstable.io.expression._geo import read_geo
-from kstable.io.expression._h5ad import read_h5ad
+from kstable.io.expression._hdf5 import read_hdf5
+from kstable.io.expression._tenx import read_folder, read_mtx
+from kstable.io.genotypes import _microsatellites
+from kstable.io.genotypes._microsatellites import read_genepop, read_structure
 from kstable.io.genotypes._plink import read_bed, read_ped, read_raw
+from kstable.io.genotypes._plink2 import read_pgen, read_traw
 from kstable.io.genotypes._vcf import read_vcf
+from kstable.io.tables._arff import read_arff
 from kstable.io.tables._delimited import read_delimited, read_snp, read_tab
 from kstable.io.tables._excel import read_excel
 from kstable.io.tables._npy import read_npy
@@ -24,7 +33,13 @@ from kstable.io.tables._zarr import read_zarr
 _FORMATS: list[tuple[Callable[[Request], Table], tuple[bytes, ...], str]] = [
     (read_npy, (b"\x93NUMPY",), ".npy"),
     (read_parquet, (b"PAR1\x15",), ".parquet .pq"),
-    (read_h5ad, (b"\x89HDF",), ".h5ad"),
+    (read_hdf5, (b"\x89HDF",), ".h5ad .h5 .hdf5 .loom"),
+    (read_mtx, (b"%%MatrixMarket", b"%%matrixmarket"), ".mtx"),
+    (read_pgen, (b"\x6c\x1b\x02", b"\x6c\x1b\x10", b"\x6c\x1b\x11"), ".pgen .pvar .psam"),
+    (read_traw, (b"CHR\tSNP\t(C)M\tPOS", b"CHR SNP (C)M POS"), ".traw"),
+    (read_arff, (b"@relation", b"@RELATION", b"@Relation"), ".arff"),
+    (read_genepop, (), ".gen .genepop"),
+    (read_structure, (), ".str .stru .structure"),
     (read_excel, (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"), ".xlsx .xlsm"),
     (read_bed, (b"\x6c\x1b",), ".bed .bim .fam"),
     (read_vcf, (b"##fileformat=VCF",), ".vcf"),
@@ -49,6 +64,10 @@ def read(
     row_names: bool | str | None = None,
     text: Sequence[str] = (),
     categories: bool = False,
+    columns: Sequence[str] = (),
+    layer: str | None = None,
+    samples: str | os.PathLike[str] | None = None,
+    as_written: bool = False,
 ) -> Table:
     """Read a table or a genotype panel. docs/formats.md lists the formats.
 
@@ -69,9 +88,19 @@ def read(
     row_names : bool or str, optional
         The column that names the rows. True is the first, and False is none.
     text : sequence of str
-        Columns to set aside, among the ``annotations``.
+        Columns of a plain table to set aside, among the ``annotations``: names, ranges such as
+        "A..F", or patterns such as "LFQ intensity *".
     categories : bool
         Keep all columns as text, for the metric "matching".
+    columns : sequence of str
+        The only columns to take as values, named likewise. The others may hold anything.
+    layer : str, optional
+        Which matrix to read: a layer or an embedding of an .h5ad file, 10x's genome or type of
+        feature, or a data set of another HDF5 file.
+    samples : str or path, optional
+        A sample sheet, whose columns join the ``annotations`` by the rows' names.
+    as_written : bool
+        Recognise no pipeline's table, and keep ids and summary rows among the values.
 
     Returns
     -------
@@ -94,38 +123,82 @@ def read(
     >>> data.row_names, data.values.tolist()
     (['007', '008'], [[0.125, 3.5], [1.0, nan]])
     """
+    request = request_of(**{name: own for name, own in locals().items() if name != "samples"})
+    table = answered(request, samples)
+    left = [name for name in request.columns if name not in request.claimed]
+    found = matching(table._titles(), left)
+    if unknown := [name for name in left if name not in found]:
+        raise ValueError(f"{path}: it has no column {unknown[0]!r}, but {listed(table._titles())}")
+    return (
+        table._with_columns(sorted({c for own in found.values() for c in own})) if left else table
+    )
+
+
+def request_of(path: str | os.PathLike[str], **options: Any) -> Request:
+    """From the checked options of `read`."""
+    sep, decimal, header = map(options.get, ("sep", "decimal", "header"))
     if sep is not None and (not isinstance(sep, str) or len(sep) != 1 or sep in '\r\n"'):
         raise ValueError(f"sep must be one character, not {sep!r}")
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
     if header is not None and (not isinstance(header, int) or header < 0):
         raise ValueError(f"header must be a line's number from 1, or 0 for none, not {header!r}")
-    aside = [text] if isinstance(text, str) else [*map(str, text)]
-    request = Request(
-        Path(path), sheet, sep, decimal, encoding, header, row_names, aside, categories
-    )
+    options |= {own: as_names(options.get(own)) for own in ("text", "columns")}
+    return Request(Path(path), **options)
+
+
+def answered(request: Request, samples: str | os.PathLike[str] | None = None) -> Table:
     try:
-        table = _reader(request.path)(request)
+        reader = _reader(request)
+        if request.layer is not None and reader not in (read_hdf5, read_folder, read_mtx):
+            raise ValueError(f"only HDF5 and 10x files take {option('layer')}")
+        table = reader(request)
         if 0 in table.values.shape:
             raise ValueError("it is empty")
     except (ValueError, MemoryError) as error:
-        raise ValueError(f"{path}: {str(error) or 'it does not fit in memory'}") from None
-    if transpose:
-        names = table.column_names, table.row_names
-        table = Table(table.values.T, *names, table.metric, table.missing)
+        raise ValueError(f"{request.path}: {str(error) or 'it does not fit in memory'}") from None
+    if request.transpose:
+        table = _transposed(table)
         request.notes.append("Transposed.")
-    return replace(
+    table = replace(
         table,
         row_names=_distinct(table.row_names, "row"),
         column_names=_distinct(table.column_names, "column"),
         notes=tuple(request.notes),
     )
+    return table if samples is None else joined(table, _sheet(Path(samples)), Path(samples).name)
 
 
-def _reader(path: Path) -> Callable[[Request], Table]:
+def _transposed(table: Table) -> Table:
+    X = table.values.T
+    return Table(
+        X.tocsr() if is_sparse(X) else X,
+        table.column_names,
+        table.row_names,
+        table.metric,
+        table.missing,
+        annotations=table.column_annotations,
+        column_annotations=table.annotations,
+    )
+
+
+def _sheet(path: Path) -> Table:
+    """All its columns as text."""
+    request = Request(path, row_names=False, categories=True, as_written=True)
+    if (sheet := answered(request)).column_names is None:
+        sheet = answered(replace(request, header=1))
+    if sheet.values.dtype.kind != "O":
+        raise ValueError(f"{path}: a sample sheet must be a table of text, Excel or Parquet")
+    return sheet
+
+
+def _reader(request: Request) -> Callable[[Request], Table]:
+    path = request.path
     if any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup")):
         return read_zarr
-    if path.exists() and not (path.is_file() or path.is_dir()):
+    if path.is_dir():
+        return read_folder
+    if path.exists() and not path.is_file():
         raise ValueError("it is a pipe or a device; save it to a file first")
     with _text.unpacked(path) as file:
         head = file.read(128)
@@ -136,7 +209,20 @@ def _reader(path: Path) -> Callable[[Request], Table]:
         own for own, starts, _ in _FORMATS if head.startswith(starts) or plain.startswith(starts)
     )
     by_suffix = (own for own, _, endings in _FORMATS if suffix in endings.split())
-    return next(by_start, None) or next(by_suffix, read_delimited)
+    reader = read_pgen if suffix == ".pgen" else next(by_start, None) or next(by_suffix, None)
+    if request.as_written and reader in (None, read_structure, read_traw):
+        return read_delimited
+    return reader or _by_lines(_text.head_of(request))
+
+
+def _by_lines(head: list[str]) -> Callable[[Request], Table]:
+    """For text whose name and first bytes say nothing."""
+    opening = next((line for line in head if line.strip() and not line.startswith("%")), "")
+    if opening.lower().startswith("@relation"):
+        return read_arff
+    if _microsatellites.is_genepop(head):
+        return read_genepop
+    return read_structure if _microsatellites.is_structure(head) else read_delimited
 
 
 def _distinct(names: Sequence[str] | None, kind: str) -> Sequence[str] | None:
@@ -154,5 +240,5 @@ def _distinct(names: Sequence[str] | None, kind: str) -> Sequence[str] | None:
         distinct.append(own)
     repeated = listed([name for name, count in counts.items() if count])
     message = f"{kind} names are repeated, and were kept apart by .1, .2 and so on: {repeated}"
-    warnings.warn(message, stacklevel=3)
+    warnings.warn(message, stacklevel=4)
     return distinct

@@ -4,11 +4,12 @@ import math
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from kstable._extras import require
+from kstable.inputs._names import matching
 
 
 @dataclass(frozen=True)
@@ -24,12 +25,44 @@ class Request:
     row_names: bool | str | None = None
     text: Sequence[str] = ()
     categories: bool = False
+    columns: Sequence[str] = ()
+    layer: str | None = None
+    transpose: bool = False
+    as_written: bool = False
     notes: list[str] = field(default_factory=list)
+    claimed: set[str] = field(default_factory=set)
+    """Those of ``text`` and ``columns`` that the reader has seen to."""
+
+    def places(self, wanted: Sequence[str], titles: list[str], numbered: bool = False) -> list[int]:
+        return replace(self, claimed=set()).claim(wanted, titles, numbered=numbered)
+
+    def claim(
+        self,
+        wanted: Sequence[str],
+        titles: list[str],
+        rows: Sequence[str] = (),
+        numbered: bool = False,
+    ) -> list[int]:
+        """The places of the file's columns that are ``wanted``, by title or perhaps by number.
+
+        What also names some of the ``rows`` of a table that is to be turned is left for those.
+        """
+        found = dict(matching(titles, wanted))
+        if self.transpose:
+            found = {name: found[name] for name in found.keys() - matching(rows, [*found]).keys()}
+        elif numbered:
+            numbers = [own for own in wanted if own.isdecimal() and own not in found]
+            found |= matching([str(c + 1) for c in range(len(titles))], numbers)
+        self.claimed.update(found)
+        return sorted({c for places in found.values() for c in places})
 
 
 def option(name: str, value: str = "") -> str:
     """How to set an option, in Python and on the command line."""
     return f"{name}= (--{name.replace('_', '-')}){f' to {value}' * bool(value)}"
+
+
+AS_WRITTEN = f"{option('as_written')} turns this off"
 
 
 def library(name: str) -> Any:

@@ -4,6 +4,7 @@ import json
 import os
 import zipfile
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import IO, Any
@@ -59,6 +60,8 @@ def write(result: Any, file: IO[bytes], settings: dict[str, Any] | None) -> None
     if not isinstance(result, Baseline):
         origin = (result._best() if isinstance(result, SecoMap) else result)._provenance
         described["origin"] = _fields(_schema.ORIGIN, origin, arrays)
+        if origin.recipe:
+            settings = (settings or {}) | {"recipe": _schema.written_recipe(origin.recipe)}
     with zipfile.ZipFile(file, "w") as archive:
         # An entry that is opened by name has no date, so equal results give equal bytes.
         with archive.open("result.json", "w", force_zip64=True) as entry:
@@ -105,6 +108,8 @@ def load_with_settings(path: Path) -> tuple[Any, dict[str, Any] | None]:
                 array = cache(partial(_array, archive))
                 # One origin serves all the clusterings of a result, so the file holds it once.
                 origin = _schema.ORIGIN.read(described.get("origin", {}))
+                if recipe := (described.get("settings") or {}).get("recipe"):
+                    origin = replace(origin, recipe=_schema.read_recipe(recipe))
                 result = _restored(described["result"], array, origin, described["version"])
                 return result, described["settings"]
     except ValueError as error:

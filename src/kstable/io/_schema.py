@@ -12,7 +12,7 @@ from kstable.cluster._provenance import Provenance
 from kstable.cluster._result import Clustering
 from kstable.metrics._definition import Coding
 from kstable.metrics._euclidean import EUCLIDEAN
-from kstable.preparation._steps import Recipe
+from kstable.preparation._recipe import Recipe
 from kstable.selection._choice import Choice
 from kstable.selection._seco_result import SecoChoice, SecoMap
 from kstable.selection._stability import Stability
@@ -65,8 +65,17 @@ RECORDS = RESULTS | {
 ORIGIN = Record(Provenance, _same("call", "row_names"))
 RECIPE = Record(
     Recipe,
-    _same("metric", "columns", "floor", "log2", "missing", "means", "shift", "scale", "scale_rows"),
+    _same("metric", "earlier", "inputs", "normalize", "reference", "columns", "floor", "log2")
+    | _same("log1p", "missing", "means", "shift", "scale", "scale_rows", "origin", "axes"),
 )
+
+
+def written_recipe(recipe: Recipe) -> dict[str, Any]:
+    return RECIPE.written(recipe) | {"earlier": recipe.earlier and written_recipe(recipe.earlier)}
+
+
+def read_recipe(fields: dict[str, Any]) -> Any:
+    return RECIPE.read(fields | {"earlier": (own := fields.get("earlier")) and read_recipe(own)})
 
 
 def from_version_1(fields: dict[str, Any]) -> dict[str, Any]:

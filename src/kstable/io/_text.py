@@ -5,7 +5,8 @@ import gzip
 import io
 import zlib
 from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -38,6 +39,15 @@ def unpacked(path: Path) -> Iterator[IO[bytes]]:
             yield file
     except (EOFError, gzip.BadGzipFile, zlib.error) as error:
         raise ValueError(f"it is truncated or damaged: {error}") from None
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """For errors in one file of a set."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{path.name}: {error}") from None
 
 
 def encoding_of(request: Request) -> str:
@@ -73,6 +83,17 @@ def lines(request: Request) -> Generator[str, None, None]:
         except UnicodeError as error:
             hint = option("encoding")
             raise ValueError(f"it is cut short, or not {encoding}: {error}; set {hint}") from None
+
+
+def head_of(request: Request) -> list[str]:
+    """Enough lines to tell a format by."""
+    head, size = [], 0
+    with closing(lines(replace(request, notes=[]))) as text:
+        for line in text:
+            head.append(line)
+            if (size := size + len(line)) > 2**17 and len(head) > 5:
+                break
+    return head
 
 
 def _mended(line: str, number: int, request: Request) -> str:

@@ -1,6 +1,7 @@
 """What the metrics of k-modes share: values are codes, some are missing, and centres are voted."""
 
 import math
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -13,9 +14,10 @@ from kstable.backend import Array, Data, HostArray
 from kstable.backend._arrays import detached, is_array
 from kstable.backend._metric import RowBlocks
 from kstable.backend._packed import PlanarMetric
+from kstable.backend._storage import storage_of
 from kstable.inputs._arguments import one_of
 from kstable.inputs._conversion import as_rows, check_shape, with_names
-from kstable.inputs._table import Table
+from kstable.inputs._table import Table, listed
 from kstable.metrics._definition import CodedTable, Coding, MetricDefinition
 
 
@@ -30,7 +32,9 @@ class CodeMetric(MetricDefinition, PlanarMetric):  # type: ignore[misc]
         missing = with_names(X).missing if missing is None else missing
         if np.ndim(missing):
             raise TypeError(f"missing must be one value, not {missing!r}")
-        return cls(name, center).first_codes(_cells(X, "X"), missing)
+        table = cls(name, center).first_codes(_cells(X, "X"), missing)
+        _warn_of_empty_rows(table)
+        return table
 
     def first_codes(self, table: Table, missing: Any) -> CodedTable:
         """Find the levels, and code the table that is to be clustered."""
@@ -98,6 +102,24 @@ class CodeMetric(MetricDefinition, PlanarMetric):  # type: ignore[misc]
 
     def lengths(self, squares: HostArray) -> HostArray:
         return squares
+
+
+def _warn_of_empty_rows(table: CodedTable) -> None:
+    """Such a row is as near to one centre as to another, so its label means nothing."""
+    X, levels = table.values, table.coding.metric.levels
+
+    def empty(first: int, rows: HostArray) -> HostArray:
+        return first + np.flatnonzero(~((rows >= 0) & (rows < levels)).any(axis=1))
+
+    # A few columns rule out most rows, which spares a pass over the table.
+    found = np.concatenate([*storage_of(X).scan(X[:, : min(X.shape[1], 8)], empty)])
+    if found.size and (found := np.concatenate([*storage_of(X).scan(X, empty)])).size:
+        names = [table.row_names[i] if table.row_names else i for i in found]
+        warnings.warn(
+            f"{len(names)} row(s) have no calls or values at all, so their labels mean nothing: "
+            f"{listed(names, 20)}; kstable.prepare leaves them out",
+            stacklevel=5,
+        )
 
 
 def _cells(X: Any, name: str) -> Table:

@@ -1,107 +1,138 @@
-"""The steps of a `Recipe`."""
+"""The steps of a `Recipe` that any table of numbers may take."""
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from kstable.backend import HostArray, to_host
-from kstable.backend._storage import storage_of
-from kstable.inputs._conversion import first_cell
+from kstable.inputs._conversion import densified, first_cell, is_missing, is_sparse
 from kstable.inputs._table import Table, listed
-from kstable.preparation._columns import noting, with_columns
+from kstable.preparation._matrix import first_bad, float_type, row_totals, variances, with_stored
+from kstable.preparation._recipe import Recipe
+
+FILLINGS = {"mean": "mean", "min": "least value"}
 
 
-@dataclass(frozen=True)
-class Recipe:
-    """The steps that were asked for, and what they learned. It is saved with a result."""
+def without_rows(table: Table, unfit: HostArray, reason: str, warn: bool = True) -> Table:
+    """The rows that are left out are named."""
+    if not unfit.any():
+        return table
+    if unfit.all():
+        raise ValueError(f"every row has {reason}")
+    names = [table.row_names[i] if table.row_names else i for i in np.flatnonzero(unfit).tolist()]
+    note = f"Dropped {len(names)} row(s) with {reason}: {listed(names, 20 if warn else 5)}."
+    if warn:
+        warnings.warn(note, stacklevel=2)
+    return table._with_rows(np.flatnonzero(~unfit))._noting(note)
 
-    metric: str
-    columns: Sequence[str] | None = None
-    floor: float | None = None
-    log2: bool = False
-    missing: str = "error"
-    means: Sequence[float] | None = None
-    shift: Sequence[float] | None = None
-    scale: Sequence[float] | None = None
-    scale_rows: str | None = None
+
+def with_calls(table: Table) -> Table:
+    """Without the rows of genotypes or categories that are all gaps."""
+
+    def is_there(cells: HostArray) -> HostArray:
+        gaps = np.vectorize(is_missing)(cells) if cells.dtype.kind == "O" else cells != cells
+        return np.asarray(~gaps & (cells != table.missing))
+
+    table = replace(table, values=densified(table.values, "X"))
+    if row_totals(table.values[:, :32], is_there).all():
+        return table
+    reason = "no values" if table.missing is None else "no genotype calls"
+    return without_rows(table, row_totals(table.values, is_there) == 0, reason)
+
+
+def as_numbers(table: Table) -> Table:
+    if table.values.dtype.kind in "OUS":
+        raise ValueError("the values are text, which needs --metric matching")
+    if table.missing is None:
+        return replace(table, metric=None)
+    table = with_calls(table)
+    X = np.where(table.missing == table.values, np.float32("nan"), table.values)
+    return replace(table, values=X, metric=None, missing=None)
 
 
 def logged(table: Table, recipe: Recipe) -> Table:
     X = table.values
-    if X.dtype.kind == "O":
-        raise ValueError("the values are text, which needs --metric matching")
-    if table.missing is not None:
-        X = np.where(table.missing == X, np.float32("nan"), X)
     if recipe.floor is not None:
-        X = np.maximum(X, recipe.floor)
+        X = np.maximum(densified(X, "X"), recipe.floor)
     if recipe.log2:
-        if bad := first_cell(X, lambda block: block <= 0):
+        if bad := first_cell(X := densified(X, "X"), lambda block: block <= 0):
             raise ValueError(
                 f"--log2 needs positive values, but {table._cell(*bad[:2])} is "
                 f"{bad[2]:g}; --floor 1 raises all smaller values to 1"
             )
         X = np.log2(X, dtype=np.float64)
-    return replace(table, values=X, metric=None, missing=None)
+    if recipe.log1p:
+        if bad := first_bad(X, lambda block: block <= -1):
+            where = table._cell(*bad[:2])
+            raise ValueError(f"--log1p needs values above -1, but {where} is {bad[2]:g}")
+        logs = np.log1p(X.data if is_sparse(X) else X, dtype=float_type(X))
+        X = with_stored(X, logs) if is_sparse(X) else logs
+    return replace(table, values=X)
 
 
 def complete(table: Table, recipe: Recipe) -> Table:
     """Refuse or drop the rows with gaps, unless those are to be filled."""
-    X = table.values
-    if not (first := first_cell(X, np.isnan)):
+    if not (first := first_bad(table.values, np.isnan)):
         return table
-    gaps = np.concatenate([*storage_of(X).scan(X, lambda _, block: np.isnan(block).sum(axis=1))])
-    if recipe.missing == "mean":
-        return noting(table, f"{gaps.sum()} missing value(s) take their column's mean.")
-    rows = np.flatnonzero(gaps).tolist()
-    if recipe.missing == "error" or len(rows) == len(X):
+    gaps = row_totals(table.values, np.isnan).astype(np.int64)
+    if filling := FILLINGS.get(recipe.missing):
+        return table._noting(f"{gaps.sum()} missing value(s) take their column's {filling}.")
+    if recipe.missing == "error" or gaps.all():
         where = table._cell(*first[:2])
-        ways = "--missing mean" if len(rows) == len(X) else "--missing drop or --missing mean"
+        ways = "--missing mean" if gaps.all() else "--missing drop or --missing mean"
         raise ValueError(f"{gaps.sum()} value(s) are missing, the first at {where}; use {ways}")
-    names, kept = table.row_names or [*map(str, range(len(X)))], np.flatnonzero(gaps == 0).tolist()
-    annotations = {name: [own[i] for i in kept] for name, own in table.annotations.items()}
-    table = replace(
-        table, values=X[kept], row_names=[names[i] for i in kept], annotations=annotations
-    )
-    return noting(
-        table, f"Dropped {len(rows)} row(s) with gaps: {listed([names[i] for i in rows])}."
-    )
-
-
-def variances(table: Table, X: HostArray) -> HostArray:
-    parts = []
-    for columns in storage_of(X).column_blocks(X):
-        block = columns.astype(np.float64)
-        block = block if table.missing is None else np.where(block == table.missing, np.nan, block)
-        with warnings.catch_warnings(action="ignore"):  # of a column that is all gaps
-            parts.append(np.nan_to_num(to_host(np.nanvar(block, axis=0))))
-    return np.concatenate(parts)
+    return without_rows(table, gaps > 0, "gaps", warn=False)
 
 
 def most_varied(table: Table, count: int | None) -> Table:
     if count is None or count >= table.values.shape[1]:
         return table
-    kept = np.sort(np.argsort(-variances(table, table.values), kind="stable")[:count])
-    return noting(with_columns(table, kept.tolist()), f"Kept the {count} columns that vary most.")
+    kept = np.sort(np.argsort(-variances(table.values, table.missing), kind="stable")[:count])
+    return table._with_columns(kept.tolist())._noting(f"Kept the {count} columns that vary most.")
 
 
-def filled(X: HostArray, recipe: Recipe) -> HostArray:
-    return X if recipe.means is None else np.where(np.isnan(X), recipe.means, X)
+def with_fillings(recipe: Recipe, table: Table) -> Recipe:
+    if recipe.missing not in FILLINGS:
+        return recipe
+    if (empty := to_host(np.isnan(X := densified(table.values, "X")).all(axis=0))).any():
+        raise ValueError(
+            f"column {table._titles()[empty.argmax()]} has no values; --drop it, or use --min-seen"
+        )
+    values = np.nanmean(X, 0, np.float64) if recipe.missing == "mean" else np.nanmin(X, 0)
+    return replace(recipe, means=np.asarray(values, np.float64).tolist())
+
+
+def filled(table: Table, recipe: Recipe) -> Table:
+    if recipe.means is None:
+        return table
+    X = densified(table.values, "X")
+    return replace(table, values=np.where(np.isnan(X), recipe.means, X))
+
+
+def with_scales(recipe: Recipe, table: Table, scale: str) -> Recipe:
+    if scale == "none":
+        return recipe
+    X = densified(table.values, "X")
+    least = to_host(X.min(axis=0)).astype(np.float64)
+    shift, unit = least, to_host(X.max(axis=0)) - least
+    if scale == "zscore":
+        shift = to_host(X.mean(axis=0, dtype=np.float64))
+        unit = to_host(X.std(axis=0, dtype=np.float64)) * (unit > 0)
+    return replace(recipe, shift=shift.tolist(), scale=np.where(unit > 0, unit, 1).tolist())
 
 
 def rescaled(table: Table, recipe: Recipe) -> Table:
-    X = table.values
+    if recipe.scale is None and not recipe.scale_rows:
+        return table
+    X = densified(table.values, "X")
     with np.errstate(invalid="ignore"):  # an infinity is refused later, by its cell
         if recipe.scale is not None:
             X = np.where(np.isinf(X), X, (X - np.array(recipe.shift)) / np.array(recipe.scale))
         if recipe.scale_rows and np.isfinite(X).all():
-            X = X.astype(np.float64)
             flat = np.ptp(X, axis=1) == 0 if recipe.scale_rows == "zscore" else ~X.any(axis=1)
-            if flat.any():
-                row = int(flat.argmax())
-                name = table.row_names[row] if table.row_names else row
-                raise ValueError(f"--scale-rows {recipe.scale_rows}: row {name} has no spread")
+            table = without_rows(replace(table, values=X), to_host(flat), "no spread to scale")
+            X = table.values.astype(np.float64)
             X -= X.mean(axis=1, keepdims=True) * (recipe.scale_rows == "zscore")
             X /= (np.std if recipe.scale_rows == "zscore" else np.linalg.norm)(X, axis=1)[:, None]
     return replace(table, values=X)

@@ -1,4 +1,5 @@
 import html
+import io
 import re
 from xml.etree import ElementTree
 
@@ -32,8 +33,8 @@ def test_in_a_browser(tmp_path, page, saved):
     page.select_option("#k", "4")
     figure = ElementTree.fromstring(saved("figure[data-name=centers-k4] button"))
     assert COLUMN in [text.text for text in figure.findall(".//{*}text")]
-    labels = [line.rsplit(b",", 2)[1] for line in saved("#save-labels").splitlines()[1:]]
-    assert_array_equal([*map(int, labels)], ks.load(out / "result.kstable").at(4).labels)
+    labels = pd.read_csv(io.BytesIO(saved("#save-labels"))).cluster
+    assert_array_equal(labels, ks.load(out / "result.kstable").at(4).labels)
     cut_off = page.evaluate(
         """[...document.querySelectorAll("svg text")].filter((text) => {
             const a = text.getBoundingClientRect(), b = text.closest("svg").getBoundingClientRect();

@@ -38,7 +38,7 @@ const read = step("read-problem", async (latest, event) => {
   $("preview").textContent = "Reading…";
   show("running", !$("working").hidden);
   try {
-    if (event.target === $("file")) await upload();
+    if (event.target.type === "file") await upload();
     show("reading", true);
     const { html } = await post("preview");
     if (!latest()) return;
@@ -60,6 +60,7 @@ async function upload() {
     throw new Error(`The file is over ${limit / 2 ** 20} MiB. The command line has no such limit.`);
   }
   for (const file of files) body.append("file", file);
+  for (const sheet of $("samples").files) body.append("samples", sheet);
   await post("upload", body);
 }
 

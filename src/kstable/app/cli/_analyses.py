@@ -19,9 +19,7 @@ from kstable.backend import to_host
 from kstable.cluster._result import Clustering
 from kstable.inputs._table import Table
 from kstable.io._saved import load_with_settings
-from kstable.io._schema import RECIPE
-from kstable.preparation._recipe import replayed
-from kstable.preparation._steps import Recipe
+from kstable.preparation._recipe import Recipe
 from kstable.selection._choice import Choice
 from kstable.selection._seco_result import SecoMap
 from kstable.selection._stability import Stability
@@ -44,7 +42,8 @@ def analyse(options: Namespace, say: Callable[[str], None]) -> Answer:
     if len(paths) > 1 and (reason := _page.why_not()):
         warnings.warn(f"report.html is left out: {reason}", stacklevel=1)
         paths.pop()
-    table, recipe = _reading.prepared(options)
+    table = _reading.prepared(options)
+    recipe = table._recipe
     seed = seed_of(options)
     say(
         f"Read {options.file}: {table}\n"
@@ -65,7 +64,7 @@ def analyse(options: Namespace, say: Callable[[str], None]) -> Answer:
         argv = [word for word in options.argv if word != "--progress"]
         again = ["kstable", *argv, *(["--seed", str(seed)] if options.seed is None else [])]
         settings = {"kstable": __version__, "command": shlex.join(again), "seed": seed}
-        settings |= {"notes": table.notes, "recipe": RECIPE.written(recipe)}
+        settings["notes"] = table.notes
         _outputs.write(paths, _outputs.writers(table, result, settings, _page.write))
     return _with_labels(Answer(text, fields), table, fit.labels, len(fit.centers), options, paths)
 
@@ -83,15 +82,14 @@ def predict(options: Namespace, say: Callable[[str], None]) -> Answer:
         if options.k not in _results.fits(result):
             raise ValueError(f"{saved} has no clustering at k = {options.k}")
         fit = _results.fits(result)[options.k]
-    recipe = Recipe(fit._coding.metric.name, fit._column_names)
-    recipe = RECIPE.read(settings["recipe"]) if settings else recipe
+    recipe = fit._provenance.recipe or Recipe(fit._coding.metric.name, columns=fit._column_names)
     recipe = replace(recipe, missing=options.missing or recipe.missing)
-    table = replayed(_reading.chosen_columns(options, recipe.metric), recipe)
+    table = _reading.prepared_like(options, recipe)
     say(f"Read {options.file}: {table}\nLabelling its rows with the centres of {saved}.\n")
     labels = to_host(fit.predict(table, backend=options.backend, n_threads=options.threads))
     if paths:
         _outputs.write(paths, [_outputs.labels_writer(table, {"cluster": labels})])
-    answer = Answer([], {"seed": settings["seed"] if settings else None})
+    answer = Answer([], {"seed": (settings or {}).get("seed")})
     return _with_labels(answer, table, labels, len(fit.centers), options, paths)
 
 

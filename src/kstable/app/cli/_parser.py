@@ -9,6 +9,8 @@ from typing import Any, NoReturn
 from kstable._version import __version__
 from kstable.app.jobs._errors import UsageError
 from kstable.metrics._definition import metric_names
+from kstable.preparation._prepare import CHOICES
+from kstable.preparation._presets import PRESETS
 
 # Each command's line in --help, and an example.
 _COMMANDS: dict[str, tuple[str, str]] = {
@@ -143,7 +145,8 @@ def _add_file(command: argparse.ArgumentParser) -> None:
         "file",
         type=Path,
         metavar="FILE",
-        help="CSV, Excel, Parquet, .npy, Zarr, GCT, GEO, .h5ad, PLINK, VCF",
+        help="CSV, Excel, Parquet, .npy, Zarr, ARFF, GCT, GEO, .h5ad, 10x, .mtx, HDF5, PLINK, VCF, "
+        "Genepop, STRUCTURE",
     )
     add(
         "--out",
@@ -151,6 +154,7 @@ def _add_file(command: argparse.ArgumentParser) -> None:
         metavar="DIR|FILE.csv",
         help="a folder for all results, or a file for the labels",
     )
+    add("--samples", type=Path, metavar="SHEET", help="a sample sheet, joined by the rows' names")
     add("--truth", metavar="COLUMN", help="known labels: kept out of the data, and scored against")
     add("--backend", default="auto", help="a name from `kstable backends` (auto)")
     add("--threads", type=_at_least(1), help="the default is all that the process may use")
@@ -158,7 +162,15 @@ def _add_file(command: argparse.ArgumentParser) -> None:
         "--scheduler", metavar="ADDRESS", help="a Dask cluster, for the runs or a Zarr array's rows"
     )
     add = command.add_argument_group("reading, where the file does not settle it").add_argument
+    add("--columns", type=_names, action="extend", metavar="A,C..F,G*", help="use only these")
+    add("--drop", type=_names, action="extend", metavar="A,C..F,G*", help="use all but these")
     add("--transpose", action="store_true", help="cluster what would be the columns")
+    add("--layer", help="of an HDF5 or 10x file: a layer, embedding, genome or data set")
+    add(
+        "--as-written",
+        action="store_true",
+        help="recognise no pipeline, and keep ids and summaries",
+    )
     add("--sheet", help="a workbook's sheet, by name")
     add(
         "--sep",
@@ -177,18 +189,25 @@ def _add_file(command: argparse.ArgumentParser) -> None:
 
 def _add_preparation(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("preparing, in this order").add_argument
-    add("--columns", type=_names, action="extend", metavar="A,B,C..F", help="use only these")
-    add("--drop", type=_names, action="extend", metavar="A,B,C..F", help="use all but these")
-    add("--floor", type=float, metavar="VALUE", help="raise smaller values to this")
-    add("--log2", action="store_true")
+    switch = argparse.BooleanOptionalAction
+    add("--preset", choices=[*PRESETS], help="that field's usual steps, which other flags overrule")
+    add("--min-count", type=float, metavar="VALUE", help="what counts as seen (any but 0)")
     add(
-        "--missing",
-        choices=["error", "drop", "mean"],
-        default="error",
-        help="for numbers; drop takes out rows (error)",
+        "--min-seen",
+        type=float,
+        metavar="ROWS",
+        help="keep columns seen so often; under 1, a share",
     )
-    add("--top-variance", type=_at_least(1), metavar="N", help="keep the N columns that vary most")
-    add("--scale", choices=["none", "zscore", "minmax"], default="none", help="each column (none)")
-    add("--scale-rows", choices=["zscore", "unit"], help="to cluster by correlation, or by angle")
+    add("--normalize", choices=CHOICES["normalize"], help="each row's counts (none)")
+    add("--floor", type=float, metavar="VALUE", help="raise smaller values to this")
+    add("--log2", action=switch)
+    add("--log1p", action=switch, help="the natural logarithm of 1 + x")
+    add("--missing", choices=CHOICES["missing"], help="for numbers; drop takes out rows (error)")
+    add("--top-variance", type=_at_least(0), metavar="N", help="keep the N columns that vary most")
+    add("--scale", choices=CHOICES["scale"], default="none", help="each column (none)")
+    add(
+        "--scale-rows", choices=CHOICES["scale_rows"], help="to cluster by correlation, or by angle"
+    )
+    add("--pca", type=_at_least(0), metavar="N", help="keep N principal components")
     add("--metric", choices=metric_names(), help="the default suits the file")
     add("--center", choices=["median", "mode"], help="for asd (median)")

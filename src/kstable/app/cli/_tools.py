@@ -17,7 +17,6 @@ from kstable.backend._registry import backends as installed_backends
 from kstable.inputs._table import Table, listed
 from kstable.io._read import read
 from kstable.io._write import unescaped, write_csv
-from kstable.preparation._columns import titles
 from kstable.selection._choose import choose_k
 
 
@@ -77,7 +76,7 @@ def _labels(
     table: Table = read(path, categories=True)
     if table.row_names is None and table.values.shape[1] > 1:
         table = read(path, categories=True, row_names=True)
-    names = titles(table)
+    names = table._titles()
     chosen = next(own for own in (column, "cluster", names[0]) if own in names)
     say(f"Read {path}: the labels are in column {chosen}, of {table}")
     labels = table.values[:, names.index(chosen)].tolist()

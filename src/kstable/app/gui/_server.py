@@ -100,7 +100,11 @@ def application(bench: Workbench, token: str, port: int) -> Flask:
 
     @app.post("/upload")
     def upload() -> dict[str, Any]:
-        bench.open([(own.filename or "", own.stream) for own in request.files.getlist("file")])
+        files, sheets = (
+            [(own.filename or "", own.stream) for own in request.files.getlist(field)]
+            for field in ("file", "samples")
+        )
+        bench.open(files, sheets)
         return {}
 
     @app.post("/preview")

@@ -1,5 +1,6 @@
 """What the GUI works on: one file, and the last command that was run on it."""
 
+import re
 import shlex
 import shutil
 import tempfile
@@ -18,17 +19,17 @@ from kstable.app.jobs import _reading, _results
 from kstable.app.report._sheet import Sheet
 from kstable.inputs._table import Table
 from kstable.io._saved import load
-from kstable.preparation._columns import titles
 
 # The page's fields are named after the command's options.
 _ANALYSES = "choose-k", "cluster", "stability", "seco"
-_SWITCHES = "transpose", "log2"
+_SWITCHES = "transpose", "log2", "log1p", "as-written"
 _PREPARING = (
     *("sheet", "sep", "decimal", "encoding", "header", "row-names", "truth", "columns", "drop"),
-    *("floor", "missing", "top-variance", "scale", "scale-rows", "metric"),
+    *("floor", "missing", "top-variance", "scale", "scale-rows", "metric", "layer"),
+    *("preset", "min-count", "min-seen", "normalize", "pca"),
 )
 _OUT = "kstable-results"
-_COMPANIONS = ".bim", ".fam", ".map"
+_TENX_LIST = re.compile(r".*(barcodes|features|genes)\.tsv(\.gz)?")
 
 
 class Workbench:
@@ -36,17 +37,21 @@ class Workbench:
         self._parser = parser
         self._root = self._folder = root
         self._name: str | None = None
+        self._samples = ""
         self._lock = threading.RLock()
         self._job: CommandProcess | None = None
         self._ran: list[str] = []
         self._result: Any = None
         self._read: dict[tuple[str, ...], tuple[Table, list[str]]] = {}
 
-    def open(self, files: list[tuple[str, IO[bytes]]]) -> None:
+    def open(self, files: list[tuple[str, IO[bytes]]], sheets: list[tuple[str, IO[bytes]]]) -> None:
+        """``sheets`` has the sample sheet, if there is one."""
+        files = [*files, *sheets[:1]]
         names = [PureWindowsPath(name).name for name, _ in files]
-        main = [name for name in names if Path(name).suffix.lower() not in _COMPANIONS] or names[:1]
-        if len(main) != 1 or {*names} & {"", "..", _OUT}:
-            raise ValueError("Choose one file, or the files of one PLINK set.")
+        data = names[: len(names) - bool(sheets)]
+        main = [name for name in data if not _is_companion(name)] or data[:1]
+        if len(main) != 1 or {*names} & {"", "..", _OUT} or len({*names}) < len(names):
+            raise ValueError("Choose one file, or the files of one PLINK or 10x set.")
         with self._lock:
             self.close()
             self._name, self._read = None, {}
@@ -57,6 +62,7 @@ class Workbench:
                 with (self._folder / name).open("wb") as copy:
                     shutil.copyfileobj(stream, copy)
             self._name = f"./{main[0]}" if main[0].startswith("-") else main[0]
+            self._samples = names[-1] if sheets else ""
 
     def without_folder(self, text: str) -> str:
         return text.replace(str(self._folder / "x")[:-1], "")
@@ -65,7 +71,8 @@ class Workbench:
         if self._name is None:
             raise ValueError("Open a file first.")
         switches = [f"--{name}" for name in _SWITCHES if form.get(name)]
-        return [self._name, *switches, *_flags(form, _PREPARING)]
+        samples = _flags({"samples": self._samples}, ("samples",))
+        return [self._name, *switches, *samples, *_flags(form, _PREPARING)]
 
     def _arguments(self, form: Mapping[str, str]) -> list[str]:
         if form.get("command") not in _ANALYSES:
@@ -84,17 +91,18 @@ class Workbench:
             if (key := tuple(preparing)) not in self._read:
                 options: Namespace = self._parser.parse_args(["choose-k", *preparing])
                 options.file = self._folder / options.file
+                options.samples = options.samples and self._folder / options.samples
                 with warnings.catch_warnings(
                     record=True, action="always", category=UserWarning
                 ) as w:
-                    table, _ = _reading.prepared(options)
+                    table = _reading.prepared(options)
                 self._read = {key: (table, [f"Warning: {own.message}" for own in w or ()])}
             return self._read[key]
 
     def preview(self, form: Mapping[str, str]) -> str:
         table, cautions = self._table(self._preparing(form))
         names, corner = table.row_names or range(6), table.values[:6, :8].tolist()
-        cells = [["", *titles(table)[:8]]]
+        cells = [["", *table._titles()[:8]]]
         cells += [[str(names[i]), *(_shown(v, table) for v in row)] for i, row in enumerate(corner)]
         lines = [*f"Read {table}".splitlines(), *cautions, "Its rows get clustered. It begins:"]
         return _templates.fragment("preview", lines=map(self.without_folder, lines), cells=cells)
@@ -122,7 +130,7 @@ class Workbench:
             return dict(zip(("state", "percent", "text"), (state, *job.progress()), strict=True))
         status: dict[str, Any] = {"state": state, "text": job.said()}
         if state == "done":
-            result, columns = self._loaded(), titles(self._table(self._ran)[0])
+            result, columns = self._loaded(), self._table(self._ran)[0]._titles()
             status |= {"ks": sorted(_results.fits(result)), "columns": columns[:2000]}
             status["k"] = len(_results.main_fit(result).centers)
         return status
@@ -143,10 +151,14 @@ class Workbench:
         if query.get("k") not in fits or query.get("view") not in ("pca", "sammon", "columns"):
             raise ValueError("There is no such figure.")
         table, _ = self._table(self._ran)
-        table = Table(table.values, None, titles(table), table.metric, table.missing)
+        table = Table(table.values, None, table._titles(), table.metric, table.missing)
         places = [query.get(name, "") for name in "xy"] if query["view"] == "columns" else []
         draw = partial(getattr(plot, query["view"]), fits[query["k"]], *places, table)
         return Sheet("view").svg(draw)
+
+
+def _is_companion(name: str) -> bool:
+    return Path(name).suffix.lower() in _reading.COMPANIONS or bool(_TENX_LIST.fullmatch(name))
 
 
 def _flags(form: Mapping[str, str], names: tuple[str, ...]) -> list[str]:

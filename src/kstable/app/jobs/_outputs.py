@@ -13,7 +13,6 @@ from kstable.app.jobs._results import by_k, main_fit
 from kstable.inputs._table import Table
 from kstable.io import _saved
 from kstable.io._write import replacing, write_csv
-from kstable.preparation._columns import titles
 
 FILES = "labels.csv", "centers.csv", "table.csv", "result.kstable", "settings.json", "report.html"
 
@@ -71,9 +70,8 @@ def writers(
     fit, figures = main_fit(result), by_k(result)
     centers = ([j, *center.tolist()] for j, center in enumerate(fit.centers))
     titled = replace(
-        table, column_names=table.column_names or [f"column {c}" for c in titles(table)]
+        table, column_names=table.column_names or [f"column {c}" for c in table._titles()]
     )
-    shown = {name: own for name, own in settings.items() if name != "recipe"}
 
     def save(path: Path) -> None:
         with path.open("wb") as file:
@@ -81,9 +79,9 @@ def writers(
 
     return [
         labels_writer(table, _labels.columns(result, fit)),
-        partial(write_csv, header=["cluster", *titles(table)], rows=centers),
+        partial(write_csv, header=["cluster", *table._titles()], rows=centers),
         partial(write_csv, header=[*figures[0]], rows=[[*row.values()] for row in figures]),
         save,
-        lambda path: path.write_text(json.dumps(shown, indent=2) + "\n"),
+        lambda path: path.write_text(json.dumps(settings, indent=2) + "\n"),
         lambda path: report(result, titled, settings, path),
     ]

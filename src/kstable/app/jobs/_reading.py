@@ -6,47 +6,87 @@ from dataclasses import replace
 from pathlib import Path
 
 from kstable.backend import Metric, to_host
+from kstable.inputs._conversion import densified
+from kstable.inputs._names import matching
 from kstable.inputs._table import Table, listed
-from kstable.io._read import read
+from kstable.io._read import answered, request_of
+from kstable.io.expression import _tenx
 from kstable.io.genotypes._plink import companion
-from kstable.preparation._columns import noting, places, titles, with_columns
-from kstable.preparation._recipe import learned
-from kstable.preparation._steps import Recipe
+from kstable.preparation._prepare import STEPS, chosen, learned
+from kstable.preparation._recipe import Recipe
+from kstable.preparation._replay import LackingColumnsError, replayed
 
-READING = "transpose", "sheet", "sep", "decimal", "encoding", "header", "row_names"
-_PREPARING = "metric", "floor", "log2", "missing", "top_variance", "scale", "scale_rows"
-
-
-def prepared(options: Namespace) -> tuple[Table, Recipe]:
-    steps = {name: getattr(options, name) for name in _PREPARING}
-    return learned(chosen_columns(options, options.metric), **steps)
+READING = (
+    *("transpose", "sheet", "sep", "decimal", "encoding", "header", "row_names"),
+    *("layer", "as_written"),
+)
+COMPANIONS = ".bim", ".fam", ".map", ".pvar", ".psam"
 
 
-def chosen_columns(options: Namespace, metric: str | None) -> Table:
+def prepared(options: Namespace) -> Table:
+    steps = {name: own for name in STEPS if (own := getattr(options, name)) is not None}
+    return _dense(
+        learned([_chosen(options, options.metric)], options.metric, options.preset, steps)
+    )
+
+
+def prepared_like(options: Namespace, recipe: Recipe) -> Table:
+    """The fit may have used only some columns, or ones that the reader would set aside."""
+    start = recipe
+    while start.earlier:
+        start = start.earlier
+    needed = {"columns": None if options.transpose else start.inputs or start.columns}
+    errors = []
+    for more in ({}, needed, {"as_written": True}):
+        try:
+            table = _chosen(Namespace(**vars(options) | more), recipe.metric)
+        except ValueError as error:
+            errors.append(error)
+            continue
+        try:
+            return _dense(replayed(table, recipe))
+        except LackingColumnsError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _dense(table: Table) -> Table:
+    return replace(table, values=densified(table.values, "the table"))
+
+
+def _chosen(options: Namespace, metric: str | None) -> Table:
     """The file's chosen columns. That of --truth is among the annotations."""
-    drop, truth = getattr(options, "drop", None) or [], options.truth
-    named = [*drop, *filter(None, [truth])]
-    given = {name: getattr(options, name) for name in READING}
-    aside = [] if options.transpose else named
+    drop, wanted = options.drop or [], options.columns or []
+    named, truth = [*drop, *filter(None, [options.truth])], options.truth
     scale = metric and Metric(metric).scale
-    table = read(options.file, **given, text=aside, categories=scale == "nominal")
+    request = request_of(
+        options.file,
+        **{name: getattr(options, name) for name in READING},
+        text=drop if options.transpose else named,
+        columns=wanted,
+        categories=scale == "nominal",
+    )
+    table = answered(request, options.samples)
     if scale == "interval" and table.metric and Metric(table.metric).scale == "nominal":
         raise ValueError(f"{options.file} has no column of numbers; use --metric matching")
+    titles = table._titles()
     if truth is not None and truth not in table.annotations:
-        if truth not in titles(table):
-            there = listed([*table.annotations, *titles(table)], 12)
+        if truth not in titles:
+            there = listed([*table.annotations, *titles], 12)
             raise ValueError(f"--truth: {truth!r} is not a column; there are {there}")
-        own = to_host(table.values[:, titles(table).index(truth)]).tolist()
-        table = replace(table, annotations={**table.annotations, truth: [*map(str, own)]})
-    wanted = getattr(options, "columns", None)
-    kept = places(table, wanted, "--columns") if wanted else range(table.values.shape[1])
-    among = [name for name in named if name not in table.annotations or name in titles(table)]
-    gone = {*places(table, among, "--drop")}
-    table = with_columns(table, [c for c in kept if c not in gone])
-    return noting(table, f"Set aside as asked: column {listed(named)}.") if named else table
+        column = to_host(densified(table.values[:, [titles.index(truth)]], "X"))[:, 0].tolist()
+        table = replace(table, annotations={**table.annotations, truth: [*map(str, column)]})
+    # What the reader has chosen still takes the order in which it was asked for.
+    if options.transpose or matching(titles, wanted).keys() != {*wanted}:
+        text = table.annotations.keys() - {*named}
+        wanted = [name for name in wanted if name not in request.claimed or name in text]
+    table = chosen(table, wanted, [name for name in named if name not in request.claimed])
+    return table._noting(f"Set aside as asked: column {listed(named)}.") if named else table
 
 
 def sources(options: Namespace) -> Sequence[Path]:
     """Every file that the command may have read."""
-    given = [getattr(options, name) for name in ("file", "result") if hasattr(options, name)]
-    return [*given, *(companion(path, own) for path in given for own in (".bim", ".fam", ".map"))]
+    given = [own for name in ("file", "result", "samples") if (own := getattr(options, name, None))]
+    matrices = _tenx.matrices_in(options.file) or [options.file]
+    beside = (own for path in matrices for own in (path, *_tenx.companions(path)) if own)
+    return [*given, *beside, *(companion(p, own) for p in given if p.name for own in COMPANIONS)]

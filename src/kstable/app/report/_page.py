@@ -4,8 +4,10 @@ import base64
 import gzip
 import json
 import os
+from collections import Counter
 from collections.abc import Mapping
 from importlib.util import find_spec
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ from kstable.app.jobs import _labels, _results
 from kstable.backend import to_host
 from kstable.cluster._provenance import row_names
 from kstable.cluster._result import Clustering
+from kstable.inputs._table import Table
 from kstable.io._write import replacing
 from kstable.selection._seco_result import SecoChoice
 from kstable.selection._stability import Stability
@@ -107,11 +110,11 @@ def _views(
     """The figures of all k, the part of the page for ``k``, and those of as many others as fit."""
     from kstable.app.report import _figures
 
-    figures = _figures.of_one_k(fits[k], data)
+    figures, known = _figures.of_one_k(fits[k], data), _groupings(data)
 
     def view(own: int) -> str:
         fit = fits[own]
-        tables = {"clusters": _clusters(fit, names), "doubtful": _doubtful(fit, names)}
+        tables = {"clusters": _clusters(fit, names, known), "doubtful": _doubtful(fit, names)}
         return _templates.fragment("view", k=own, figures=figures(fit), **tables)
 
     overview, shown, others = _figures.overview(result), view(k), {}
@@ -133,7 +136,19 @@ def _clipped(name: object, most: int = 80) -> str:
     return text if len(text) <= most else f"{text[:most]}…"
 
 
-def _clusters(fit: Clustering, names: Any) -> list[dict[str, Any]]:
+def _groupings(data: Any) -> dict[str, Any]:
+    """The first few annotations that sort the rows into groups."""
+    given = data.annotations.items() if isinstance(data, Table) else ()
+    few = ((name, own) for name, own in given if 1 < len({*own}) <= min(30, 0.75 * len(own)))
+    return {f"commonest {_clipped(name)}": np.array(own) for name, own in islice(few, 4)}
+
+
+def _commonest(cells: Any) -> str:
+    counts = Counter(cells.tolist()).most_common(2)
+    return ", ".join(f"{_clipped(cell) or 'unknown'} ({count})" for cell, count in counts)
+
+
+def _clusters(fit: Clustering, names: Any, known: Mapping[str, Any]) -> list[dict[str, Any]]:
     from kstable.plot._style import colors
 
     labels, rows = to_host(fit.labels), []
@@ -143,6 +158,7 @@ def _clusters(fit: Clustering, names: Any) -> list[dict[str, Any]]:
         if isinstance(fit, Stability):
             jaccard = fit.cluster_jaccard[j]
             row["stability"] = f"{jaccard:.2f}{' (shaky)' * bool(jaccard < SHAKY)}"
+        row |= {name: _commonest(cells[own]) for name, cells in known.items()}
         row["first rows"] = ", ".join(_clipped(names[i]) for i in own[:4].tolist())
         rows.append(row)
     return rows

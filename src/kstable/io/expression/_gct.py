@@ -1,5 +1,6 @@
 """GenePattern's GCT files, versions 1.2 and 1.3. The samples become the rows."""
 
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 import numpy as np
@@ -8,14 +9,28 @@ from kstable.inputs._table import Table
 from kstable.io import _text
 from kstable.io._request import Request, check_size
 from kstable.io.tables._delimited import split
+from kstable.io.tables._layout import Line
 from kstable.io.tables._numbers import matrix_row
+
+
+def _at_tabs(text: Iterable[str]) -> Iterator[Line]:
+    """GCT has no quoting, but a spreadsheet may have put marks around a whole cell."""
+    for number, line in enumerate(text, 1):
+        cells = [cell.strip() for cell in line.split("\t")]
+        if '"' in line:
+            cells = [
+                c[1:-1].replace('""', '"') if c[1:] and c[0] == '"' == c[-1] else c for c in cells
+            ]
+        yield Line(number, cells)
 
 
 def read_gct(request: Request) -> Table:
     text = _text.lines(request)
     head = list(islice(text, 3))
-    sep = request.sep or max("\t;,", key="".join(head[2:]).count)
-    lines = (line for line in split(chain(head, text), sep) if line.filled)
+    header = "".join(head[2:])
+    sep = request.sep or ("\t" if "\t" in header else max(";,", key=header.count))
+    cut = _at_tabs(chain(head, text)) if sep == "\t" else split(chain(head, text), sep)
+    lines = (line for line in cut if line.filled)
     opening = [line.cells for line in islice(lines, 3)]
     version = opening[0][0] if len(opening) == 3 else None
     if version not in ("#1.2", "#1.3"):
@@ -26,7 +41,7 @@ def read_gct(request: Request) -> Table:
     genes, samples, gene_fields, sample_fields = [*map(int, sizes), int(version == "#1.2"), 0][:4]
     check_size((genes, samples), 8)
     span = slice(1 + gene_fields, 1 + gene_fields + samples)
-    names, rows, annotations = [], [], {}
+    described, rows, annotations = [], [], {}
     for number, cells in chain([(3, opening[2])], lines):
         if len(cells) < span.stop or any(cells[span.stop :]):
             raise ValueError(
@@ -35,11 +50,12 @@ def read_gct(request: Request) -> Table:
         if sample_fields and cells is not opening[2]:
             annotations[cells[0]], sample_fields = cells[span], sample_fields - 1
         elif cells is not opening[2]:
-            names.append(cells[0])
+            described.append(cells[: span.start])
             rows.append(matrix_row(cells[span], number, request))
     if len(rows) != genes or not genes:
         raise ValueError(f"line 2 gives {genes} rows, but there are {len(rows)}")
-    request.notes.append(
-        "The file's columns (samples) are the rows; its descriptions are set aside."
-    )
-    return Table(np.stack(rows, axis=1), opening[2][span], names, annotations=annotations)
+    request.notes.append("The file's columns (samples) are the rows.")
+    names, *fields = map(list, zip(*described, strict=True))
+    about = dict(zip(opening[2][1:], fields, strict=False))
+    values = np.stack(rows, axis=1)
+    return Table(values, opening[2][span], names, annotations=annotations, column_annotations=about)

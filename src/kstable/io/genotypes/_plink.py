@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from kstable.backend import HostArray
-from kstable.inputs._table import Table
+from kstable.inputs._table import Table, listed
 from kstable.io import _text
 from kstable.io._request import Request, check_size, damage, library
 
@@ -20,11 +20,11 @@ def companion(path: Path, suffix: str) -> Path:
     return (path.with_suffix("") if path.suffix == ".gz" else path).with_suffix(suffix)
 
 
-def _records(request: Request, path: Path, least: int) -> Iterator[tuple[int, list[str]]]:
+def records(request: Request, path: Path, least: int) -> Iterator[tuple[int, list[str]]]:
     """The numbered lines of a file in which all have as many fields."""
     width = 0
     for number, line in enumerate(_text.lines(replace(request, path=path)), 1):
-        if fields := line.split():
+        if (fields := line.split()) and not line.startswith("#"):
             width = width or max(len(fields), least)
             if len(fields) != width:
                 raise ValueError(
@@ -38,7 +38,7 @@ def _records(request: Request, path: Path, least: int) -> Iterator[tuple[int, li
 def _needed(request: Request, suffix: str, least: int) -> list[list[str]]:
     if not (path := companion(request.path, suffix)).exists():
         raise ValueError(f"it needs {path.name} beside it")
-    return [fields for _, fields in _records(request, path, least)]
+    return [fields for _, fields in records(request, path, least)]
 
 
 def genotypes(
@@ -48,6 +48,19 @@ def genotypes(
     return Table(values, people, snps, "asd", -1, _alleles=known)
 
 
+def people_named(families: list[str], names: list[str]) -> list[str]:
+    if len({*names}) == len(names):
+        return names
+    return [f"{family}_{name}" for family, name in zip(families, names, strict=True)]
+
+
+def calls(fields: Sequence[str], number: int) -> HostArray:
+    try:
+        return np.array([_CALLS[own] for own in fields], dtype=np.int8)
+    except KeyError as error:
+        raise ValueError(f"line {number} has {error}, which is not 0, 1, 2 or NA") from None
+
+
 def _panel(
     values: HostArray,
     people: list[list[str]],
@@ -55,14 +68,27 @@ def _panel(
     alleles: Sequence[Sequence[str]],
 ) -> Table:
     families, names, _, _, sexes, phenotypes = map(list, zip(*people, strict=True))
-    if len({*names}) < len(names):
-        names = [f"{family}_{name}" for family, name in zip(families, names, strict=True)]
+    names = people_named(families, names)
     annotations = {"FID": families, "SEX": sexes, "PHENOTYPE": phenotypes}
     return replace(genotypes(values, names, snps, alleles), annotations=annotations)
 
 
-def _snp_name(fields: list[str]) -> str:
-    return f"{fields[0]}:{fields[3]}" if fields[1] == "." and len(fields) > 3 else fields[1]
+def _variants(request: Request, suffix: str, width: int) -> list[list[str]]:
+    """The lines of a .bim or .map file, with the genetic distance put in where it is left out."""
+    lines = _needed(request, suffix, width - 1)
+    return lines if len(lines[0]) >= width else [[*own[:2], "0", *own[2:]] for own in lines]
+
+
+def _placed(table: Table, snps: list[list[str]], request: Request) -> Table:
+    """With the variants' names and places. As in PLINK, a negative position excludes one."""
+    if bad := next((own[3] for own in snps if not re.fullmatch(r"-?\d[\d.e+]*", own[3])), None):
+        raise ValueError(f"a variant has the position {bad!r:.40}")
+    names = [f"{own[0]}:{own[3]}" if own[1] == "." else own[1] for own in snps]
+    about = {"CHR": [own[0] for own in snps], "POS": [own[3] for own in snps]}
+    if gone := [name for name, own in zip(names, snps, strict=True) if own[3][0] == "-"]:
+        request.notes.append(f"Set aside for a negative position, as in PLINK: {listed(gone)}.")
+    table = replace(table, column_names=names, column_annotations=about)
+    return table._with_columns([c for c, own in enumerate(snps) if own[3][0] != "-"])
 
 
 def read_bed(request: Request) -> Table:
@@ -72,32 +98,29 @@ def read_bed(request: Request) -> Table:
         if request.path.suffix in (".bim", ".fam")
         else request
     )
-    people, snps = _needed(request, ".fam", 6), _needed(request, ".bim", 6)
+    people, snps = _needed(request, ".fam", 6), _variants(request, ".bim", 6)
     check_size((len(people), len(snps)), 1)
     with damage(f"the .bed file of {len(people)} people and {len(snps)} SNPs"):
         sizes = {"iid_count": len(people), "sid_count": len(snps)}
         with reader.open_bed(request.path, **sizes) as bed:
             values = bed.read(dtype="int8", order="C")
     np.maximum(values, -1, out=values)
-    names, alleles = [*map(_snp_name, snps)], [own[4:6] for own in snps]
-    return _panel(values, [own[:6] for own in people], names, alleles)
+    table = _panel(values, [own[:6] for own in people], None, [own[4:6] for own in snps])
+    return _placed(table, snps, request)
 
 
 def read_raw(request: Request) -> Table:
-    records = _records(request, request.path, 7)
-    _, header = next(records)
+    lines = records(request, request.path, 7)
+    _, header = next(lines)
     if header[1] != "IID":
         raise ValueError("a .raw file opens with FID IID PAT MAT SEX PHENOTYPE")
     columns = [c for c in range(6, len(header)) if not header[c].endswith("_HET")]
     if len(columns) < len(header) - 6:
         request.notes.append("Set aside the _HET columns.")
     people, rows = [], []
-    for number, fields in records:
+    for number, fields in lines:
         people.append(fields[:6])
-        try:
-            rows.append(np.array([_CALLS[fields[c]] for c in columns], dtype=np.int8))
-        except KeyError as error:
-            raise ValueError(f"line {number} has {error}, which is not 0, 1, 2 or NA") from None
+        rows.append(calls([fields[c] for c in columns], number))
     if not rows:
         raise ValueError("it has no people")
     parts = [
@@ -109,16 +132,16 @@ def read_raw(request: Request) -> Table:
 
 def read_ped(request: Request) -> Table:
     """As in PLINK, allele 1 is the rarer one, and of two as common the one that is seen second."""
-    snps = _needed(request, ".map", 3) if companion(request.path, ".map").exists() else None
+    snps = _variants(request, ".map", 4) if companion(request.path, ".map").exists() else None
     codes, people, rows = {"0": 0}, [], []
-    for number, fields in _records(request, request.path, 7):
-        calls = fields[6:]
-        if snps and len(calls) == len(snps):  # written AG, not A G
-            calls = [*"".join(calls)]
-        if len(calls) % 2 or (snps and len(calls) != 2 * len(snps)):
-            raise ValueError(f"line {number} has {len(calls)} alleles, not two for each SNP")
+    for number, fields in records(request, request.path, 7):
+        letters = fields[6:]
+        if snps and len(letters) == len(snps):  # written AG, not A G
+            letters = [*"".join(letters)]
+        if len(letters) % 2 or (snps and len(letters) != 2 * len(snps)):
+            raise ValueError(f"line {number} has {len(letters)} alleles, not two for each SNP")
         people.append(fields[:6])
-        own = [codes.setdefault(call, len(codes)) for call in calls]
+        own = [codes.setdefault(call, len(codes)) for call in letters]
         rows.append(np.array(own, np.min_scalar_type(len(codes))).reshape(-1, 2))
     calls_by_snp = np.stack(rows, axis=1).reshape(len(rows[0]), -1)
     places, there = np.arange(len(calls_by_snp)), calls_by_snp > 0
@@ -133,6 +156,5 @@ def read_ped(request: Request) -> Table:
         there[:, ::2] & there[:, 1::2], counted[:, ::2] + counted[:, 1::2], np.int8(-1)
     )
     alleles = np.array([*codes])[np.where(swap, [first, second], [second, first]).T].tolist()
-    return _panel(
-        np.ascontiguousarray(values.T), people, [*map(_snp_name, snps)] if snps else None, alleles
-    )
+    table = _panel(np.ascontiguousarray(values.T), people, None, alleles)
+    return _placed(table, snps, request) if snps else table

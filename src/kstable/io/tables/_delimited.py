@@ -14,7 +14,7 @@ from kstable.io import _text
 from kstable.io._request import Request, memory, option
 from kstable.io.tables import _columns, _large, _layout
 from kstable.io.tables._layout import Line
-from kstable.io.tables._numbers import decimal_mark, is_number
+from kstable.io.tables._numbers import is_number
 
 _SEPARATORS = "\t;,| "  # the first wins a tie, and a space stands for any run of blanks
 _HEAD_BYTES = 2**17
@@ -27,16 +27,23 @@ def split(text: Iterable[str], sep: str, strict: bool = True) -> Iterator[Line]:
             words = (a.replace('""', '"') or b for a, b in _WORD.findall(line))
             yield Line(number, [*words] if '"' in line else line.split())
         return
-    reader, last = csv.reader(text, delimiter=sep, skipinitialspace=True), 0
-    try:
-        for cells in reader:
-            if strict and reader.line_num - last > 20:
+    text, number = iter(text), 1
+    for line in text:
+        if '"' not in line:
+            yield Line(number, [cell.strip() for cell in line.split(sep)] if line != "\n" else [])
+            number += 1
+            continue
+        reader = csv.reader(chain([line], text), delimiter=sep, skipinitialspace=True)
+        try:
+            cells = next(reader)
+            if strict and reader.line_num > 20:
                 raise csv.Error("a quotation mark is not closed")
-            yield Line(last + 1, [cell.strip() for cell in cells])
-            last = reader.line_num
-    except csv.Error as error:
-        if strict:
-            raise ValueError(f"line {last + 1}: {error}") from None
+        except csv.Error as error:
+            if strict:
+                raise ValueError(f"line {number}: {error}") from None
+            return
+        yield Line(number, [cell.strip() for cell in cells])
+        number += reader.line_num
 
 
 def _separator(head: list[str]) -> str:
@@ -77,19 +84,21 @@ def read_delimited(request: Request) -> Table:
         usual_mark = "," if sep == ";" else None
         lines = list(split(head, sep))
         found = _layout.top(lines, request)
-        if size > _HEAD_BYTES and (table := _large.read_clean(request, sep, lines, found)):
+        shape = sep, found.width, found.header, request.sep
+        unclear = shape == (",", 2, None, None) and found.first > 1
+        long = size > _HEAD_BYTES and not unclear
+        if long and (table := _large.read_clean(request, sep, usual_mark, lines, found)):
             return table
         lines = list(split(chain(head, _bounded(text)), sep))
     rows = _layout.body(lines, found, request)
-    if (sep, found.width, found.header, request.sep) == (",", 2, None, None) and found.first > 1:
+    if unclear:
         whole = all(re.fullmatch(r"-?\d+,\d+", ",".join(row.cells)) for row in rows)
         if whole and not head[0].startswith("#"):
             raise ValueError(
                 f"line {found.first} may be two numbers, or one with a decimal comma; set "
                 + option("sep", "',' or ';'")
             )
-    mark = "." if request.categories else decimal_mark(rows, request, usual_mark)
-    return _columns.table_of(rows, found, mark, request)
+    return _columns.table_of(rows, found, usual_mark, request)
 
 
 def _bounded(text: Iterable[str]) -> Iterator[str]:

@@ -10,7 +10,6 @@ from kstable.inputs._table import Table, listed
 from kstable.io._request import Request, check_size, damage, library, option
 from kstable.io.tables import _columns, _layout
 from kstable.io.tables._layout import Line
-from kstable.io.tables._numbers import decimal_mark
 
 _CELL = re.compile(rb'c r="([A-Z]{1,3})(\d{1,7})"')
 
@@ -29,7 +28,7 @@ def read_excel(request: Request) -> Table:
     lines = [Line(number, [*map(_text, row)]) for number, row in enumerate(grid, 1)]
     found = _layout.top(lines, request)
     rows = _layout.body(lines, found, request)
-    return _columns.table_of(rows, found, decimal_mark(rows, request, None), request)
+    return _columns.table_of(rows, found, None, request)
 
 
 def _extent(path: Path) -> tuple[int, int]:

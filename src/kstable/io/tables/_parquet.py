@@ -8,6 +8,7 @@ import numpy as np
 from kstable.inputs._table import Table
 from kstable.io._request import Request, check_size, damage, library
 from kstable.io.tables import _columns, _large
+from kstable.io.tables._roles import roles
 
 
 def read_parquet(request: Request) -> Table:
@@ -34,14 +35,14 @@ def read_parquet(request: Request) -> Table:
         [cell if own else f"'{cell}" for cell in _cells(column[:200])]
         for column, own in zip(table.columns, numeric, strict=True)
     ]
-    own = _columns.roles(header, sample, request)
+    own = roles(header, sample, request)
     if own.categories:
         values = np.stack([_columns.categories(_cells(table[c])) for c in own.values], axis=1)
     else:
         floats = [table[c].cast(pa.float64(), safe=False) for c in own.values]
         values = _large.matrix(pa.table(floats, names=[*map(str, own.values)]))
-    text = {c: _cells(table[c]) for c in _columns.others(own)}
-    return _columns.assembled(values, header, len(header), own, dict(text))
+    text = {c: _cells(table[c]) for c in own.others}
+    return _columns.assembled(values, header, own, text, request)
 
 
 def _cells(column: Any) -> list[str]:

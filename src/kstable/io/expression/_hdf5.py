@@ -1,0 +1,112 @@
+"""HDF5 files: AnnData's, 10x Genomics', BIOM's, Loom's, and any other that holds a matrix."""
+
+from dataclasses import replace
+from typing import Any
+
+from kstable.inputs._table import Table, listed
+from kstable.io._request import Request, check_size, damage, library, option
+from kstable.io.expression._h5ad import read_h5ad
+from kstable.io.expression._tenx import cells_by_features
+
+_Sets = dict[str, Any]
+
+
+def read_hdf5(request: Request) -> Table:
+    h5py, sets = library("h5py"), _Sets()
+    with damage("an HDF5 file"):
+        file = h5py.File(request.path, "r")
+    with file:
+        with damage("an HDF5 file"):
+            file.visititems(
+                lambda name, own: sets.update({name: own} if hasattr(own, "shape") else {})
+            )
+            annotated = "obs" in file and "var" in file
+        check_size([sum(own.nbytes for own in sets.values())], 1)
+        if annotated:
+            return read_h5ad(request)
+        if genomes := [own.removesuffix("/barcodes") for own in sets if own.endswith("/barcodes")]:
+            return _tenx(sets, genomes, request)
+        if "sample/matrix/indptr" in sets:
+            return _biom(sets, request)
+        return _plain(sets, request)
+
+
+def _values(sets: _Sets, name: str) -> Any:
+    if name not in sets:
+        raise ValueError(f"it lacks the data set {name}")
+    with damage("an HDF5 file"):
+        return sets[name][()]
+
+
+def _strings(sets: _Sets, name: str) -> list[str]:
+    cells = _values(sets, name).tolist()
+    return [
+        own.decode(errors="replace") if isinstance(own, bytes) else str(own).removesuffix(".0")
+        for own in cells
+    ]
+
+
+def _csr(sets: _Sets, group: str, shape: Any) -> Any:
+    from scipy import sparse
+
+    data, indices, starts = (
+        _values(sets, f"{group}/{own}") for own in ("data", "indices", "indptr")
+    )
+    with damage("a whole sparse matrix"):
+        X = sparse.csr_array((data, indices, starts), shape)
+        X.check_format()
+        if X.nnz != len(data):
+            raise ValueError("indptr does not span its data")
+    if max(X.nnz, *X.shape) < 2**31:
+        X.indices, X.indptr = (own.astype("int32", copy=False) for own in (X.indices, X.indptr))
+    X.sum_duplicates()
+    return X
+
+
+def _tenx(sets: _Sets, genomes: list[str], request: Request) -> Table:
+    if "matrix/features/id" in sets:
+        group, ids = "matrix", "features/id"
+        fields = {"symbol": "features/name", "feature_type": "features/feature_type"}
+    else:  # Cell Ranger 2 has a group for each genome
+        group, ids, fields = _one_of(genomes, "genome", request), "genes", {"symbol": "gene_names"}
+        request = replace(request, layer=None)
+    X = _csr(sets, group, tuple(_values(sets, f"{group}/shape")[::-1]))
+    about = {title: _strings(sets, f"{group}/{name}") for title, name in fields.items()}
+    names = (_strings(sets, f"{group}/{own}") for own in ("barcodes", ids))
+    return cells_by_features(X, next(names), next(names), about, request)
+
+
+def _biom(sets: _Sets, request: Request) -> Table:
+    samples, taxa = _strings(sets, "sample/ids"), _strings(sets, "observation/ids")
+    request.notes.append("It is a BIOM table; the samples are the rows.")
+    return Table(_csr(sets, "sample/matrix", (len(samples), len(taxa))), samples, taxa)
+
+
+def _plain(sets: _Sets, request: Request) -> Table:
+    matrices = [name for name, own in sets.items() if own.ndim == 2 and own.dtype.kind in "biuf"]
+    loom = "matrix" in matrices and any(name.startswith("col_attrs/") for name in sets)
+    name = "matrix" if loom and not request.layer else _one_of(matrices, "matrix", request)
+    X = _values(sets, name)
+    X = X.astype(X.dtype.newbyteorder("="), copy=False)
+    if loom := loom and not name.startswith(("col_attrs/", "row_attrs/")):
+        X = X.T
+    request.notes.append(
+        f"Read the data set {name}, {'with cells as rows' if loom else 'as written'}."
+    )
+
+    def lists(length: int, other_side: str) -> dict[str, list[str]]:
+        fitting = (own for own in sets if sets[own].shape == (length,) and other_side not in own)
+        return {own.rpartition("/")[2]: _strings(sets, own) for own in fitting}
+
+    rows, columns = lists(X.shape[0], "row_attrs/"), lists(X.shape[1], "col_attrs/")
+    names = rows.pop("CellID", None), columns.pop("Gene", None)
+    return Table(X, *names, annotations=rows, column_annotations=columns)
+
+
+def _one_of(names: list[str], kind: str, request: Request) -> str:
+    if not names:
+        raise ValueError("it has no two-dimensional data set of numbers")
+    if (wanted := (request.layer or "").strip("/")) in names or (not wanted and len(names) == 1):
+        return wanted or names[0]
+    cause = f"it has no {kind} {wanted!r}" if wanted else f"it has more than one {kind}"
+    raise ValueError(f"{cause}; set {option('layer')} to one of {listed(names, 12)}")

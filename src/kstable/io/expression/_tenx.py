@@ -1,0 +1,95 @@
+"""10x Genomics' folders, and a Matrix Market file with or without the rest of one."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from kstable.inputs._table import Table, listed
+from kstable.io import _text
+from kstable.io._request import Request, option
+from kstable.io.expression._matrix_market import read_matrix
+
+_GENES = "Gene Expression"
+
+
+def companions(matrix: Path) -> list[Path | None]:
+    """The barcodes and the features. GEO puts a sample's name before each file's own."""
+    prefix = matrix.name.rpartition("matrix.mtx")[0]
+    found = []
+    for stems in (["barcodes"], ["features", "genes"]):
+        paths = (matrix.with_name(f"{prefix}{own}.tsv{gz}") for own in stems for gz in ("", ".gz"))
+        found.append(
+            next(filter(Path.is_file, paths), None) if "matrix.mtx" in matrix.name else None
+        )
+    return found
+
+
+def matrices_in(folder: Path) -> list[Path]:
+    """Cell Ranger 2 has a folder for each genome."""
+    patterns = (f"{depth}*matrix.mtx{gz}" for depth in ("", "*/") for gz in ("", ".gz"))
+    return next(filter(None, (sorted(folder.glob(own)) for own in patterns)), [])
+
+
+def read_folder(request: Request) -> Table:
+    found = {str(own.relative_to(request.path)): own for own in matrices_in(request.path)}
+    if not found:
+        raise ValueError("it is a folder, but neither 10x's with a matrix.mtx nor a Zarr array")
+    if len(found) > 1:
+        raise ValueError(f"it has several matrices; name one of {listed([*found])}")
+    return _read_set(found.popitem()[1], request)
+
+
+def read_mtx(request: Request) -> Table:
+    if any(companions(request.path)) and not request.as_written:
+        return _read_set(request.path, request)
+    request.notes.append(
+        f"The matrix is as written. 10x's have genes as rows: {option('transpose')} turns them."
+    )
+    return Table(read_matrix(request.path))
+
+
+def _read_set(matrix: Path, request: Request) -> Table:
+    lists = []
+    for path, kind in zip(
+        companions(matrix), ("barcodes.tsv", "features.tsv or genes.tsv"), strict=True
+    ):
+        if path is None:
+            raise ValueError(f"it needs {kind} beside {matrix.name}")
+        with _text.naming(path):
+            lines = _text.lines(replace(request, path=path))
+            lists.append([line.rstrip("\n").split("\t") for line in lines if line.strip()])
+            if len({*map(len, lists[-1])}) != 1:
+                raise ValueError("it is empty, or its lines do not all have as many fields")
+    with _text.naming(matrix):
+        X = read_matrix(matrix, turned=True)
+    ids, *more = map(list, zip(*lists[1], strict=True))
+    about = dict(zip(("symbol", "feature_type"), more, strict=False))
+    return cells_by_features(X, [own[0] for own in lists[0]], ids, about, request)
+
+
+def cells_by_features(
+    X: Any,
+    barcodes: list[str],
+    ids: list[str],
+    about: Mapping[str, Sequence[str]],
+    request: Request,
+) -> Table:
+    if X.shape != (len(barcodes), len(ids)) or {len(ids)} != {len(ids), *map(len, about.values())}:
+        raise ValueError(
+            f"its matrix has {X.shape[1]} features by {X.shape[0]} cells, but it lists "
+            f"{len(ids)} features and {len(barcodes)} barcodes"
+        )
+    request.notes.append("It is 10x Genomics' matrix; the cells are the rows.")
+    table = Table(X, barcodes, ids, column_annotations=about)
+    kinds = [*dict.fromkeys(types := about.get("feature_type", ()))]
+    if request.layer is not None and request.layer not in kinds:
+        raise ValueError(
+            f"it has no features of type {request.layer!r}, but {listed(kinds) or _GENES}"
+        )
+    wanted = request.layer or (_GENES if _GENES in kinds and not request.as_written else None)
+    if wanted is None or len(kinds) == 1:
+        return table
+    rest = listed([own for own in kinds if own != wanted])
+    request.notes.append(f"Read {wanted}, and not {rest}; if not, set {option('layer')}.")
+    return table._with_columns([c for c, own in enumerate(types) if own == wanted])

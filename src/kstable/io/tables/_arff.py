@@ -1,0 +1,118 @@
+"""Weka's ARFF files.
+
+SciPy's reader takes neither strings nor sparse lines, and cannot tell ? from a declared '?'.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from kstable.inputs._table import Table, listed
+from kstable.io import _text
+from kstable.io._request import Request
+from kstable.io.tables._numbers import parsed
+
+_TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[{}]|%.*|['"]|[^\s,{}%'"][^\s,{}%]*""")
+_NUMERIC, _OTHER = ("numeric", "real", "integer"), ("string", "date")
+
+
+class _Attribute(NamedTuple):
+    name: str
+    numeric: bool
+    levels: list[str]
+
+
+def _tokens(request: Request) -> Iterator[tuple[int, list[str]]]:
+    for number, line in enumerate(_text.lines(request), 1):
+        if tokens := [own for own in _TOKEN.findall(line) if own[0] != "%"]:
+            if "'" in tokens or '"' in tokens:
+                raise ValueError(f"line {number}: a quotation mark is not closed")
+            yield number, tokens
+
+
+def _unquoted(token: str) -> str:
+    return re.sub(r"\\(.)", r"\1", token[1:-1]) if token[0] in "'\"" else token
+
+
+def _attribute(number: int, tokens: list[str]) -> _Attribute:
+    kind = tokens[2].lower() if len(tokens) > 2 else ""
+    if tokens[0].lower() == "@attribute" and (kind, tokens[-1]) == ("{", "}"):
+        return _Attribute(_unquoted(tokens[1]), False, [*map(_unquoted, tokens[3:-1])])
+    if tokens[0].lower() != "@attribute" or kind not in _NUMERIC + _OTHER:
+        raise ValueError(f"line {number} is not a numeric, nominal, string or date attribute")
+    return _Attribute(_unquoted(tokens[1]), kind in _NUMERIC, [])
+
+
+def _row(number: int, tokens: list[str], attributes: list[_Attribute]) -> list[str | None]:
+    if "{" in tokens[1:]:
+        raise ValueError(f"line {number} has a weight, which is not read")
+    cells = [None if own == "?" else _unquoted(own) for own in tokens]
+    if tokens[0] == "{":  # sparse: what is not listed is 0, or the first level
+        places, values = tokens[1:-1:2], cells[2:-1:2]
+        known = all(own.isdecimal() and int(own) < len(attributes) for own in places)
+        if tokens[-1] != "}" or len(places) != len(values) or not known:
+            raise ValueError(f"line {number} is not a whole list of attributes' numbers and values")
+        cells = [own.levels[0] if own.levels else "0" for own in attributes]
+        for place, value in zip(places, values, strict=True):
+            cells[int(place)] = value
+    if len(cells) != len(attributes):
+        raise ValueError(f"line {number} has {len(cells)} values, not {len(attributes)}")
+    return cells
+
+
+def read_arff(request: Request) -> Table:
+    lines, attributes = _tokens(request), []
+    for number, tokens in lines:
+        if tokens[0].lower() == "@data":
+            break
+        if tokens[0].lower() != "@relation":
+            attributes.append(_attribute(number, tokens))
+    rows = {number: _row(number, tokens, attributes) for number, tokens in lines}
+    if not rows:
+        raise ValueError("it is truncated: it has no rows under @data")
+    columns, numbers, decimals = [*zip(*rows.values(), strict=True)], [*rows], {}
+    for c, (own, column) in enumerate(zip(attributes, columns, strict=True)):
+        if own.numeric:
+            decimals[c], bad = parsed([cell or "" for cell in column], ".")
+        else:
+            allowed = {None, *(own.levels or column)}
+            bad = [i for i, cell in enumerate(column) if cell not in allowed]
+        if bad:
+            cell = column[bad[0]]
+            raise ValueError(f"line {numbers[bad[0]]} has {cell!r:.40}, which {own.name} cannot be")
+    kept, as_text = _chosen(attributes, request)
+    if as_text:
+        values = np.array([columns[c] for c in kept], dtype=object).T
+    else:
+        values = np.stack([decimals[c] for c in kept], axis=1)
+    aside = sorted({*range(len(columns))} - {*kept})
+    return Table(
+        values,
+        column_names=[attributes[c].name for c in kept],
+        metric="matching" if as_text else None,
+        annotations={attributes[c].name: [cell or "" for cell in columns[c]] for c in aside},
+    )
+
+
+def _chosen(attributes: list[_Attribute], request: Request) -> tuple[list[int], bool]:
+    """The places of the values, and whether they are categories."""
+    names = [own.name for own in attributes]
+    chosen, asked = (request.claim(own, names) for own in (request.columns, request.text))
+    kept = sorted({*(chosen or range(len(names)))} - {*asked})
+    classes = [c for c in kept if names[c].lower() in ("class", "target", "label")]
+    if classes and not (chosen or request.as_written):
+        request.notes.append(f"Set aside as the known classes: attribute {names[classes[-1]]}.")
+        kept.remove(classes[-1])
+    if not kept:
+        raise ValueError("it has no column of values")
+    numeric = [c for c in kept if attributes[c].numeric]
+    if request.categories or not numeric:
+        return [c for c in kept if attributes[c].numeric or attributes[c].levels] or kept, True
+    if rest := [names[c] for c in kept if not attributes[c].numeric]:
+        request.notes.append(
+            f"Set aside as not numeric: attribute {listed(rest)}; categories= "
+            "(--metric matching) takes all as categories."
+        )
+    return numeric, False

@@ -1,0 +1,139 @@
+"""Which of a table's columns name the rows, which are values, and which are set aside."""
+
+import re
+from collections.abc import Sequence
+from itertools import takewhile
+from typing import NamedTuple
+
+from kstable.inputs._table import listed
+from kstable.io._request import AS_WRITTEN, Request, option
+from kstable.io.tables import _pipelines
+from kstable.io.tables._layout import NAME_HEADER
+from kstable.io.tables._numbers import NO_NUMBER, is_number, is_text
+
+_ID = re.compile(r"(?i:(.*[ _.-])?id|id[ _.-].*|entrez.*)|.*[a-z]I[Dd]")
+_Columns = Sequence[Sequence[str]]
+
+
+class Roles(NamedTuple):
+    """Places of columns."""
+
+    names: int | None
+    values: list[int]
+    aside: list[int]
+    categories: bool
+    pipeline: _pipelines.Pipeline | None
+
+    @property
+    def others(self) -> list[int]:
+        return self.aside if self.names is None else [self.names, *self.aside]
+
+
+def titles(header: Sequence[str] | None, width: int) -> list[str]:
+    """A column without a name goes by its number."""
+    return [(header[c] if header and c < len(header) else "") or str(c + 1) for c in range(width)]
+
+
+def roles(header: Sequence[str] | None, columns: _Columns, request: Request) -> Roles:
+    named, note = titles(header, len(columns)), request.notes.append
+    used = [c for c, column in enumerate(columns) if any(column)]
+    wordy = {c for c in used if is_wordy(columns[c])}
+    tool = _pipelines.pipeline(named, request) if header else None
+    if tool and request.row_names is None:
+        names: int | None = tool.names
+    else:
+        asked = request.places(request.text, named, numbered=True)
+        names = _name_column(header, columns, used, wordy, {*asked}, request)
+    row_names = [] if names is None else columns[names]
+    if header is None and request.transpose:  # numbers then go by the columns after the turn
+        asked, chosen = [], []
+    else:
+        asked = request.claim(request.text, named, row_names, numbered=True)
+        # Repeated titles are told apart only once the table has been read.
+        plain = request.transpose or len({*named}) == len(named)
+        chosen = request.claim(request.columns if plain else (), named, row_names)
+    rest = [c for c in used if c != names]
+    offered = {*(chosen or (tool.samples if tool else rest))} - {*asked}
+    candidates = [c for c in rest if c in offered]
+    categories = request.categories or {*(candidates if chosen else rest)} <= wordy | {*asked}
+    text = set() if categories else wordy & offered
+    about = set() if chosen or not header else _describing(named, columns, offered - text, request)
+    values = [c for c in candidates if c not in text and c not in about]
+    if not (values := values or ([] if asked or tool else [c for c in rest if c not in text])):
+        raise ValueError("it has no column of values")
+    if tool and not chosen:
+        note(
+            f"It is a table from {tool.name}, so the values are column "
+            f"{listed([named[c] for c in values], 3)}; if not, set {option('columns')}."
+        )
+    if names is not None and request.row_names is None:
+        hint = option("row_names", "a column, or to False")
+        note(f"Column {named[names]} names the rows; if not, set {hint}.")
+    if shown := [named[c] for c in candidates if c in text]:
+        note(f"Set aside as text: column {listed(shown)}.")
+    if shown := [named[c] for c in candidates if c in about - {*values}]:
+        note(f"Set aside as an id or a description: column {listed(shown)}; {AS_WRITTEN}.")
+    empty = [c for c, column in enumerate(columns) if not any(column)]
+    if empty and not (tool or chosen):
+        note(f"Set aside as empty: column {listed([named[c] for c in empty])}.")
+    blank = [c for c in empty if header and c < len(header) and header[c]]
+    return Roles(names, values, sorted({*rest} - {*values}) + blank, categories, tool)
+
+
+def _describing(named: list[str], columns: _Columns, among: set[int], request: Request) -> set[int]:
+    """Columns of numbers that measure nothing: ids, and what would turn into a false sample."""
+    if request.as_written:
+        return set()
+    found = {c for c in among if _ID.fullmatch(named[c]) and are_whole(columns[c][:200])}
+    if request.transpose:  # they stand before the samples or after them; between, RT is a sample
+        about = found | {c for c in among if _pipelines.describes_features(named[c])}
+        for order in (sorted(among), sorted(among, reverse=True)):
+            found |= {*takewhile(about.__contains__, order)}
+    return found
+
+
+def are_whole(cells: Sequence[str]) -> bool:
+    return all(cell.isdecimal() or cell.lower() in NO_NUMBER or is_text(cell) for cell in cells)
+
+
+def is_wordy(column: Sequence[str]) -> bool:
+    sample = column[:: max(1, len(column) // 200)]
+    texts = sum(map(is_text, sample))
+    return texts > 0 and texts > sum(map(is_number, sample))
+
+
+def _name_column(
+    header: Sequence[str] | None,
+    columns: _Columns,
+    used: list[int],
+    wordy: set[int],
+    asked: set[int],
+    request: Request,
+) -> int | None:
+    if isinstance(wanted := request.row_names, str):
+        if wanted not in (named := titles(header, len(columns))):
+            raise ValueError(f"it has no column {wanted!r}, but {listed(named)}")
+        return named.index(wanted)
+    if wanted is not None or len(used) < 2:
+        return used[0] if wanted else None
+    first = columns[used[0]]
+    title = header[used[0]] if header else None
+    labelled = title is not None and NAME_HEADER.fullmatch(title) is not None
+    if title and not request.as_written:
+        labelled |= _pipelines.names_features(title)
+    padded = (cell.isdecimal() and cell[0] == "0" != cell for cell in first)
+    like_names = used[0] in wordy or (are_whole(first[:200]) and (labelled or any(padded)))
+    if like_names and used[0] not in asked and (used[0] in wordy or are_whole(first)):
+        # Where all columns are categories, the first is one too unless it is as varied as names.
+        share = 0.9 if {*used} <= wordy and not labelled else 0.5
+        if len({*first}) > len(first) * share:
+            return used[0]
+    distinct = (c for c in sorted(wordy - asked) if len({*columns[c]}) == len(columns[c]))
+    return next(
+        (
+            c
+            for c in distinct
+            if len(columns[c]) > 9 or (header and NAME_HEADER.fullmatch(header[c]))
+        ),
+        None,
+    )
