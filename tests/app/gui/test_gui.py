@@ -29,6 +29,24 @@ def link():
     assert server.returncode == 0
 
 
+def test_a_10x_set_with_a_preset_and_a_sample_sheet(link, page, tmp_path):
+    expect = support.module("playwright.sync_api").expect
+    expect.set_options(timeout=240_000)
+    folder = support.public_data("pipelines") / "10x/v3/filtered_feature_bc_matrix"
+    cells = ks.read(folder).row_names
+    pd.DataFrame({"batch": [*"ab"] * 553 + ["a"]}, cells).to_csv(tmp_path / "sheet.csv")
+    page.goto(link)
+    page.set_input_files("#file", [*folder.iterdir()])
+    expect(page.locator("#preview")).to_contain_text("raw counts")
+    page.set_input_files("#samples", tmp_path / "sheet.csv")
+    expect(page.locator("#preview")).to_contain_text("Joined sheet.csv to 1107 rows")
+    page.select_option("[name=preset]", "single-cell")
+    expect(page.locator("#command")).to_contain_text("--samples sheet.csv --preset single-cell")
+    page.select_option("[name=command]", "cluster")
+    page.click("#run")
+    expect(page.locator("#summary")).to_contain_text("1107 rows x 30 columns, k = 3")
+
+
 def test_from_a_file_to_the_command_line_s_labels(link, page, saved, tmp_path, monkeypatch):
     expect = support.module("playwright.sync_api").expect
     expect.set_options(timeout=240_000)

@@ -48,9 +48,11 @@ def pipeline(titles: Sequence[str], request: Request) -> Pipeline | None:
     if request.as_written:
         return None
     words = [*map(_words, titles)]
-    for first in (0, 1):  # after a column of row numbers, if it was saved again
-        if words[first : first + 6] == _FEATURECOUNTS:
-            return Pipeline("featureCounts", first, [*range(first + 6, len(words))])
+    if {*_FEATURECOUNTS} <= {*words}:
+        about = [words.index(own) for own in _FEATURECOUNTS]
+        # A first column without a title holds row numbers, if the file was saved again.
+        samples = [c for c in range(titles[0] == "1", len(words)) if c not in about]
+        return Pipeline("featureCounts", about[0], samples)
     if words[:3] == ["label", "group", "numotus"]:
         return Pipeline("mothur", 1, [*range(3, len(words))])
     if ids := [words.index(own) for own in ("protein ids", "majority protein ids") if own in words]:
