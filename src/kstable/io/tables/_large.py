@@ -56,9 +56,9 @@ def read_clean(
             return None
         table = table.set_column(first, str(first), library("pyarrow").array(numbers))
     values = matrix(table.select(own.values))
-    gaps = np.isnan(values)
-    last = gaps[-1].sum() + sum(not text[c][-1] for c in text.keys() - {*own.values})
-    if 2 * last >= found.width or gaps.all(axis=1).any():  # a footer, or a line of no cells
+    last = np.isnan(values[-1]).sum() + sum(not text[c][-1] for c in text.keys() - {*own.values})
+    empty = np.isnan(values[np.isnan(values[:, 0])]).all(axis=1).any()
+    if 2 * last >= found.width or empty:  # a footer, or a line of no cells
         return None
     _columns.mark_of(rows, own, usual_mark, trial)
     request.notes.extend(trial.notes)
