@@ -16,12 +16,14 @@ from benchmarks import (
     resources,
     savings,
     seco,
+    starting,
     sweep,
 )
 
 from kstable_cuda import _program
 
 RACES = {
+    **starting.RACES,
     **kmeans.RACES,
     **seco.RACES,
     **choosing.RACES,

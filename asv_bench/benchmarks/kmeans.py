@@ -1,7 +1,5 @@
 """One k-means fit on the CPU."""
 
-import subprocess
-import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -85,25 +83,11 @@ def _two_threads() -> list[Entrant]:
     ]
 
 
-def _new_process() -> list[Entrant]:
-    from sklearn.datasets import load_iris
-
-    def python(code: str) -> Callable[[], object]:
-        script = f"import numpy; X = numpy.array({load_iris().data.tolist()}); {code}"
-        return partial(subprocess.run, [sys.executable, "-c", script], check=True)
-
-    return [
-        Entrant("kstable", python("import kstable; kstable.kmeans(X, 3)")),
-        Entrant("scikit-learn", python("from sklearn.cluster import KMeans; KMeans(3).fit(X)")),
-    ]
-
-
 RACES = {
     **{work: Race(target, case.entrants) for work, (target, case) in TARGETS.items()},
     "predict, 70,000 x 784, k = 256": Race(0.75, _predict),
     "KMeans(64).fit on Fashion-MNIST": Race(3, _estimator_defaults),
     "two threads, 200,000 x 16, k = 2048": Race(1.7, _two_threads),
-    "new process: import and fit iris": Race(1, _new_process),
 }
 
 

@@ -7,7 +7,7 @@ from kstable.backend import Backend, Data, Metric, to_host
 
 __all__: list[str] = []
 
-# Each metric's kernels. Their modules import numba, so they are named and not imported.
+# Each metric's kernels. They are named, so that a call imports only those that it needs.
 _MODES = "kstable_cpu._modes", "CpuModes"
 _LOADERS = {"euclidean": ("kstable_cpu._data", "CpuData"), "matching": _MODES, "asd": _MODES}
 
@@ -18,12 +18,10 @@ class CpuBackend(Backend):
 
     def why_unusable(self) -> str | None:
         try:
-            import numba
-        except ImportError as error:
-            return f"numba does not import ({error}); run: pip install --upgrade numba"
-        if numba.config.DISABLE_JIT:
-            return "NUMBA_DISABLE_JIT is set, and the kernels cannot run uncompiled; unset it"
-        return None
+            from kstable_cpu._native.linker import why_unusable
+        except (ImportError, OSError) as error:
+            return f"llvmlite does not import ({error}); run: pip install --upgrade numba"
+        return why_unusable()
 
     def load(self, X: Any, *, metric: Metric, n_threads: int | None) -> Data:
         module, loader = _LOADERS[metric.name]

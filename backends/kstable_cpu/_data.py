@@ -5,8 +5,9 @@ import numpy as np
 from kstable.backend import Data, Hartigan, Metric, Runs, Seeding, streamed
 from kstable_cpu import _rows
 from kstable_cpu._hartigan import CpuHartigan
-from kstable_cpu._kernels.layout import Buffer, count_groups
+from kstable_cpu._kernels.layout import count_groups
 from kstable_cpu._labeller import Labeller, grouping
+from kstable_cpu._native.signatures import Buffer
 from kstable_cpu._runs import CpuRuns
 from kstable_cpu._seeding import CpuSeeding
 from kstable_cpu._table import CpuTable

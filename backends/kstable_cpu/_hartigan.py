@@ -4,7 +4,7 @@ import numpy as np
 
 from kstable.backend import Hartigan, Totals, tie_tolerance
 from kstable_cpu._kernels import candidates, retry
-from kstable_cpu._kernels.layout import Buffer
+from kstable_cpu._native.signatures import Buffer
 from kstable_cpu._runs import CpuRuns
 from kstable_cpu._table import CpuTable
 

@@ -9,7 +9,6 @@ from kstable_cpu._kernels import elkan, hamerly
 from kstable_cpu._kernels.centers import adopt
 from kstable_cpu._kernels.layout import (
     WORD,
-    Buffer,
     Centers,
     Rows,
     State,
@@ -20,6 +19,7 @@ from kstable_cpu._kernels.layout import (
     padded,
     plain,
 )
+from kstable_cpu._native.signatures import Buffer
 from kstable_cpu._table import CpuTable
 
 GROUPS_BUDGET = 256 * 2**20  # for one run; a larger table may spend two bytes a value

@@ -24,11 +24,12 @@ def processors(root: Path = Path("/")) -> int:
 
 def memory(root: Path = Path("/")) -> int:
     """In bytes: the least of the machine's, the container's and the process's own limits."""
-    limits = [2**63]
-    with suppress(AttributeError, ImportError, ValueError):  # Windows has none of these
+    import psutil
+
+    limits = [int(psutil.virtual_memory().total)]
+    with suppress(ImportError):  # Windows has no such limits
         import resource
 
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
         limits += [resource.getrlimit(own)[0] for own in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
     limits += [
         own for (own,) in _settings(root, "memory", ["memory.max"], ["memory.limit_in_bytes"])

@@ -7,7 +7,8 @@ import numpy as np
 from kstable.backend import Data, Metric, PackedData, Runs, Totals, streamed
 from kstable_cpu import _limits, _rows
 from kstable_cpu._kernels import mismatches, votes
-from kstable_cpu._kernels.layout import Buffer, aligned_zeros, plain
+from kstable_cpu._kernels.layout import aligned_zeros, plain
+from kstable_cpu._native.signatures import Buffer
 from kstable_cpu._threads import WorkerThreads
 
 
@@ -63,7 +64,7 @@ class CpuModes(PackedData):
             kernel, given = votes.by_planes, (self.rows, ballot, patterns)
             counters, cycles = (5, votes.DIGITS, votes.WORDS), share * (100 + 6 * self.words)
         else:
-            self._X = _rows.read_only(np.ascontiguousarray(self._X, self.metric.code_type))
+            self._X = plain(self._X, self.metric.code_type)
             kernel, given = votes.by_codes, (self._X, ballot)
             counters, cycles = (64, levels), 3 * self.d * (share + count * levels)
         self.threads.run(

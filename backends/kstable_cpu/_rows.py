@@ -8,9 +8,10 @@ import numpy as np
 
 from kstable.backend import tie_tolerance
 from kstable_cpu._kernels import panel
-from kstable_cpu._kernels.layout import Buffer, Rows, aligned_zeros, padded
+from kstable_cpu._kernels.layout import Rows, aligned_zeros, padded
 from kstable_cpu._kernels.rows import INT16_BLUR, narrow, quantize
-from kstable_cpu._kernels.target import LANES, WORDS
+from kstable_cpu._native.signatures import Buffer
+from kstable_cpu._native.target import LANES, WORDS
 from kstable_cpu._threads import WorkerThreads
 
 # A compact copy pays once the table has left the caches, and is made up to this size.
@@ -19,7 +20,7 @@ COPY_BUDGET = 4 * 2**30
 COPY_FROM_COLUMNS = 24
 # A larger memory-mapped table is never copied whole.
 MAPPED_FROM_BYTES = 32 * 2**20
-# A small table of integers is not worth compiling kernels for its type.
+# A small table of integers is widened, since kernels read float64 the fastest.
 WIDENED_UP_TO_BYTES = 16 * 2**20
 
 
@@ -50,7 +51,7 @@ def is_readable(X: Buffer) -> bool:
 def readable(X: Buffer, threads: WorkerThreads) -> Buffer:
     """``X`` in a layout and type that kernels read: itself if it has them, or else a copy."""
     X = X.view(np.uint8) if X.dtype.kind == "b" else X
-    return read_only(X if is_readable(X) else _converted(X, _read_as(X), threads))
+    return np.asarray(X) if is_readable(X) else _converted(X, _read_as(X), threads)
 
 
 def _converted(X: Buffer, dtype: Any, threads: WorkerThreads) -> Buffer:
@@ -62,13 +63,6 @@ def _converted(X: Buffer, dtype: Any, threads: WorkerThreads) -> Buffer:
 
     threads.map(convert, *X.shape)
     return copy
-
-
-def read_only(array: Buffer) -> Buffer:
-    """numba compiles anew for writable arrays, so kernels get every table read-only."""
-    view = array.view(np.ndarray)
-    view.flags.writeable = False
-    return view
 
 
 def extremes(X: Buffer, threads: WorkerThreads) -> tuple[float, float]:
@@ -88,12 +82,14 @@ def worth_a_copy(X: Buffer, itemsize: int) -> bool:
 
 def as_bytes(X: Buffer, threads: WorkerThreads) -> Buffer | None:
     """``X``, whose values lie in [0, 255], as uint8 if that loses nothing."""
-    if (X[0] % 1).any():  # most tables show it at once, and then nothing is compiled
+    if X.dtype.kind != "f":
+        return _converted(X, np.uint8, threads)
+    if (X[0] % 1).any():  # most tables show it at once
         return None
     copy = np.empty(X.shape, np.uint8)
     lossy, chunk = np.zeros(1, np.bool_), max(1, 2**18 // X.shape[1])
     threads.run(narrow, -(-len(X) // chunk), X.size, X, chunk, copy, lossy)
-    return None if lossy[0] else read_only(copy)
+    return None if lossy[0] else copy
 
 
 def frame(X: Buffer, largest: float) -> tuple[Buffer, float]:
@@ -115,27 +111,26 @@ def _screen_type(X: Buffer) -> Any:
 def in_place(X: Buffer, origin: Buffer, scale: float) -> Rows:
     """Rows that are screened straight from ``X``."""
     d = X.shape[1]
-    offset = aligned_zeros((padded(d, LANES),), _screen_type(X))
+    offset, rounded = (aligned_zeros((padded(d, LANES),), own) for own in (np.float64, np.float32))
     offset[:d] = -origin * scale
-    gain = np.array([scale], dtype=offset.dtype)
+    rounded[:] = offset  # which is below 2**31
     whole, shift = X.dtype == np.uint8, np.zeros(padded(d, WORDS), np.int16)
     if whole:
         shift[:d] = origin
-    return Rows(
-        X, X, gain, 0, offset, whole, shift, np.float32(0), panel.gamma(d), 1 + tie_tolerance(d)
-    )
+    margins = np.float32(0), panel.gamma(d), 1 + tie_tolerance(d)
+    return Rows(X, X, np.array([scale]), 0, offset, rounded, whole, shift, *margins)
 
 
 def quantized(rows: Rows, chunk: int, threads: WorkerThreads) -> Rows:
     """The same rows, screened from an int16 copy whose error is added to every bound."""
     n, d = rows.values.shape
-    copy, steps = aligned_zeros((n, padded(d, 16)), np.int16), np.empty(n, np.float32)
+    copy, steps = aligned_zeros((n, padded(d, 16)), np.int16), np.empty(n)
     threads.run(quantize, -(-n // chunk), 2 * n * d, rows, chunk, copy, steps)
     return rows._replace(
-        source=read_only(copy),
+        source=copy,
         gain=steps,
         own_gain=1,
-        offset=aligned_zeros(rows.offset.shape, np.float32),
+        narrow_offset=aligned_zeros(rows.offset.shape, np.float32),
         whole=True,
         blur=np.float32(INT16_BLUR * math.sqrt(d)),
     )

@@ -3,10 +3,11 @@
 import numpy as np
 
 from kstable.backend import Runs, Totals
-from kstable_cpu._kernels.layout import Buffer, aligned_zeros, padded, plain
+from kstable_cpu._kernels.layout import aligned_zeros, padded, plain
 from kstable_cpu._kernels.sums import DOUBLES, Ledger
 from kstable_cpu._kernels.sums import tally as book_moves
 from kstable_cpu._labeller import Labeller, grouping
+from kstable_cpu._native.signatures import Buffer
 from kstable_cpu._table import CpuTable
 
 

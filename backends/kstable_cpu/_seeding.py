@@ -6,10 +6,11 @@ import numpy as np
 
 from kstable.backend import Seeding
 from kstable_cpu._kernels import seeding
-from kstable_cpu._kernels.layout import Buffer, aligned_zeros, new_centers, new_scratch, padded
+from kstable_cpu._kernels.layout import aligned_zeros, new_centers, new_scratch, padded
 from kstable_cpu._kernels.seeding import SPAN
-from kstable_cpu._kernels.target import PANEL
 from kstable_cpu._labeller import adopt_centers
+from kstable_cpu._native.signatures import Buffer
+from kstable_cpu._native.target import PANEL
 from kstable_cpu._table import CpuTable
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from kstable.backend import Data
 from kstable_cpu import _rows
 from kstable_cpu._kernels import exact
-from kstable_cpu._kernels.layout import WORD, Buffer, Rows, padded, plain
+from kstable_cpu._kernels.layout import WORD, Rows, padded, plain
+from kstable_cpu._native.signatures import Buffer
 from kstable_cpu._threads import WorkerThreads
 
 
@@ -28,6 +29,8 @@ class CpuTable(Data):
             self.close()
             raise
         self.largest = max(-self._least, greatest)
+        if self.values.dtype == np.int8 and self._least >= 0:
+            self.values = self.values.view(np.uint8)
 
     @cached_property
     def frame(self) -> tuple[Buffer, float]:

@@ -47,7 +47,7 @@ class WorkerThreads:
         n_threads = min(n_tasks, self.count_for(cycles))
         calls = [args if scratch is None else (scratch(t), *args) for t in range(n_threads)]
         if cycles > _NOTICEABLE:
-            # Python sees Ctrl-C only in this thread, and not inside a kernel. So it compiles the
+            # Python sees Ctrl-C only in this thread, and not inside a kernel. So it loads the
             # kernel with an empty queue, and then just waits.
             kernel(np.zeros_like(queue), *calls[0])
             own = None

@@ -3,28 +3,29 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from kstable import _moved, datasets  # noqa: F401
+from kstable import _moved  # noqa: F401
 from kstable._version import __version__ as __version__
-from kstable.agreement._chance import chance_baseline
-from kstable.agreement._ensembles import accuracy_and_affinity, pairwise_agreement
-from kstable.agreement._pairs import ari, cramers_v, match_labels, mca
-from kstable.backend._registry import backends
-from kstable.cluster._kmeans import kmeans
-from kstable.cluster._kmodes import kmodes
-from kstable.cluster._result import Clustering
-from kstable.io._read import read
-from kstable.io._saved import load, save
-from kstable.preparation._prepare import prepare
-from kstable.selection._choose import choose_k
-from kstable.selection._seco import seco
-from kstable.selection._stability import stability
 
 if _TYPE_CHECKING:
+    from kstable import datasets
     from kstable import plot as plot
+    from kstable.agreement._chance import chance_baseline
+    from kstable.agreement._ensembles import accuracy_and_affinity, pairwise_agreement
+    from kstable.agreement._pairs import ari, cramers_v, match_labels, mca
     from kstable.app.report._page import report
+    from kstable.backend._registry import backends
+    from kstable.cluster._kmeans import kmeans
+    from kstable.cluster._kmodes import kmodes
+    from kstable.cluster._result import Clustering
     from kstable.estimators._kmeans import KMeans
     from kstable.estimators._kmodes import KModes
     from kstable.estimators._stable_kmeans import StableKMeans
+    from kstable.io._read import read
+    from kstable.io._saved import load, save
+    from kstable.preparation._prepare import prepare
+    from kstable.selection._choose import choose_k
+    from kstable.selection._seco import seco
+    from kstable.selection._stability import stability
 
 __all__ = [
     "Clustering",
@@ -52,15 +53,34 @@ __all__ = [
     "stability",
 ]
 
+# Each name is imported on its first use, so that `kstable --help` waits for nothing, and only the
+# users of scikit-learn and matplotlib wait for those.
+_HOMES = {
+    "agreement._chance": ("chance_baseline",),
+    "agreement._ensembles": ("accuracy_and_affinity", "pairwise_agreement"),
+    "agreement._pairs": ("ari", "cramers_v", "match_labels", "mca"),
+    "backend._registry": ("backends",),
+    "cluster._kmeans": ("kmeans",),
+    "cluster._kmodes": ("kmodes",),
+    "cluster._result": ("Clustering",),
+    "io._read": ("read",),
+    "io._saved": ("load", "save"),
+    "preparation._prepare": ("prepare",),
+    "selection._choose": ("choose_k",),
+    "selection._seco": ("seco",),
+    "selection._stability": ("stability",),
+    "app.report._page": ("report",),
+    "estimators": ("KMeans", "KModes", "StableKMeans"),
+}
+_MODULES = ("backend", "datasets", "estimators", "io", "plot")
+
 
 def __getattr__(name: str) -> object:
-    # scikit-learn and matplotlib take a second each to import, so only their users wait.
-    if name in ("KMeans", "KModes", "StableKMeans"):
-        return getattr(_import_module("kstable.estimators"), name)
-    if name == "plot":
-        return _import_module("kstable.plot")
-    if name == "report":
-        return _import_module("kstable.app.report._page").report
+    if name in _MODULES:
+        return _import_module(f"kstable.{name}")
+    for module, names in _HOMES.items():
+        if name in names:
+            return globals().setdefault(name, getattr(_import_module(f"kstable.{module}"), name))
     raise AttributeError(f"module 'kstable' has no attribute {name!r}")
 
 

@@ -115,31 +115,22 @@ def test_a_fit_starts_no_more_threads_than_it_may(monkeypatch):
     assert 1 <= len(started) <= 2
 
 
-def test_import_and_help_load_no_compiler_and_no_scikit_learn():
+def test_import_and_help_load_no_large_library():
     code = """
         import contextlib, sys
         from kstable.app.cli._main import main
         with contextlib.suppress(SystemExit), contextlib.redirect_stdout(None):
             main(["--help"])
-        print({"numba", "sklearn", "scipy", "cupy"} & set(sys.modules))
+        print({"numba", "sklearn", "scipy", "numpy"} & set(sys.modules))
     """
     assert support.python(code) == "set()"
 
 
-def test_without_a_writable_cache_a_fit_compiles_just_what_it_uses():
+def test_a_first_fit_and_the_command_line_import_no_scipy_and_no_scikit_learn():
     code = """
-        import tempfile, numba, kstable as ks
-        from numba.core import event
-        def refuse(*args, **kwargs): raise PermissionError("read-only file system")
-        tempfile.TemporaryFile = refuse  # how numba tries each folder; root can write anywhere
-        with event.install_recorder("numba:compile") as recorder:
-            fit = ks.kmeans([[0.0], [1.0], [9.0]], 2, init=[[0.0], [9.0]], algorithm="lloyd")
-        compiled = {e.data["dispatcher"] for _, e in recorder.buffer}
-        print(fit.inertia, {k.stats.cache_path for k in compiled})
-        print(*sorted({k.py_func.__module__ for k in compiled}))
+        import sys, kstable as ks, kstable.app.cli._parser, kstable.app.cli._tools
+        ks.kmeans([[0.0], [1.0], [9.0]], 2, backend="portable")
+        import kstable_cpu._data, kstable_cpu._modes
+        print({"numba", "sklearn", "scipy"} & set(sys.modules))
     """
-    result, modules = support.python(code).splitlines()
-    assert result == "0.5 {None}"
-    assert "hamerly" in modules
-    assert "elkan" not in modules
-    assert "seeding" not in modules
+    assert support.python(code) == "set()"

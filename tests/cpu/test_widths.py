@@ -4,14 +4,11 @@ import platform
 
 import pytest
 
-from kstable_cpu._kernels.target import VECTOR_BITS
+from kstable_cpu._native.target import VECTOR_BITS
 from tests import support
 
 # On x86, narrower code is also built for a processor that has nothing wider.
-X86 = {
-    128: {"NUMBA_CPU_NAME": "nehalem", "NUMBA_CPU_FEATURES": "+sse4.2,+popcnt"},
-    256: {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+popcnt"},
-}
+X86 = {128: {"KSTABLE_CPU_LEVEL": "x86-64-v2"}, 256: {"KSTABLE_CPU_LEVEL": "x86-64-v3"}}
 
 
 @pytest.mark.parametrize("bits", sorted({128, 256, 512} - {VECTOR_BITS}))
@@ -19,7 +16,7 @@ def test_exact_at_every_width(bits):
     narrower = platform.machine() in ("x86_64", "AMD64") and bits < VECTOR_BITS
     code = f"""
         import sys, pytest
-        from kstable_cpu._kernels.target import LANES
+        from kstable_cpu._native.target import LANES
         assert LANES == {bits // 32}
         sys.exit(pytest.main(["-q", "tests/engine/test_exactness.py", "-k", "test_cpu"]))
     """

@@ -15,9 +15,9 @@ from kstable.testing import CategoricalConformance, _reference
 from kstable.testing._categories import groups
 from kstable_cpu import _rows, _runs
 
-pytestmark = pytest.mark.filterwarnings("ignore:found .* clusters")
+pytestmark = pytest.mark.filterwarnings("ignore:found .* clusters", "ignore:.* have no calls")
 
-# Compiling takes most of the time, so other widths get one type and a third of the examples.
+# Other widths get one type and a third of the examples.
 QUICK = bool(os.environ.get("KSTABLE_TEST_WIDTH"))
 DTYPES = [np.float32] if QUICK else [np.float32, np.float64]
 KINDS = {

@@ -22,33 +22,34 @@ from kstable_cpu._kernels.layout import (
     UP,
     UPPER,
     ZERO,
-    Buffer,
     Centers,
     Rows,
     Scratch,
     State,
 )
-from kstable_cpu._kernels.queue import tasks
-from kstable_cpu._kernels.target import LANES, PANEL, inline, kernel
+from kstable_cpu._kernels.queue import Queue, tasks
+from kstable_cpu._native.declare import inline, kernel
+from kstable_cpu._native.signatures import Buffer, Floats2, Longs1
+from kstable_cpu._native.target import LANES, PANEL
 
 
 class MoveFactors(NamedTuple):
     """Each is (B, k padded), and holds for the heaviest row."""
 
-    join: Buffer  # at most sqrt(W / (W + w))
-    leave: Buffer  # at least sqrt(W / (W - w))
-    limit: Buffer  # a row whose key is above this cannot gain
-    group_join: Buffer  # the least ``join`` in each group of centres
+    join: Floats2  # at most sqrt(W / (W + w))
+    leave: Floats2  # at least sqrt(W / (W - w))
+    limit: Floats2  # a row whose key is above this cannot gain
+    group_join: Floats2  # the least ``join`` in each group of centres
 
 
 @kernel
 def find(
-    queue: Buffer,
+    queue: Queue,
     scratch: Scratch,
     rows: Rows,
     centers: Centers,
     state: State,
-    active: Buffer,
+    active: Longs1,
     factors: MoveFactors,
 ) -> None:
     """List each chunk's candidates, in row order, where its moves will go."""

@@ -6,17 +6,19 @@ import numpy as np
 
 from kstable_cpu._kernels import simd
 from kstable_cpu._kernels.exact import distance
-from kstable_cpu._kernels.layout import INFINITY, MOVED, NUDGE, SQUARE, STEP, ZERO, Buffer, Centers
-from kstable_cpu._kernels.queue import tasks
+from kstable_cpu._kernels.layout import INFINITY, MOVED, NUDGE, SQUARE, STEP, ZERO, Centers
+from kstable_cpu._kernels.queue import Queue, tasks
 from kstable_cpu._kernels.rows import step_for
-from kstable_cpu._kernels.target import LANES, inline, kernel
+from kstable_cpu._native.declare import inline, kernel
+from kstable_cpu._native.signatures import Buffer, Doubles1, Doubles3, Longs1
+from kstable_cpu._native.target import LANES
 
 _FAR = 2.0**120  # a squared norm from which float32 might overflow
 
 
 @kernel
 def adopt(
-    queue: Buffer, steps: Buffer, centers: Centers, new: Buffer, active: Buffer, gamma: float
+    queue: Queue, steps: Doubles1, centers: Centers, new: Doubles3, active: Longs1, gamma: float
 ) -> None:
     """Make ``new[a]`` the centres of run ``active[a]``. ``steps`` is working space."""
     k = new.shape[1]

@@ -1,13 +1,17 @@
 """Contingency tables."""
 
+from typing import Annotated
+
 from kstable_cpu._kernels import simd
-from kstable_cpu._kernels.layout import Buffer
-from kstable_cpu._kernels.queue import tasks
-from kstable_cpu._kernels.target import kernel
+from kstable_cpu._kernels.queue import Queue, tasks
+from kstable_cpu._native.declare import kernel
+from kstable_cpu._native.signatures import Buffer, Elements, Longs2, Longs3
+
+_Labels = Annotated[Buffer, Elements(2, "u1 i4")]
 
 
 @kernel
-def count(queue: Buffer, labels: Buffer, pairs: Buffer, step: int, out: Buffer) -> None:
+def count(queue: Queue, labels: _Labels, pairs: Longs2, step: int, out: Longs3) -> None:
     """A task is ``step`` pairs."""
     for task in tasks(queue):
         for p in range(task * step, min((task + 1) * step, len(pairs))):

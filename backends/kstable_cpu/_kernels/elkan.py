@@ -20,15 +20,16 @@ from kstable_cpu._kernels.layout import (
     NUDGE,
     UP,
     UPPER,
-    Buffer,
     Centers,
     RowGroup,
     Rows,
     Scratch,
     State,
 )
-from kstable_cpu._kernels.queue import tasks
-from kstable_cpu._kernels.target import LANES, PANEL, inline, kernel
+from kstable_cpu._kernels.queue import Queue, tasks
+from kstable_cpu._native.declare import inline, kernel
+from kstable_cpu._native.signatures import Buffer, Longs1
+from kstable_cpu._native.target import LANES, PANEL
 
 _AHEAD = 16  # rows between asking for bounds and reading them
 _FIRST_FOUR = np.arange(4, dtype=np.int32)
@@ -36,7 +37,7 @@ _FIRST_FOUR = np.arange(4, dtype=np.int32)
 
 @kernel
 def relabel(
-    queue: Buffer, scratch: Scratch, rows: Rows, centers: Centers, state: State, active: Buffer
+    queue: Queue, scratch: Scratch, rows: Rows, centers: Centers, state: State, active: Longs1
 ) -> None:
     n, k, chunks = rows.values.shape[0], centers.exact.shape[1], state.n_moves.shape[1]
     for task in tasks(queue):

@@ -1,12 +1,13 @@
 """Distances in float64, from differences. They decide whatever the screen cannot."""
 
 from kstable_cpu._kernels import simd
-from kstable_cpu._kernels.layout import Buffer, Scratch
-from kstable_cpu._kernels.queue import tasks
-from kstable_cpu._kernels.target import inline, kernel
+from kstable_cpu._kernels.layout import Scratch
+from kstable_cpu._kernels.queue import Queue, tasks
+from kstable_cpu._native.declare import by_type, inline, kernel
+from kstable_cpu._native.signatures import Buffer, Doubles2, Doubles3, Ints2, Values
 
 
-@inline
+@by_type("f8 f4 u1")
 def distance(values: Buffer, row: int, centers: Buffer, run: int, j: int) -> float:
     """|x - c|². Lane counts are fixed and nothing is fused, so every processor agrees."""
     d = values.shape[1]
@@ -45,7 +46,7 @@ def settle(
 
 @kernel
 def own_distances(
-    queue: Buffer, values: Buffer, centers: Buffer, labels: Buffer, chunk: int, out: Buffer
+    queue: Queue, values: Values, centers: Doubles3, labels: Ints2, chunk: int, out: Doubles2
 ) -> None:
     """Each row's squared distance to the centre that it is labelled with."""
     n = values.shape[0]

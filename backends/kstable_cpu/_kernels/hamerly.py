@@ -1,14 +1,16 @@
 """Assignment with one bound a row (Hamerly's): a row is skipped, or scored against all centres."""
 
 from kstable_cpu._kernels import panel, simd
-from kstable_cpu._kernels.layout import KEY, WORD, Buffer, Centers, Rows, Scratch, State
-from kstable_cpu._kernels.queue import tasks
-from kstable_cpu._kernels.target import PANEL, inline, kernel
+from kstable_cpu._kernels.layout import KEY, WORD, Centers, Rows, Scratch, State
+from kstable_cpu._kernels.queue import Queue, tasks
+from kstable_cpu._native.declare import inline, kernel
+from kstable_cpu._native.signatures import Buffer, Longs1
+from kstable_cpu._native.target import PANEL
 
 
 @kernel
 def relabel(
-    queue: Buffer, scratch: Scratch, rows: Rows, centers: Centers, state: State, active: Buffer
+    queue: Queue, scratch: Scratch, rows: Rows, centers: Centers, state: State, active: Longs1
 ) -> None:
     n, k, chunks = rows.values.shape[0], centers.exact.shape[1], state.n_moves.shape[1]
     for task in tasks(queue):

@@ -9,11 +9,25 @@ with 2**-21 of it to spare: far more than a tie spans. u is 2**-24, float32's ro
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from kstable_cpu._kernels.target import LANES, PANEL, WORDS
-
-Buffer = NDArray[Any]
+from kstable_cpu._native.signatures import (
+    AnyTable,
+    Buffer,
+    Doubles1,
+    Doubles3,
+    Flags1,
+    Floats1,
+    Floats2,
+    Floats3,
+    Ints1,
+    Ints2,
+    Ints3,
+    Longs2,
+    Shorts1,
+    Shorts2,
+    Shorts3,
+)
+from kstable_cpu._native.target import LANES, PANEL, WORDS
 
 WORD = 64
 """Rows tested by one comparison. Chunks and row arrays are padded to a multiple of it."""
@@ -36,33 +50,34 @@ INFINITY = np.float32(np.inf)
 class Rows(NamedTuple):
     """The table. A screened row is ``source[i] * gain[i * own_gain] + offset``."""
 
-    values: Buffer  # (n, d), exact
-    source: Buffer  # (n, d): the values themselves, or an int16 copy
-    gain: Buffer  # (1,), or (n,) for the copy
+    values: AnyTable  # (n, d), exact
+    source: AnyTable  # (n, d): the values themselves, or an int16 copy
+    gain: Doubles1  # (1,), or (n,) for the copy. It is a float32 if the source's values are
     own_gain: int
-    offset: Buffer  # (d padded,)
+    offset: Doubles1  # (d padded,)
+    narrow_offset: Floats1  # the same, for such a source
     whole: bool  # it is also ``(source[i] - shift) * gain[i * own_gain]``, and that fits int16
-    shift: Buffer  # (d padded,) int16; zeros unless ``whole``
+    shift: Shorts1  # (d padded,); zeros unless ``whole``
     blur: np.float32  # the copy of row i lies within blur * gain[i] of the row
     gamma: np.float32  # see `panel.score`
     tie: float  # 1 + the tie tolerance
 
 
 class Centers(NamedTuple):
-    """Each run's centres. Arrays are float32 unless it is said, and padded to whole vectors."""
+    """Each run's centres. Arrays are padded to whole vectors."""
 
-    exact: Buffer  # (B, k, d) float64, unpadded
-    screened: Buffer  # (B, k, d)
-    floor: Buffer  # (B, k): (1 - gamma) |c|²
-    margin: Buffer  # (B, k): 2 gamma |c|²
-    drift: Buffer  # (B, k): at least the length of its path so far
-    reach: Buffer  # (B, k): its path, plus the longest step of the others at each iteration
-    whole: Buffer  # (B, k, d) int16: multiples of the centre's step; empty without groups
-    rounding: Buffer  # (B, 3, k): that step, that point's |c|², and how far it is from the centre
-    group_drift: Buffer  # (B, groups): the longest step of its centres at each iteration, added up
+    exact: Doubles3  # (B, k, d), unpadded
+    screened: Floats3  # (B, k, d)
+    floor: Floats2  # (B, k): (1 - gamma) |c|²
+    margin: Floats2  # (B, k): 2 gamma |c|²
+    drift: Floats2  # (B, k): at least the length of its path so far
+    reach: Floats2  # (B, k): its path, plus the longest step of the others at each iteration
+    whole: Shorts3  # (B, k, d): multiples of the centre's step; empty without groups
+    rounding: Floats3  # (B, 3, k): that step, that point's |c|², and how far it is from the centre
+    group_drift: Floats2  # (B, groups): the longest step of its centres at each iteration, added up
     grouping: int  # centre j is in group ``j >> grouping``; groups have 1 centre, or 4 or more
-    fresh: Buffer  # (B,) bool: the bounds are void, so look at every row
-    origin: Buffer  # (d,) float64
+    fresh: Flags1  # (B,): the bounds are void, so look at every row
+    origin: Doubles1  # (d,)
     scale: float
 
 
@@ -72,13 +87,13 @@ class State(NamedTuple):
     A bound is stored against the drift at the time, so a row that is skipped needs no write.
     """
 
-    labels: Buffer  # (B, n padded)
-    keys: Buffer  # (B, n padded): the row cannot move while its centre's reach is below this
-    upper: Buffer  # (B, n): to its own centre, less that centre's drift
-    lower: Buffer  # (B, n, groups padded): to its centres but the row's own, plus its drift
-    moves: Buffer  # (B, n padded, 2): from each chunk's start, a moved row and its old label
-    n_moves: Buffer  # (B, chunks)
-    n_distances: Buffer  # (B, chunks): how many were computed, over all iterations
+    labels: Ints2  # (B, n padded)
+    keys: Floats2  # (B, n padded): the row cannot move while its centre's reach is below this
+    upper: Floats2  # (B, n): to its own centre, less that centre's drift
+    lower: Floats3  # (B, n, groups padded): to its centres but the row's own, plus its drift
+    moves: Ints3  # (B, n padded, 2): from each chunk's start, a moved row and its old label
+    n_moves: Longs2  # (B, chunks)
+    n_distances: Longs2  # (B, chunks): how many were computed, over all iterations
     chunk: int  # rows in a task
     most_open: int  # with more groups than this left open, a row joins a panel
 
@@ -89,29 +104,29 @@ class RowGroup(NamedTuple):
     A row's rivals are padded with its own centre to a multiple of four.
     """
 
-    rows: Buffer  # (GROUP_ROWS, d padded) int16
-    rounding: Buffer  # (3, GROUP_ROWS): as for the centres
-    lowest: Buffer  # (GROUP_ROWS,): a bound below the centres that are not listed
-    centers: Buffer  # the list
-    starts: Buffer  # (GROUP_ROWS + 1,): where each row's rivals begin in it
-    owners: Buffer  # the row of each four entries
-    ranges: Buffer  # (3, entries): in the end, bounds on each distance
+    rows: Shorts2  # (GROUP_ROWS, d padded)
+    rounding: Floats2  # (3, GROUP_ROWS): as for the centres
+    lowest: Floats1  # (GROUP_ROWS,): a bound below the centres that are not listed
+    centers: Ints1  # the list
+    starts: Ints1  # (GROUP_ROWS + 1,): where each row's rivals begin in it
+    owners: Ints1  # the row of each four entries
+    ranges: Floats2  # (3, entries): in the end, bounds on each distance
 
 
 class Scratch(NamedTuple):
     """One thread's working space. Rows are numbered from the start of their chunk."""
 
-    before: Buffer  # the chunk's labels as the pass found them
-    todo: Buffer  # rows whose key failed
-    full_scan: Buffer  # rows to be scored against every centre
-    tile: Buffer  # (BLOCK, LANES): rows, on their way into the panel
-    panel: Buffer  # (BLOCK, PANEL): a column in each row of the array
-    scores: Buffer  # (k, PANEL)
-    lanes: Buffer  # (4, PANEL): a figure for each row of the panel
-    labels: Buffer  # (PANEL,)
+    before: Ints1  # the chunk's labels as the pass found them
+    todo: Ints1  # rows whose key failed
+    full_scan: Ints1  # rows to be scored against every centre
+    tile: Floats2  # (BLOCK, LANES): rows, on their way into the panel
+    panel: Floats2  # (BLOCK, PANEL): a column in each row of the array
+    scores: Floats2  # (k, PANEL)
+    lanes: Floats2  # (4, PANEL): a figure for each row of the panel
+    labels: Ints1  # (PANEL,)
     row_group: RowGroup
-    shortlist: Buffer  # centres that only float64 can tell apart
-    exact: Buffer  # their float64 distances
+    shortlist: Ints1  # centres that only float64 can tell apart
+    exact: Doubles1  # their float64 distances
 
 
 BLUR, NORM, UPPER, KEY = range(4)  # the rows of Scratch.lanes
@@ -132,8 +147,8 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Buffer:
 
 
 def plain(array: Buffer, dtype: Any) -> Buffer:
-    """``array`` in the one layout that kernels are compiled for: contiguous and writable."""
-    return np.require(array, dtype, ["C", "W"])
+    """``array`` in the one layout that kernels are compiled for: contiguous and aligned."""
+    return np.require(array, dtype, ["C", "A"])
 
 
 def count_groups(k: int, grouping: int | None) -> int:

@@ -1,9 +1,10 @@
 """Distances between packed rows and centres (see `kstable.backend._packed`), by counting bits."""
 
 from kstable_cpu._kernels import simd
-from kstable_cpu._kernels.layout import Buffer
-from kstable_cpu._kernels.queue import tasks
-from kstable_cpu._kernels.target import LANES, inline, kernel
+from kstable_cpu._kernels.queue import Queue, tasks
+from kstable_cpu._native.declare import inline, kernel
+from kstable_cpu._native.signatures import Buffer, Doubles2, Ints2, Longs3, Longs4
+from kstable_cpu._native.target import LANES
 
 WORDS = LANES // 2
 
@@ -40,13 +41,13 @@ def _distance(rows: Buffer, i: int, centers: Buffer, a: int, j: int, additive: b
 
 @kernel
 def measure(
-    queue: Buffer,
-    rows: Buffer,
-    centers: Buffer,
+    queue: Queue,
+    rows: Longs3,
+    centers: Longs4,
     additive: bool,
     chunk: int,
-    labels: Buffer,
-    out: Buffer,
+    labels: Ints2,
+    out: Doubles2,
 ) -> None:
     """Fill ``out`` with the distances under ``labels``; if it is empty, find the nearest labels.
 

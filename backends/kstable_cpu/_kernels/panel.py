@@ -17,13 +17,14 @@ from kstable_cpu._kernels.layout import (
     UP,
     UPPER,
     ZERO,
-    Buffer,
     Centers,
     Rows,
     Scratch,
 )
 from kstable_cpu._kernels.rows import screened
-from kstable_cpu._kernels.target import LANES, PANEL, inline
+from kstable_cpu._native.declare import by_type, inline
+from kstable_cpu._native.signatures import Buffer
+from kstable_cpu._native.target import LANES, PANEL
 
 ONE = np.float32(1)
 
@@ -50,14 +51,14 @@ def score(
     panel, scores, c32 = scratch.panel, scratch.scores, centers.screened
     if rows.own_gain:
         for p in range(count):
-            scratch.lanes[BLUR, p] = rows.blur * rows.gain[start + chosen[p]]
+            scratch.lanes[BLUR, p] = rows.blur * np.float32(rows.gain[start + chosen[p]])
     norms = simd.splat(ZERO, PANEL)
     for first in range(0, d, BLOCK):
         width = min(BLOCK, d - first)
         if d <= 8 and not rows.own_gain:
-            _pack_narrow(rows, start, chosen, count, scratch)
+            _pack_narrow(rows.source, rows, start, chosen, count, scratch)
         else:
-            _pack(rows, start, chosen, count, first, width, scratch)
+            _pack(rows.source, rows, start, chosen, count, first, width, scratch)
         squares = simd.splat(ZERO, PANEL)
         for c in range(width):
             x = simd.load(panel, (c, 0), PANEL)
@@ -78,16 +79,19 @@ def score(
     simd.store(scratch.lanes, (NORM, 0), norms)
 
 
-@inline
-def _pack_narrow(rows: Rows, start: int, chosen: Buffer, count: int, scratch: Scratch) -> None:
+@by_type("f8 f4 u1")
+def _pack_narrow(
+    source: Buffer, rows: Rows, start: int, chosen: Buffer, count: int, scratch: Scratch
+) -> None:
     """As `_pack`, four columns at a time."""
-    d, gain = rows.source.shape[1], simd.item(rows.gain, 0)
+    d, gain = source.shape[1], simd.item(rows.gain, 0)
+    offsets = simd.to_suit(source, rows.narrow_offset, rows.offset)
     for c in range(0, d, 4):
-        offset = simd.load(rows.offset, c, 4)
+        offset = simd.load(offsets, c, 4)
         for p in range(count):
-            simd.prefetch(rows.source, (start + simd.item(chosen, p + 2 * PANEL), c))
-            raw = simd.load_first(rows.source, (start + simd.item(chosen, p), c), 4, d - c)
-            x = simd.multiply_add(simd.to_type_of(raw, rows.offset), gain, offset)
+            simd.prefetch(source, (start + simd.item(chosen, p + 2 * PANEL), c))
+            raw = simd.load_first(source, (start + simd.item(chosen, p), c), 4, d - c)
+            x = simd.multiply_add(simd.to_type_of(raw, offsets), gain, offset)
             simd.store(scratch.tile, (p, 0), simd.to_float32(x))
         for group in range(0, count, LANES):
             _transpose(scratch, group, 0, c, group)
@@ -103,9 +107,16 @@ def _transpose(scratch: Scratch, row: int, column: int, to_column: int, group: i
     simd.store(scratch.panel, (to_column + 3, group), x3)
 
 
-@inline
+@by_type("f8 f4 u1 i1 i2")
 def _pack(
-    rows: Rows, start: int, chosen: Buffer, count: int, first: int, width: int, scratch: Scratch
+    source: Buffer,
+    rows: Rows,
+    start: int,
+    chosen: Buffer,
+    count: int,
+    first: int,
+    width: int,
+    scratch: Scratch,
 ) -> None:
     """Transpose a block of columns into the panel. Lanes past ``count`` keep older rows."""
     for group in range(0, count, LANES):
@@ -114,8 +125,8 @@ def _pack(
             later = start + simd.item(chosen, group + p + PANEL)
             gain = simd.item(rows.gain, row * rows.own_gain)
             for c in range(0, width, LANES):
-                simd.prefetch(rows.source, (later, first + c))
-                x = screened(rows.source, row, first + c, gain, rows.offset)
+                simd.prefetch(source, (later, first + c))
+                x = screened(source, rows, row, first + c, gain)
                 simd.store(scratch.tile, (c + p, 0), x)
         for c in range(0, width, 4):
             _transpose(scratch, c & -LANES, c & LANES - 1, c, group)

@@ -1,50 +1,22 @@
-"""Dynamic scheduling. A queue is two integers: the next task, and how many there are."""
+"""Dynamic scheduling. A queue is two integers: the next task, and how many there are.
 
-from typing import Any
+In compiled code, `_compiler/queue.py` puts atomic instructions in place of these definitions.
+"""
 
-from numba import types
-from numba.core.imputils import RefType, iternext_impl
-from numba.extending import lower_builtin, models, register_model
+from collections.abc import Iterator
 
-from kstable_cpu._kernels.vector_type import Emitter, operation
+from kstable_cpu._native.signatures import Longs1
 
-
-class _Tasks(types.SimpleIteratorType):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__("Tasks", types.int64)
+Queue = Longs1
 
 
-@register_model(_Tasks)
-class _TasksModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, tasks: _Tasks) -> None:
-        super().__init__(manager, tasks, manager.lookup(types.int64).get_value_type().as_pointer())
-
-
-def _pointer(e: Emitter, queue: Any) -> Any:
-    return e.context.make_array(e.types[0])(e.context, e.builder, queue).data
-
-
-def _length(builder: Any, counter: Any) -> Any:
-    return builder.load_atomic(builder.gep(counter, [counter.type.pointee(1)]), "monotonic", 8)
-
-
-@operation(lambda queue: _Tasks())
-def tasks(e: Emitter, queue: Any) -> Any:
+def tasks(queue: Queue) -> Iterator[int]:
     """Iterate over tasks that no other thread has claimed."""
-    return _pointer(e, queue)
+    while (task := int(queue[0])) < queue[1]:
+        queue[0] += 1
+        yield task
 
 
-def _claim(context: Any, builder: Any, signature: Any, args: Any, result: Any) -> None:
-    task = builder.atomic_rmw("add", args[0], args[0].type.pointee(1), "monotonic")
-    result.set_valid(builder.icmp_signed("<", task, _length(builder, args[0])))
-    result.yield_(task)
-
-
-lower_builtin("iternext", _Tasks)(iternext_impl(RefType.UNTRACKED)(_claim))
-
-
-@operation(lambda queue: types.boolean)
-def cancelled(e: Emitter, queue: Any) -> Any:
+def cancelled(queue: Queue) -> bool:
     """Whether the caller has emptied the queue, and wants long tasks dropped."""
-    length = _length(e.builder, _pointer(e, queue))
-    return e.builder.icmp_signed("==", length, length.type(0))
+    return bool(queue[1] == 0)

@@ -4,22 +4,23 @@ import math
 
 from kstable_cpu._kernels import simd
 from kstable_cpu._kernels.exact import distance
-from kstable_cpu._kernels.layout import INFINITY, Buffer, State
-from kstable_cpu._kernels.queue import cancelled, tasks
-from kstable_cpu._kernels.target import inline, kernel
+from kstable_cpu._kernels.layout import INFINITY, State
+from kstable_cpu._kernels.queue import Queue, cancelled, tasks
+from kstable_cpu._native.declare import inline, kernel
+from kstable_cpu._native.signatures import Buffer, Doubles1, Doubles2, Doubles3, Longs1, Values
 
 
 @kernel
 def retry(
-    queue: Buffer,
-    costs: Buffer,
-    values: Buffer,
+    queue: Queue,
+    costs: Doubles1,
+    values: Values,
     state: State,
-    active: Buffer,
-    row_weights: Buffer,
-    sums: Buffer,
-    sizes: Buffer,
-    centers: Buffer,
+    active: Longs1,
+    row_weights: Doubles2,
+    sums: Doubles3,
+    sizes: Doubles2,
+    centers: Doubles3,
     tie: float,
 ) -> None:
     """Turn each run's list of candidates into its list of moves.

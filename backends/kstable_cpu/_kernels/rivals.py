@@ -25,14 +25,15 @@ from kstable_cpu._kernels.layout import (
     TINY,
     UP,
     ZERO,
-    Buffer,
     Centers,
     RowGroup,
     Rows,
     Scratch,
 )
 from kstable_cpu._kernels.rows import INT16_BLUR, quantize_row
-from kstable_cpu._kernels.target import LANES, WORDS, inline
+from kstable_cpu._native.declare import by_type, inline
+from kstable_cpu._native.signatures import Buffer
+from kstable_cpu._native.target import LANES, WORDS
 
 
 @inline
@@ -46,7 +47,7 @@ def read(
         blur = np.float32(rows.blur * step)
         square, dot = _read(rows.source, row, later, rows.shift, x, p, centers.whole[run, j])
     else:
-        step = quantize_row(rows, row, later, x, p)
+        step = quantize_row(rows.source, rows, row, later, x, p)
         blur = np.float32(INT16_BLUR * math.sqrt(rows.source.shape[1]) * step)
         square, dot = _read(x, p, p, rows.shift, x, p, centers.whole[run, j])
     simd.put(row_group.rounding, (STEP, p), step)
@@ -55,7 +56,7 @@ def read(
     _note(row_group, p, p, simd.splat(dot, 1), simd.splat(ZERO, 1))
 
 
-@inline
+@by_type("u1 i2")
 def _read(
     source: Buffer, row: int, later: int, shift: Buffer, x: Buffer, p: int, center: Buffer
 ) -> tuple[Any, Any]:

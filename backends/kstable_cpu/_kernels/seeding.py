@@ -6,9 +6,11 @@ import numpy as np
 
 from kstable_cpu._kernels import panel, simd
 from kstable_cpu._kernels.exact import distance
-from kstable_cpu._kernels.layout import BLUR, NORM, TINY, ZERO, Buffer, Centers, Rows, Scratch
-from kstable_cpu._kernels.queue import tasks
-from kstable_cpu._kernels.target import PANEL, kernel
+from kstable_cpu._kernels.layout import BLUR, NORM, TINY, ZERO, Centers, Rows, Scratch
+from kstable_cpu._kernels.queue import Queue, tasks
+from kstable_cpu._native.declare import kernel
+from kstable_cpu._native.signatures import Doubles2, Doubles3, Doubles4, Longs2, Longs3, Values
+from kstable_cpu._native.target import PANEL
 
 SPAN = 256
 """Rows in one partial sum. It is fixed, so that no sum depends on how tasks are cut."""
@@ -19,14 +21,14 @@ _SHARE = np.float32(2.0**-13)
 class Costs(NamedTuple):
     """Each run's rows against its seeds so far. Rows are padded to whole spans, with weight 0."""
 
-    closest: Buffer  # (B, n): the squared distance to the nearest seed
-    weights: Buffer  # (B, n) or (1, n)
-    spans: Buffer  # (B, n / SPAN): the sum of weight times distance
+    closest: Doubles2  # (B, n): the squared distance to the nearest seed
+    weights: Doubles2  # (B, n) or (1, n)
+    spans: Doubles2  # (B, n / SPAN): the sum of weight times distance
     chunk: int  # rows in a task
 
 
 @kernel
-def draw(queue: Buffer, costs: Costs, uniforms: Buffer, out: Buffer) -> None:
+def draw(queue: Queue, costs: Costs, uniforms: Doubles2, out: Longs2) -> None:
     """The rows at which the running cost passes each share of the total; 0 if that is 0."""
     for run in tasks(queue):
         spans, weights = costs.spans[run], costs.weights[run % costs.weights.shape[0]]
@@ -56,13 +58,13 @@ def draw(queue: Buffer, costs: Costs, uniforms: Buffer, out: Buffer) -> None:
 
 @kernel
 def screen(
-    queue: Buffer,
+    queue: Queue,
     scratch: Scratch,
     rows: Rows,
     candidates: Centers,
     costs: Costs,
-    nearer: Buffer,
-    gains: Buffer,
+    nearer: Longs3,
+    gains: Doubles4,
 ) -> None:
     """Bound each candidate's gain, and mark the rows that it may be nearer to.
 
@@ -98,14 +100,14 @@ def screen(
 
 @kernel
 def measure(
-    queue: Buffer,
-    values: Buffer,
-    candidates: Buffer,
+    queue: Queue,
+    values: Values,
+    candidates: Doubles3,
     costs: Costs,
-    nearer: Buffer,
-    pairs: Buffer,
+    nearer: Longs3,
+    pairs: Longs2,
     keep: bool,
-    gains: Buffer,
+    gains: Doubles2,
 ) -> None:
     """The exact gain, by span, of each (run, candidate) in ``pairs``. ``keep`` makes it a seed."""
     n = values.shape[0]

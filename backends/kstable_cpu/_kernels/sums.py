@@ -7,32 +7,34 @@ come and go without leaving a trace. One task owns a cluster and takes its rows 
 from typing import Any, NamedTuple
 
 from kstable_cpu._kernels import simd
-from kstable_cpu._kernels.layout import Buffer, State
-from kstable_cpu._kernels.queue import cancelled, tasks
-from kstable_cpu._kernels.target import LANES, inline, kernel
+from kstable_cpu._kernels.layout import State
+from kstable_cpu._kernels.queue import Queue, cancelled, tasks
+from kstable_cpu._native.declare import inline, kernel
+from kstable_cpu._native.signatures import Buffer, Doubles2, Doubles3, Doubles4, Longs1, Values
+from kstable_cpu._native.target import LANES
 
 DOUBLES = LANES // 2
 _AHEAD = 8  # moves between asking for a row and reading it
 
 
 class Ledger(NamedTuple):
-    sums: Buffer  # (B, k, 2, d padded): the rounded sums, then their errors
-    weights: Buffer  # (B, k, 2): likewise
-    peaks: Buffer  # (B, k, 2): the largest sum and weight since the cluster was last added up
-    row_weights: Buffer  # (B, n) or (1, n); (1, 0) for all ones
+    sums: Doubles4  # (B, k, 2, d padded): the rounded sums, then their errors
+    weights: Doubles3  # (B, k, 2): likewise
+    peaks: Doubles3  # (B, k, 2): the largest sum and weight since the cluster was last added up
+    row_weights: Doubles2  # (B, n) or (1, n); (1, 0) for all ones
     exact: bool  # values and weights are small whole numbers, so no sum is ever rounded
 
 
 @kernel
 def tally(
-    queue: Buffer,
-    values: Buffer,
+    queue: Queue,
+    values: Values,
     state: State,
     ledger: Ledger,
-    active: Buffer,
+    active: Longs1,
     parts: int,
-    sums: Buffer,
-    weights: Buffer,
+    sums: Doubles3,
+    weights: Doubles2,
 ) -> None:
     """Book the recorded moves, and write out the totals. A task is one part of a run's clusters."""
     k, d = sums.shape[1:]

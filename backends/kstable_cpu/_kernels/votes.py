@@ -4,12 +4,22 @@ With up to four codes, nothing is unpacked: a counter is a stack of vectors, one
 digit, and counts every column at once. With more, the votes are counted from the codes.
 """
 
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from kstable_cpu._kernels import simd
-from kstable_cpu._kernels.layout import Buffer
-from kstable_cpu._kernels.queue import cancelled, tasks
-from kstable_cpu._kernels.target import LANES, inline, kernel
+from kstable_cpu._kernels.queue import Queue, cancelled, tasks
+from kstable_cpu._native.declare import inline, kernel
+from kstable_cpu._native.signatures import (
+    Buffer,
+    Doubles2,
+    Elements,
+    Ints2,
+    Longs1,
+    Longs2,
+    Longs3,
+    Longs4,
+)
+from kstable_cpu._native.target import LANES
 
 WORDS = 2 * LANES
 DIGITS = 56
@@ -17,12 +27,12 @@ SPAN = 256  # words in a task
 
 
 class Ballot(NamedTuple):
-    labels: Buffer  # (B, n)
-    weights: Buffer  # (B, n) or (1, n), int64
-    clusters: Buffer  # (m, 2): the run and the cluster of each centre to elect
-    whole: Buffer  # (planes, words): the centre where there are no votes
-    centers: Buffer  # (B, k, planes, words)
-    sizes: Buffer  # (B, k)
+    labels: Ints2  # (B, n)
+    weights: Longs2  # (B, n) or (1, n)
+    clusters: Longs2  # (m, 2): the run and the cluster of each centre to elect
+    whole: Longs2  # (planes, words): the centre where there are no votes
+    centers: Longs4  # (B, k, planes, words)
+    sizes: Doubles2  # (B, k)
 
 
 @inline
@@ -40,7 +50,7 @@ def _list_members(ballot: Ballot, run: int, j: int, members: Buffer) -> tuple[in
 
 @kernel
 def by_planes(
-    queue: Buffer, scratch: tuple[Buffer, Buffer], rows: Buffer, ballot: Ballot, patterns: Buffer
+    queue: Queue, scratch: tuple[Longs2, Longs3], rows: Longs3, ballot: Ballot, patterns: Longs1
 ) -> None:
     """``patterns`` has each code's two bits, to elect the mode; none, to elect the median."""
     (members, counters), words = scratch, rows.shape[2]
@@ -148,7 +158,12 @@ def _exceeds(counters: Buffer, t: int, doublings: int, other: int, digits: int) 
 
 
 @kernel
-def by_codes(queue: Buffer, scratch: tuple[Buffer, Buffer], codes: Buffer, ballot: Ballot) -> None:
+def by_codes(
+    queue: Queue,
+    scratch: tuple[Longs2, Longs2],
+    codes: Annotated[Buffer, Elements(2, "i1 i4")],
+    ballot: Ballot,
+) -> None:
     """Elect modes. The scratch's counters are (64, levels)."""
     (members, counters), (planes, words) = scratch, ballot.whole.shape
     spans, levels = -(-words // SPAN), counters.shape[1]

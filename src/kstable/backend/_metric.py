@@ -1,6 +1,7 @@
 """What backends and the iteration loop know of a metric. `kstable.metrics` has the metrics."""
 
 from collections.abc import Iterator
+from importlib import import_module
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self, cast
 
 import numpy as np
@@ -63,6 +64,8 @@ class Metric(_Fields):
             cls._classes[name] = cls
 
     def __new__(cls, name: str = "euclidean", center: str = "mean", levels: int = 0) -> Self:
+        if name not in cls._classes:
+            import_module("kstable.metrics")  # a backend's process may not have needed it yet
         return cast(Self, tuple.__new__(cls._classes.get(name, cls), (name, center, levels)))
 
     @property

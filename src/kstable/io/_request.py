@@ -1,7 +1,6 @@
 """What every reader is given."""
 
 import math
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -70,10 +69,9 @@ def library(name: str) -> Any:
 
 
 def memory() -> int:
-    try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, OSError, ValueError):
-        return 2**36
+    import psutil
+
+    return int(psutil.virtual_memory().total)
 
 
 def check_size(shape: Sequence[int], itemsize: int) -> None:

@@ -3,38 +3,50 @@
 import json
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Callable, Sequence
-from typing import TextIO
+from typing import Any, TextIO
 
-from kstable.app.cli import _analyses, _tools
-from kstable.app.cli._parser import parser
+from kstable.app.cli._commands import overview
 from kstable.app.jobs._errors import EXPECTED, UsageError, explained
 from kstable.app.jobs._scheduler import connected
 
-_RUN: dict[str, Callable[..., _analyses.Answer]] = {
-    **dict.fromkeys(["choose-k", "cluster", "stability", "seco"], _analyses.analyse),
-    "predict": _analyses.predict,
-    "compare": _tools.compare,
-    "simulate": _tools.simulate,
-    "gui": _tools.gui,
-    "backends": _tools.backends,
-    "demo": _tools.demo,
-}
+
+def _runner(command: str) -> Callable[..., Any]:
+    from kstable.app.cli import _analyses, _tools
+
+    runners: dict[str, Callable[..., _analyses.Answer]] = {
+        **dict.fromkeys(["choose-k", "cluster", "stability", "seco"], _analyses.analyse),
+        "predict": _analyses.predict,
+        "compare": _tools.compare,
+        "simulate": _tools.simulate,
+        "gui": _tools.gui,
+        "backends": _tools.backends,
+        "demo": _tools.demo,
+    }
+    return runners[command]
+
+
+def _parsed(argv: list[str]) -> Namespace:
+    if argv[:1] in (["-h"], ["--help"], ["--version"]):  # which need not wait for NumPy
+        return overview()[0].parse_args(argv)
+    from kstable.app.cli._parser import parser
+
+    return parser().parse_args(argv, Namespace(argv=argv))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     try:
-        options = parser().parse_args(argv)
+        options = _parsed(sys.argv[1:] if argv is None else list(argv))
     except UsageError as error:
         _complain(f"error: {error}")
         raise SystemExit(2) from None
-    options.argv = sys.argv[1:] if argv is None else list(argv)
     try:
         with warnings.catch_warnings(), connected(options.scheduler) as options.executor:
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: _complain(f"warning: {message}")
             aloud = sys.stderr if options.json else sys.stdout
-            answer = _RUN[options.command](options, lambda text: _print(text, aloud))
+            answer = _runner(options.command)(options, lambda text: _print(text, aloud))
         _print(json.dumps(answer.fields) if options.json else "\n".join(answer.text), sys.stdout)
     except KeyboardInterrupt:
         _complain("interrupted")

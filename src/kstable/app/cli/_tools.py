@@ -2,7 +2,9 @@
 
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +22,20 @@ from kstable.io._write import unescaped, write_csv
 from kstable.selection._choose import choose_k
 
 
-def demo(options: Namespace, say: Callable[[str], None]) -> Answer:
+def _wines() -> tuple[Any, Any]:
+    """scikit-learn's file is read directly, since importing it takes longer than the demo."""
+    with suppress(AttributeError, OSError, TypeError, ValueError):
+        path = Path(find_spec("sklearn").origin).parent / "datasets/data/wine_data.csv"  # type: ignore[arg-type, union-attr]
+        table = np.loadtxt(path, delimiter=",", skiprows=1)
+        return table[:, :-1], table[:, -1].astype(np.int64)
     from sklearn.datasets import load_wine
 
-    X, cultivars = load_wine(return_X_y=True)
+    wines = load_wine()
+    return wines.data, wines.target
+
+
+def demo(options: Namespace, say: Callable[[str], None]) -> Answer:
+    X, cultivars = _wines()
     say(f"How many kinds are there among {len(X)} Italian wines, by {X.shape[1]} measurements?\n")
     choice = choose_k((X - X.mean(axis=0)) / X.std(axis=0), rng=0)
     scores = agreement(choice, cultivars)

@@ -9,6 +9,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from kstable_cpu._compiler import any_values
+from kstable_cpu._compiler.any_values import AnyValues
+from kstable_cpu._kernels import simd
+
 
 class Vector(types.Type):  # type: ignore[misc]
     """``lanes`` values of one type. LLVM spreads them over as many registers as they need."""
@@ -63,8 +67,17 @@ class Emitter:
         else:
             parts = zip([index], [index_kind], strict=True)
         indices = [self.context.cast(self.builder, i, t, types.intp) for i, t in parts]
+        if isinstance(kind, AnyValues):
+            table = self.context.make_helper(self.builder, kind, array)
+            return any_values.address(self.builder, table, *indices)
         view = self.context.make_array(kind)(self.context, self.builder, array)
         return cgutils.get_item_pointer(self.context, self.builder, kind, view, indices)
+
+    def read_any(self, table: Any, index: Any, lanes: int, count: Any) -> Any:
+        """`load_first`, for a table of any type."""
+        code = self.context.make_helper(self.builder, self.types[0], table).code
+        read = any_values.reader(self.builder.module, lanes)
+        return self.builder.call(read, [self.address(table, index), code, count])
 
 
 def define(target: Any, arity: int, result: Callable[..., Any], emit: Callable[..., Any]) -> None:
@@ -89,10 +102,11 @@ def define(target: Any, arity: int, result: Callable[..., Any], emit: Callable[.
 
 
 def operation(result: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Turn ``emit(emitter, *values)`` into a function that kernels can call."""
+    """Turn ``emit(emitter, *values)`` into a function that kernels can call as ``simd.name``."""
 
     def decorate(emit: Callable[..., Any]) -> Callable[..., Any]:
         define(emit, emit.__code__.co_argcount - 1, result, emit)
+        setattr(simd, emit.__name__, emit)
         return emit
 
     return decorate

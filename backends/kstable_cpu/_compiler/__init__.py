@@ -1,0 +1,1 @@
+"""From a kernel's Python source to an object file. Only this folder imports numba."""

@@ -1,0 +1,43 @@
+"""One signature of a kernel as an object file that needs neither numba nor its run time."""
+
+from typing import Any
+
+import llvmlite.binding as llvm
+from numba.core.compiler_lock import global_compiler_lock
+
+from kstable_cpu._compiler import operations, queue  # noqa: F401  (they register with numba)
+from kstable_cpu._compiler.entry import entry_module, numba_type
+from kstable_cpu._compiler.parts import dispatcher
+from kstable_cpu._native.declare import Kernel
+from kstable_cpu._native.signatures import parameters
+from kstable_cpu._native.target import TRIPLE, target_machine
+
+
+def optimised(kernel: Kernel, signature: int, machine: Any) -> Any:
+    """The kernel, its parts and its entry point as one LLVM module."""
+    kinds = tuple(numba_type(own, signature) for own in parameters(kernel.function).values())
+    typed, symbol = dispatcher(kernel.function), kernel.symbol(signature)
+    typed.compile(kinds)
+    module = llvm.parse_assembly(str(entry_module(symbol, typed.overloads[kinds])))
+    module.link_in(typed.overloads[kinds].library.for_linking(), preserve=True)
+    module.triple, module.data_layout = TRIPLE, str(machine.target_data)
+    for value in (*module.functions, *module.global_variables):
+        if not value.is_declaration and value.name != symbol:
+            value.linkage = llvm.Linkage.internal
+    tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+    tuning.loop_vectorization, tuning.slp_vectorization = True, False
+    passes = llvm.create_pass_builder(machine, tuning)
+    passes.getModulePassManager().run(module, passes)
+    # LLVM ends the process over a symbol that it cannot link, so find them here.
+    needed = [
+        own.name for own in (*module.functions, *module.global_variables) if own.is_declaration
+    ]
+    if outside := [name for name in needed if not name.startswith(("llvm.", "sqrt"))]:
+        raise TypeError(f"the kernel {kernel.name} needs {outside} from outside its own code")
+    return module
+
+
+def compiled(kernel: Kernel, signature: int) -> bytes:
+    with global_compiler_lock:
+        machine = target_machine()
+        return bytes(machine.emit_object(optimised(kernel, signature, machine)))

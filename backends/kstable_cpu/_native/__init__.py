@@ -1,0 +1,1 @@
+"""Calling kernels as machine code, with no compiler in the process."""

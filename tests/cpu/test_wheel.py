@@ -1,0 +1,54 @@
+"""The wheel of a source install, built from the sdist and used with no compiler."""
+
+import os
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+from kstable_cpu._compiler.build import kernels
+from tests import support
+
+EVERYTHING = """
+    import sys
+    sys.modules["numba"] = sys.modules["sklearn"] = None
+    import itertools, numpy as np, kstable as ks, kstable_cpu
+    from kstable.app.cli._main import main
+    from kstable_cpu import _rows
+    assert kstable_cpu.__file__.startswith(sys.path[1])
+    rng = np.random.default_rng(0)
+    types = "? u1 i1 u2 i2 u4 i4 u8 i8 f2 f4 f8 >f8 >i4".split()
+    for large, dtype, d, top in itertools.product([0, 1], types, [2, 30, 200], [3, 999]):
+        if large:
+            _rows.WIDENED_UP_TO_BYTES = _rows.COPY_FROM_BYTES = 0
+        X = rng.integers(top, size=(90, d)).astype(dtype)
+        X[:2] = np.eye(2, d)
+        assert ks.kmeans(X, 2 if d < 9 else 6, n_init=2, backend="cpu").predict(X).shape == (90,)
+    for levels, metric in (3, "asd"), (3, "matching"), (9, "matching"), (300, "matching"):
+        X = rng.integers(levels, size=(900, 7))
+        ks.stability(X, 3, metric=metric, n_resamples=2, backend="cpu")
+    ks.stability(rng.random((600, 2)), 260, n_resamples=2, n_init=1, backend="cpu")
+    del sys.modules["sklearn"]
+    assert main(["demo", "--json"]) == 0
+    assert "sklearn" not in sys.modules
+"""
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    support.module("build"), support.module("hatchling")
+    folder = tmp_path_factory.mktemp("dist")
+    command = [sys.executable, "-m", "build", "--no-isolation", "-o", folder, support.ROOT]
+    subprocess.run(command, check=True, capture_output=True)
+    return next(folder.glob("*.whl"))
+
+
+def test_a_wheel_has_every_signature_and_nothing_needs_the_compiler(wheel, tmp_path):
+    assert not wheel.name.endswith("-any.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        archive.extractall(site := tmp_path / "site")
+    built = {path.name.partition(".")[0] for path in site.glob("kstable_cpu/_built/*/*")}
+    assert built == {k.symbol(s) for k in kernels().values() for s in range(len(k.signatures))}
+    nowhere = dict.fromkeys(["HOME", "NUMBA_CACHE_DIR"], os.devnull)
+    assert '"k": 3' in support.python(EVERYTHING, PYTHONPATH=str(site), **nowhere)
