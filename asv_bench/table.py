@@ -8,6 +8,7 @@ from benchmarks import (
     choosing,
     chunks,
     cuda,
+    kinds,
     kmeans,
     kmodes,
     race,
@@ -25,6 +26,7 @@ from kstable_cuda import _program
 RACES = {
     **starting.RACES,
     **kmeans.RACES,
+    **kinds.RACES,
     **seco.RACES,
     **choosing.RACES,
     **kmodes.RACES,

@@ -78,6 +78,30 @@ def uniform(n: int, d: int) -> NDArray[np.float32]:
     return np.random.default_rng(0).random((n, d), dtype=np.float32)
 
 
+def tf_idf() -> Any:
+    """100,000 unit rows of about 100 words in 100,000, by Zipf's law and half of them by topic."""
+    from scipy.sparse import csr_array
+    from sklearn.feature_extraction.text import TfidfTransformer
+
+    rng, n, size = np.random.default_rng(0), 100_000, 110
+    ranks = (n ** rng.random((n, size))).astype(np.int64) - 1
+    topics = rng.integers(n, size=50)[rng.integers(50, size=(n, 1))] * (np.arange(size) % 2)
+    words = rng.permutation(n)[(ranks + topics) % n].astype(np.int32)
+    firsts = np.arange(n + 1, dtype=np.int32) * size
+    (counts := csr_array((np.ones(n * size), words.ravel(), firsts), (n, n))).sum_duplicates()
+    return csr_array(TfidfTransformer().fit_transform(counts))
+
+
+def log_counts() -> Any:
+    """50,000 cells of 20 kinds by 2000 genes, of which 8% are not 0."""
+    from scipy.sparse import csr_array, vstack
+
+    rng = np.random.default_rng(0)
+    rates = rng.lognormal(-3.3, 1.4, 2000) * rng.lognormal(0, 0.5, (20, 2000))
+    parts = (rng.poisson(rates[rng.integers(20, size=5000)]) for _ in range(10))
+    return vstack([csr_array(np.log1p(own, dtype=np.float32)) for own in parts], format="csr")
+
+
 def spaced_rows(X: NDArray[Any], k: int) -> NDArray[Any]:
     """The start that every contestant gets."""
-    return X[:: len(X) // k][:k].copy()
+    return X[:: X.shape[0] // k][:k].copy()

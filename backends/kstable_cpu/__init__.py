@@ -3,18 +3,24 @@
 from importlib import import_module
 from typing import Any
 
-from kstable.backend import Backend, Data, Metric, to_host
+from kstable.backend import Backend, Data, Metric, is_sparse, to_host
 
 __all__: list[str] = []
 
 # Each metric's kernels. They are named, so that a call imports only those that it needs.
 _MODES = "kstable_cpu._modes", "CpuModes"
-_LOADERS = {"euclidean": ("kstable_cpu._data", "CpuData"), "matching": _MODES, "asd": _MODES}
+_LISTED = "kstable_cpu._listed.steps", "ListedData"
+_LOADERS = {
+    "euclidean": ("kstable_cpu._data", "CpuData"),
+    **dict.fromkeys(["matching", "asd"], _MODES),
+    **dict.fromkeys(["euclidean with gaps", "mixed"], _LISTED),
+}
 
 
 class CpuBackend(Backend):
     name = "cpu"
     metric_names = tuple(_LOADERS)
+    takes_sparse = True
 
     def why_unusable(self) -> str | None:
         try:
@@ -24,7 +30,7 @@ class CpuBackend(Backend):
         return why_unusable()
 
     def load(self, X: Any, *, metric: Metric, n_threads: int | None) -> Data:
-        module, loader = _LOADERS[metric.name]
+        module, loader = _LISTED if is_sparse(X) else _LOADERS[metric.name]
         data: Data = getattr(import_module(module), loader).load(to_host(X), metric, n_threads)
         return data
 

@@ -2,9 +2,13 @@
 
 import math
 import os
+import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 
 def processors(root: Path = Path("/")) -> int:
@@ -19,7 +23,24 @@ def processors(root: Path = Path("/")) -> int:
     for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
         with suppress(ValueError):
             limits.append(int(os.environ.get(name, "").split(",")[0]))
-    return min(limit for limit in limits if limit > 0)
+    return min(limit for limit in [*limits, *_pool_limits()] if limit > 0)
+
+
+def _pool_limits() -> Iterator[int]:
+    """What threadpoolctl has set. It limits the BLAS and OpenMP libraries, so those are asked."""
+    if "threadpoolctl" not in sys.modules:
+        return
+    for pool in _pools(len(sys.modules)):
+        # A variable for one BLAS says nothing of other work.
+        if os.environ.get(f"{pool.internal_api.upper()}_NUM_THREADS") != str(pool.num_threads):
+            yield pool.num_threads or 0
+
+
+@lru_cache(1)
+def _pools(n_modules: int) -> list[Any]:
+    """Finding them takes milliseconds, and only an import brings new ones."""
+    with warnings.catch_warnings(action="ignore"):
+        return list(sys.modules["threadpoolctl"].ThreadpoolController().lib_controllers)
 
 
 def memory(root: Path = Path("/")) -> int:

@@ -17,6 +17,7 @@ __all__: list[str] = []
 class DaskBackend(Backend):
     name = "dask"
     metric_names = tuple(KERNELS)
+    takes_sparse = True
 
     def why_unusable(self) -> str | None:
         if lacking := [name for name in ("dask", "distributed") if find_spec(name) is None]:

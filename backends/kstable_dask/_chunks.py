@@ -28,7 +28,11 @@ class DaskChunks(Chunks):
     remote = True
 
     def __init__(self, X: Array, metric: Metric, n_threads: int | None) -> None:
-        X = X if isinstance(X, da.Array) else da.from_array(X, ("auto", -1), name=False)
+        X = (
+            X
+            if isinstance(X, da.Array)
+            else da.from_array(X, ("auto", -1), name=False, asarray=False)
+        )
         self._X = X = DaskStorage().as_rows(X)
         self.edges, self.d, self.metric = np.cumsum([0, *X.chunks[0]]), X.shape[1], metric
         self._get = dask.base.get_scheduler(collections=[X])

@@ -56,7 +56,9 @@ class ChunkedData(ChunkedTable):
         return ChunkedHartigan(self, runs)
 
     def run_bytes(self, k: int) -> int:
-        totals = 8 * k * self.d * max(self.metric.levels, 1) * min(len(self.chunks.edges), FAN_IN)
+        layout = self.metric.layout
+        width = layout.first_votes[-1] if layout else self.d * max(self.metric.levels, 1)
+        totals = 8 * k * width * min(len(self.chunks.edges), FAN_IN)
         return (40 + 2 * min(2 * k, self.d)) * self.n + 4 * totals
 
 
@@ -84,4 +86,7 @@ class ChunkedCodes(ChunkedData):
         return np.where(codes < 0, self._whole_center, codes)
 
 
-KERNELS = {"euclidean": ChunkedData, "matching": ChunkedCodes, "asd": ChunkedCodes}
+KERNELS = {
+    **dict.fromkeys(["euclidean", "euclidean with gaps", "mixed"], ChunkedData),
+    **dict.fromkeys(["matching", "asd"], ChunkedCodes),
+}

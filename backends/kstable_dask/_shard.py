@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from kstable.backend import Array, Data, HostArray, Metric, Runs, on_device_of, resolve
+from kstable.backend import Array, Data, HostArray, Metric, Runs, is_sparse, on_device_of, resolve
 
 
 class RunHistory(NamedTuple):
@@ -48,12 +48,22 @@ class State:
     steps: HostArray
 
 
+def csr(rows: Any) -> Any:
+    """A sparse chunk of any format, as backends take it."""
+    from scipy.sparse import csr_array
+
+    (rows := csr_array(rows)).check_format()
+    if not rows.has_canonical_format:
+        (rows := rows.copy()).sum_duplicates()
+    return rows
+
+
 class Shard:
     def __init__(
         self, rows: Array, first: int, metric: Metric, n_threads: int | None, room: float = 0
     ) -> None:
         """A batch's state is kept if it takes at most ``room`` bytes."""
-        self.rows, self.first = rows, first
+        self.rows, self.first = csr(rows) if is_sparse(rows) else rows, first
         self._settings = metric, n_threads, room
         self._state: State | None = None
         self._lock = threading.RLock()
@@ -63,7 +73,7 @@ class Shard:
 
     def __sizeof__(self) -> int:
         """Beyond the rows: about what the backend's compact copy and the bounds take."""
-        return int(self.rows.nbytes) // 2
+        return int((self.rows.data if is_sparse(self.rows) else self.rows).nbytes) // 2
 
     def __enter__(self) -> Self:
         return self

@@ -28,7 +28,7 @@ def sketch(data: ChunkedTable, k: int, weights: HostArray | None) -> tuple[HostA
         call = partial(_draw, count=count + 1, seeds=seeds, floor=floor)
         merge = partial(_highest, count=count + 1)
         priorities, sizes, own, rows = data.chunks.fold(data.chunks.every(call), merge, placed)
-        cut = priorities.min() if len(rows) > count else 0
+        cut = priorities.min() if len(sizes) > count else 0
         kept = priorities > cut
         return rows[kept], (own * np.maximum(1, cut / sizes))[kept]
 
@@ -45,7 +45,7 @@ def sketch(data: ChunkedTable, k: int, weights: HostArray | None) -> tuple[HostA
 def _draw(
     shard: Shard, weights: Any, *, count: int, seeds: HostArray | None, floor: float
 ) -> tuple[HostArray, ...]:
-    n = len(shard.rows)
+    n = shard.rows.shape[0]
     own = np.ones(n) if weights is None else weights[0].astype(np.float64)
     # A row's draw depends on its number alone, so the chunks' lengths change nothing.
     stream = np.random.Generator(np.random.PCG64(count).advance(shard.first))

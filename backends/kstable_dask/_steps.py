@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kstable.backend import HostArray, Totals, farthest_first, host_rows, to_host
+from kstable.backend import HostArray, Totals, farthest_first, host_rows, is_sparse, to_host
 from kstable_dask import _votes
 from kstable_dask._shard import BatchHistory, RunHistory, Shard, State
 
@@ -31,7 +31,15 @@ def added(parts: list[tuple[Sum, ...]]) -> tuple[Sum, ...]:
 
 
 def joined(parts: list[tuple[HostArray, ...]]) -> tuple[HostArray, ...]:
-    return tuple(np.concatenate(field) for field in zip(*parts, strict=True))
+    return tuple(map(_stacked, zip(*parts, strict=True)))
+
+
+def _stacked(parts: tuple[Any, ...]) -> Any:
+    if not is_sparse(parts[0]):
+        return np.concatenate(parts)
+    from scipy.sparse import vstack
+
+    return vstack(parts, format="csr")
 
 
 def joined_farthest(parts: list[tuple[HostArray, ...]], count: int, d: int) -> tuple[Any, ...]:

@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 import dask
 import numpy as np
 
-from kstable.backend import Array, HostArray, Storage, to_host
+from kstable.backend import Array, HostArray, Storage, is_sparse, to_host
+from kstable_dask._shard import csr
 
 Found = TypeVar("Found")
 
@@ -17,13 +18,24 @@ class DaskStorage(Storage):
 
     def as_rows(self, X: Any) -> Any:
         """An array whose chunks are whole rows, of known lengths."""
-        X = X.to_dask_array() if hasattr(X, "columns") else X
         if not hasattr(X, "chunks") or X.ndim != 2:
             return X
         if np.isnan(X.shape).any():
             X = X.copy().compute_chunk_sizes()
         lengths = tuple(length for length in X.chunks[0] if length)
         return X.rechunk((lengths, -1)) if X.size else X
+
+    def map_frame(self, X: Any, function: Callable[[Any], Any], dtype: Any) -> Any:
+        if not hasattr(X, "columns"):
+            return X
+        import dask.array as da
+
+        if len({*X.dtypes}) == 1 and isinstance(own := X.dtypes.iloc[0], np.dtype):
+            dtype = own if own.kind in "biuf" else dtype
+        convert = dask.delayed(partial(_as_array, function, dtype))
+        parts = zip(X.to_delayed(), X.map_partitions(len).compute(), strict=True)
+        d = len(X.columns)
+        return da.concatenate([da.from_delayed(convert(own), (n, d), dtype) for own, n in parts])
 
     def gathered(self, x: Array) -> Array:
         found = x.compute()
@@ -33,7 +45,8 @@ class DaskStorage(Storage):
         return x
 
     def take_rows(self, X: Array, numbers: HostArray) -> HostArray:
-        return to_host(X[numbers])
+        rows = to_host(X[numbers])
+        return csr(rows) if is_sparse(rows) else rows
 
     def scan(self, X: Array, look: Callable[[int, HostArray], Found]) -> Iterable[Found]:
         blocks = zip(np.cumsum([0, *X.chunks[0]]).tolist(), X.to_delayed().ravel(), strict=False)
@@ -57,7 +70,12 @@ class DaskStorage(Storage):
 
 
 def _on_host(look: Callable[[int, HostArray], Found], first: int, block: Array) -> Found:
-    return look(first, to_host(block))
+    return look(first, csr(block) if is_sparse(block) else to_host(block))
+
+
+def _as_array(function: Callable[[Any], Any], dtype: Any, frame: Any) -> HostArray:
+    values = function(frame)
+    return np.asarray(values.toarray() if is_sparse(values) else values, dtype)
 
 
 def _one_of_each(first: int, X: HostArray) -> HostArray:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kstable.backend import Array, Data, HostArray, Runs, resolve
+from kstable.backend import Array, Data, HostArray, Runs, is_sparse, resolve
 from kstable_dask import _steps
 from kstable_dask._partition import Call, Chunks
 from kstable_dask._shard import Shard
@@ -49,12 +49,12 @@ class ChunkedTable(Data):
         """`Totals.sums`, from what the shards' own add up to."""
         return sums
 
-    def stored_rows(self, X: Array, numbers: HostArray) -> HostArray:
+    def stored_rows(self, X: Array, numbers: HostArray) -> Any:
         return self.rows(numbers)
 
     def local(self, rows: HostArray) -> Data:
         """A few rows as a table in this process."""
-        return resolve("auto", rows).load(rows, metric=self.metric, n_threads=1)
+        return resolve("auto", rows).load(rows, metric=self.chunks.metric, n_threads=1)
 
     def placed(self, weights: HostArray | None) -> Sequence[Any] | None:
         if weights is None:
@@ -63,15 +63,19 @@ class ChunkedTable(Data):
             weights = narrow  # as those of a resample are
         return self.chunks.place([weights[:, span].copy() for span in self.chunks.spans()])
 
-    def rows(self, numbers: HostArray) -> HostArray:
+    def rows(self, numbers: HostArray) -> Any:
         """Those rows, as the table has them."""
         wanted, places = np.unique(numbers, return_inverse=True)
         parts = enumerate(np.split(wanted, np.searchsorted(wanted, self.chunks.edges[1:-1])))
         calls: dict[int, Call] = {c: partial(_steps.take, rows=own) for c, own in parts if own.size}
-        return np.asarray(self.chunks.fold(calls, _steps.joined)[0][places])
+        return self.chunks.fold(calls, _steps.joined)[0][places]
 
     def take(self, rows: HostArray) -> HostArray:
-        return np.asarray(self.pack(self.rows(rows)))
+        found = self.rows(rows)
+        return np.asarray(self.pack(found.toarray() if is_sparse(found) else found))
+
+    def pack(self, centers: HostArray) -> HostArray:
+        return np.asarray(self.metric.filled(np, self.asarray(centers)))
 
     def nearest(self, centers: HostArray) -> Array:
         return self.chunks.by_row(partial(_steps.nearest, centers=centers), len(centers), np.int32)

@@ -16,9 +16,11 @@ if _TYPE_CHECKING:
     from kstable.backend._registry import backends
     from kstable.cluster._kmeans import kmeans
     from kstable.cluster._kmodes import kmodes
+    from kstable.cluster._kprototypes import kprototypes
     from kstable.cluster._result import Clustering
     from kstable.estimators._kmeans import KMeans
     from kstable.estimators._kmodes import KModes
+    from kstable.estimators._kprototypes import KPrototypes
     from kstable.estimators._stable_kmeans import StableKMeans
     from kstable.io._read import read
     from kstable.io._saved import load, save
@@ -31,6 +33,7 @@ __all__ = [
     "Clustering",
     "KMeans",
     "KModes",
+    "KPrototypes",
     "StableKMeans",
     "accuracy_and_affinity",
     "ari",
@@ -41,6 +44,7 @@ __all__ = [
     "datasets",
     "kmeans",
     "kmodes",
+    "kprototypes",
     "load",
     "match_labels",
     "mca",
@@ -62,6 +66,7 @@ _HOMES = {
     "backend._registry": ("backends",),
     "cluster._kmeans": ("kmeans",),
     "cluster._kmodes": ("kmodes",),
+    "cluster._kprototypes": ("kprototypes",),
     "cluster._result": ("Clustering",),
     "io._read": ("read",),
     "io._saved": ("load", "save"),
@@ -70,7 +75,7 @@ _HOMES = {
     "selection._seco": ("seco",),
     "selection._stability": ("stability",),
     "app.report._page": ("report",),
-    "estimators": ("KMeans", "KModes", "StableKMeans"),
+    "estimators": ("KMeans", "KModes", "KPrototypes", "StableKMeans"),
 }
 _MODULES = ("backend", "datasets", "estimators", "io", "plot")
 

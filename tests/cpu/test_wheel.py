@@ -16,6 +16,7 @@ EVERYTHING = """
     import itertools, numpy as np, kstable as ks, kstable_cpu
     from kstable.app.cli._main import main
     from kstable_cpu import _rows
+    from scipy.sparse import csr_array
     assert kstable_cpu.__file__.startswith(sys.path[1])
     rng = np.random.default_rng(0)
     types = "? u1 i1 u2 i2 u4 i4 u8 i8 f2 f4 f8 >f8 >i4".split()
@@ -28,6 +29,10 @@ EVERYTHING = """
     for levels, metric in (3, "asd"), (3, "matching"), (9, "matching"), (300, "matching"):
         X = rng.integers(levels, size=(900, 7))
         ks.stability(X, 3, metric=metric, n_resamples=2, backend="cpu")
+    for dtype in ("u1", "i8", "f4", "f8"):
+        X = rng.integers(1, 9, size=(90, 7)).astype(dtype)
+        ks.kmeans(csr_array(X), 3, backend="cpu"), ks.kmeans(X, 3, metric="cosine", backend="cpu")
+        ks.kprototypes(X, 3, categorical=[2], backend="cpu")
     ks.stability(rng.random((600, 2)), 260, n_resamples=2, n_init=1, backend="cpu")
     del sys.modules["sklearn"]
     assert main(["demo", "--json"]) == 0

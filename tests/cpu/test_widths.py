@@ -18,7 +18,7 @@ def test_exact_at_every_width(bits):
         import sys, pytest
         from kstable_cpu._native.target import LANES
         assert LANES == {bits // 32}
-        sys.exit(pytest.main(["-q", "tests/engine/test_exactness.py", "-k", "test_cpu"]))
+        sys.exit(pytest.main(["-q", "tests/engine", "-k", "test_cpu"]))
     """
     environment = X86[bits] if narrower else {"KSTABLE_VECTOR_BITS": str(bits)}
     assert " passed" in support.python(code, KSTABLE_TEST_WIDTH=str(bits), **environment)

@@ -152,6 +152,24 @@ def load(e: Emitter, array: Any, index: Any, lanes: Any) -> Any:
     return e.builder.load(e.builder.bitcast(e.address(array, index), kind.as_pointer()), align=1)
 
 
+@operation(lambda array, index, v: Vector(array.dtype, v.lanes))
+def load_as(e: Emitter, array: Any, index: Any, v: Any) -> Any:
+    """As `load`, with as many lanes as ``v`` has."""
+    return load(e, array, index, None)
+
+
+@operation(lambda array, index, lanes, count: _sized(array.dtype, lanes))
+def column(e: Emitter, array: Any, index: Any, lanes: Any, count: Any) -> Any:
+    """``count`` values, at least one, down the last axis but one. The other lanes are 0."""
+    b, start, v = e.builder, e.address(array, index), e.context.get_value_type(e.result)(None)
+    shape = e.context.make_array(e.types[0])(e.context, b, array).shape
+    step, zeros = b.extract_value(shape, e.types[0].ndim - 1), v
+    for lane in range(e.result.lanes):
+        row = b.select(b.icmp_signed("<", _I64(lane), count), _I64(lane), _I64(0))
+        v = b.insert_element(v, b.load(b.gep(start, [b.mul(row, step)])), _I32(lane))
+    return b.select(_first_lanes(e, count, e.result.lanes), v, zeros)
+
+
 def _first_lanes(e: Emitter, count: Any, lanes: int) -> Any:
     capped = e.builder.select(e.builder.icmp_signed("<", count, _I64(lanes)), count, _I64(lanes))
     limit = e.spread(capped, types.int64, Vector(types.int32, lanes))

@@ -66,7 +66,7 @@ def tally(
 
 
 @inline
-def _two_sum(a: Any, b: Any) -> tuple[Any, Any]:
+def two_sum(a: Any, b: Any) -> tuple[Any, Any]:
     """``a + b`` rounded, and exactly what the rounding lost."""
     rounded = a + b
     b_part = rounded - a
@@ -84,10 +84,10 @@ def _add(
         if ledger.exact:
             simd.store(sums, (run, j, 0, c), simd.load(sums, (run, j, 0, c), DOUBLES) + term)
             continue
-        rounded, lost = _two_sum(simd.load(sums, (run, j, 0, c), DOUBLES), term)
+        rounded, lost = two_sum(simd.load(sums, (run, j, 0, c), DOUBLES), term)
         simd.store(sums, (run, j, 0, c), rounded)
         simd.store(sums, (run, j, 1, c), simd.load(sums, (run, j, 1, c), DOUBLES) + lost)
-    held, missed = _two_sum(simd.item(ledger.weights, (run, j, 0)), weight)
+    held, missed = two_sum(simd.item(ledger.weights, (run, j, 0)), weight)
     simd.put(ledger.weights, (run, j, 0), held)
     simd.put(ledger.weights, (run, j, 1), simd.item(ledger.weights, (run, j, 1)) + missed)
 

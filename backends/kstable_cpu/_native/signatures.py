@@ -42,6 +42,7 @@ Shorts2 = Annotated[Buffer, Elements(2, "i2")]
 Shorts3 = Annotated[Buffer, Elements(3, "i2")]
 Bytes2 = Annotated[Buffer, Elements(2, "u1")]
 Flags1 = Annotated[Buffer, Elements(1, "b1")]
+Flags2 = Annotated[Buffer, Elements(2, "b1")]
 Values = Annotated[Buffer, Elements(2, "f8 f4 u1 any")]
 """The user's table, for small kernels."""
 AnyTable = Annotated[Buffer, Elements(2, ANY)]

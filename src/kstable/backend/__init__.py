@@ -1,6 +1,13 @@
 """The contract between kstable's algorithms and the backends that pass over the rows."""
 
-from kstable.backend._arrays import Array, HostArray, on_device_of, place, with_standard_dtype
+from kstable.backend._arrays import (
+    Array,
+    HostArray,
+    is_sparse,
+    on_device_of,
+    place,
+    with_standard_dtype,
+)
 from kstable.backend._contract import Backend, Data
 from kstable.backend._hartigan import Hartigan
 from kstable.backend._metric import Metric, Totals
@@ -25,6 +32,7 @@ __all__ = [
     "Totals",
     "farthest_first",
     "host_rows",
+    "is_sparse",
     "on_device_of",
     "place",
     "resolve",

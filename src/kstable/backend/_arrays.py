@@ -1,7 +1,8 @@
 """Moving arrays between libraries and devices. Every library's quirks stop here."""
 
+import sys
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, cast
 
 import array_api_compat as compat
 import numpy as np
@@ -21,9 +22,14 @@ def is_array(x: object) -> bool:
     return bool(compat.is_array_api_obj(x))
 
 
+def is_sparse(x: object) -> bool:
+    """Whether ``x`` is one of SciPy's sparse matrices."""
+    return (sparse := sys.modules.get("scipy.sparse")) is not None and bool(sparse.issparse(x))
+
+
 def namespace(x: Array) -> Any:
     # NumPy follows the standard by itself, and its wrapper is slow to import.
-    return np if isinstance(x, np.ndarray) else compat.array_namespace(x)
+    return np if isinstance(x, np.ndarray) or is_sparse(x) else compat.array_namespace(x)
 
 
 def detached(x: Array) -> Array:
@@ -33,7 +39,7 @@ def detached(x: Array) -> Array:
 
 def place(x: Array) -> Place:
     """The kind of memory that holds ``x``."""
-    if isinstance(x, np.ndarray):
+    if isinstance(x, np.ndarray) or is_sparse(x):
         return "host"
     try:
         found = _PLACES.get(int(x.__dlpack_device__()[0]), "other")
@@ -58,8 +64,8 @@ def with_standard_dtype(x: Array) -> Array:
 
 def host_array(x: Array) -> HostArray:
     """`to_host`, for an array that is in some memory."""
-    if isinstance(x, np.ndarray):
-        return x
+    if isinstance(x, np.ndarray) or is_sparse(x):
+        return cast(HostArray, x)
     if compat.is_cupy_array(x):
         return np.asarray(x.get())
     x = with_standard_dtype(detached(x))

@@ -77,6 +77,8 @@ class Backend(ABC):
     name: str
     metric_names: Collection[str] | None = ("euclidean", "matching", "asd")
     """The metrics that it has kernels for, or None if it runs any metric's portable code."""
+    takes_sparse: bool = False
+    """Whether `load` takes a SciPy CSR array. If not, one is made dense for it, within a budget."""
 
     def why_unusable(self) -> str | None:
         """What is missing on this machine and how to get it, or None if nothing is."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from importlib import import_module
+from itertools import accumulate
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self, cast
 
 import numpy as np
@@ -34,6 +35,23 @@ class RowBlocks(Protocol):
     def blocks(self, k: int) -> Iterator[tuple[slice, Array]]: ...
 
 
+class Layout(NamedTuple):
+    """The columns of a table with gaps, which are NaN, and perhaps with categories."""
+
+    levels: tuple[int, ...]
+    """For each column its number of categories, whose codes count from 0; or 0 for numbers."""
+    whole: tuple[float, ...]
+    """The centre of the whole table, which stands in where a cluster has no values."""
+    gamma: float = 0.0
+    """What a category that differs adds to the distance."""
+
+    @property
+    def first_votes(self) -> list[int]:
+        """`Totals.sums` holds each column's sum, then the weight of its numbers, and then of each
+        category in turn. These are the places of each column's first category, and the end."""
+        return [*accumulate(self.levels, initial=2 * len(self.levels))]
+
+
 class _Fields(NamedTuple):
     name: str = "euclidean"
     center: str = "mean"
@@ -49,24 +67,36 @@ class Metric(_Fields):
     the ``"median"``, with ties to the lowest code, and their weights are whole numbers.
 
     ``Metric(name, ...)`` gives an object of that metric's own class, whose methods define it in
-    array API code. A backend with kernels of its own needs only the three fields.
+    array API code. A backend with kernels of its own needs only the three fields. The metrics
+    ``"euclidean with gaps"`` and ``"mixed"`` also have a `Layout`.
     """
 
     _classes: ClassVar[dict[str, Any]] = {}
-    scale: ClassVar[Literal["interval", "ordinal", "nominal"]] = "interval"
+    scale: ClassVar[Literal["interval", "ordinal", "nominal", "mixed"]] = "interval"
     """The columns' scale of measurement (Stevens), which preparation and figures follow."""
     allows_gaps: ClassVar[bool] = False
     sum_of_squares: ClassVar[bool] = False
     """Whether the inertia is one about the means, as Hartigan's moves and rotations need."""
+    layout: Any = None
 
     def __init_subclass__(cls, name: str | None = None) -> None:
         if name:
             cls._classes[name] = cls
 
-    def __new__(cls, name: str = "euclidean", center: str = "mean", levels: int = 0) -> Self:
+    def __new__(
+        cls, name: str = "euclidean", center: str = "mean", levels: int = 0, layout: Any = None
+    ) -> Self:
         if name not in cls._classes:
             import_module("kstable.metrics")  # a backend's process may not have needed it yet
-        return cast(Self, tuple.__new__(cls._classes.get(name, cls), (name, center, levels)))
+        metric = cast(Self, tuple.__new__(cls._classes.get(name, cls), (name, center, levels)))
+        if layout:
+            metric.layout = Layout(*layout)
+        return metric
+
+    @property
+    def kernels(self) -> "Metric":
+        """The metric that backends are given. It has the same distance and totals."""
+        return self
 
     @property
     def categorical(self) -> bool:
@@ -87,6 +117,10 @@ class Metric(_Fields):
     def centers(self, xp: Any, totals: Totals) -> Array:
         """(A, k, d): each cluster's centre. That of an empty one means nothing."""
         return totals.sums
+
+    def filled(self, xp: Any, centers: Array) -> Array:
+        """Rows as centres, with the `Layout`'s values in their gaps."""
+        return centers
 
     def working_values(self, xp: Any, rows: Array) -> Array:
         """Rows of floats as `distance` takes them, with NaN for a gap."""

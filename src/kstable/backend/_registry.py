@@ -109,7 +109,7 @@ def resolve(backend: str | Backend, X: Array, metric: Metric | None = None) -> B
 
 
 def _lacks(backend: Backend, metric: Metric | None) -> bool:
-    return bool(metric and backend.metric_names and metric.name not in backend.metric_names)
+    return bool(metric and backend.metric_names and metric.kernels.name not in backend.metric_names)
 
 
 def streamed(X: HostArray, metric: Metric, n_threads: int | None, chunk_bytes: int) -> Data:

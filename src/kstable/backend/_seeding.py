@@ -12,7 +12,7 @@ class Seeding:
     """The state of k-means++ for a batch of runs: each row's distance to the seeds so far.
 
     This version serves any backend through `Data.take` and `Data.distances`. A backend may
-    override `lowered` alone, or `extend`.
+    override `lowered` or `gains` alone, or `extend`.
     """
 
     def __init__(self, data: RequiredSteps, first: HostArray, weights: Array | None) -> None:
@@ -44,14 +44,16 @@ class Seeding:
             for t in range(uniforms.shape[1])
         )
         candidates = to_host(xp.stack([xp.count_nonzero(p, axis=1) for p in passed], axis=1))
-        savings = [
-            xp.sum(self._closest - self.lowered(self._closest, rows), axis=1)
-            for rows in candidates.T
-        ]
-        gains = to_host(xp.stack(savings, axis=1))
+        gains = self.gains(candidates)
         rows = candidates[np.arange(len(candidates)), self.choose(gains)]
         self._closest = self.lowered(self._closest, rows)
         return np.where(gains.any(axis=1), rows, -1)
+
+    def gains(self, candidates: HostArray) -> HostArray:
+        """(B, T): how much each of those rows would lower its run's total."""
+        xp, costs = self._data.xp, self._closest
+        savings = [xp.sum(costs - self.lowered(costs, rows), axis=1) for rows in candidates.T]
+        return to_host(xp.stack(savings, axis=1))
 
     @staticmethod
     def choose(gains: HostArray) -> HostArray:

@@ -37,6 +37,10 @@ class Storage:
         """A table in the form that the other methods take."""
         return X
 
+    def map_frame(self, X: Any, function: Callable[[Any], Any], dtype: Any) -> Any:
+        """A frame that is not in memory as an array, by a function of its parts; else ``X``."""
+        return X
+
     def gathered(self, x: Array) -> Array:
         """``x`` in one piece."""
         return x
@@ -104,7 +108,10 @@ def storage_of(x: object) -> Storage:
 
 
 def to_host(x: Array) -> HostArray:
-    """``x`` as a NumPy array: a view where it is in host memory, and otherwise a copy."""
+    """``x`` as a NumPy array: a view where it is in host memory, and otherwise a copy.
+
+    A sparse matrix stays as it is.
+    """
     return x if isinstance(x, np.ndarray) else host_array(storage_of(x).gathered(x))
 
 
@@ -128,7 +135,8 @@ class ArrayLocation:
 
     @classmethod
     def of(cls, x: Array) -> "ArrayLocation":
-        return cls(namespace(x), compat.device(x), place(x))
+        xp = namespace(x)
+        return cls(xp, "cpu" if xp is np else compat.device(x), place(x))
 
     def move_here(self, x: Array) -> Array:
         """``x`` in this library and on this device, with floats as wide as they come here."""

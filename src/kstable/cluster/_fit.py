@@ -4,15 +4,43 @@ import warnings
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from kstable.backend import to_host
 from kstable.cluster._provenance import Provenance
 from kstable.cluster._result import Clustering, clustering_fields
+from kstable.engine import _starts
+from kstable.engine._category_starts import cao, huang
 from kstable.engine._engine import Engine
 from kstable.engine._lloyd import total_inertia
 from kstable.engine._options import Options
 from kstable.engine._plans import Plan, run_batch
 from kstable.inputs import _arguments
 from kstable.inputs._conversion import as_weights
+from kstable.inputs._seed import Seed
 from kstable.metrics._definition import CodedTable
+
+
+def given_starts(table: CodedTable, init: Any) -> _starts.Starts:
+    centers = table.coding.metric.coded_centers(table.coding, init, "init")
+    return _starts.given(lambda run: centers)
+
+
+def category_starts(
+    table: CodedTable, init: Any, n_init: int, seed: Seed
+) -> tuple[_starts.Starts, int]:
+    """Where the runs of k-modes or k-prototypes begin, and how many there are."""
+    if not isinstance(init, str):
+        return given_starts(table, init), 1
+    drawn, metric = {**_starts.DRAWN, "huang": huang}, table.coding.metric
+    if _arguments.one_of(init.lower(), "init", (*drawn, "cao")) != "cao":
+        return drawn[init.lower()](seed), n_init
+    if not metric.layout:
+        return cao(table.values, metric.levels), 1
+    # It knows nothing of the numbers, so the other runs begin by k-means++.
+    levels = metric.layout.levels
+    first = cao(to_host(table.values)[:, np.flatnonzero(levels)], max(levels))
+    return _starts.first_by(first, _starts.plus_plus(seed)), n_init
 
 
 def best_fit(
@@ -36,7 +64,9 @@ def best_fit(
         engine.progress.expect(plan.n_runs - spare_runs)
         data = engine.data
         if plan.tol:  # as in scikit-learn, it is relative to the columns' mean variance
-            plan = replace(plan, tol=plan.tol * total_inertia(data) / (n * d))
+            plan = replace(
+                plan, tol=plan.tol * total_inertia(data) * data.metric.divisor(d) / (n * d)
+            )
         (run,) = engine.run(plan)
         if engine.work is not data:  # the winner runs again, in the table's own columns
             (run,) = run_batch(data, plan, range(run.number, run.number + 1), engine.progress)

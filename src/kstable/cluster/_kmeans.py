@@ -3,20 +3,22 @@
 from typing import Any
 
 from kstable.backend import Backend
-from kstable.cluster._fit import best_fit
+from kstable.cluster._fit import best_fit, given_starts
 from kstable.cluster._provenance import Provenance
 from kstable.cluster._result import Clustering
 from kstable.engine import _starts
 from kstable.engine._options import Options
 from kstable.engine._plans import Plan
 from kstable.inputs import _arguments
-from kstable.metrics._euclidean import EUCLIDEAN
+from kstable.metrics._definition import metric_names
 
 
 def kmeans(
     X: Any,
     k: int,
     *,
+    metric: str | None = None,
+    nan_policy: str = "raise",
     init: Any = "k-means++",
     n_init: int = 10,
     algorithm: str = "hartigan",
@@ -34,9 +36,15 @@ def kmeans(
     Parameters
     ----------
     X : array, data frame or SciPy sparse matrix of shape (n, d)
-        Finite real numbers, from any array API library. It is never written to.
+        Real numbers, from any array API library. It is never written to, and stays sparse if it is.
     k : int
         The number of clusters, from 1 to n.
+    metric : "euclidean", "cosine" or "correlation"
+        The last two cluster the rows by direction, with unit vectors as centres, and the sum of
+        1 - cos as the inertia. Correlation first subtracts each row's own mean. The default
+        is "euclidean", unless the table was prepared for one of these.
+    nan_policy : "raise" or "omit"
+        With "omit", NaN is a gap, which adds nothing to a distance or to a centre.
     init : "k-means++", "random" or array of shape (k, d)
         Greedy k-means++, k random rows, or the starting centres (then there is one run).
     n_init : int
@@ -44,6 +52,7 @@ def kmeans(
     algorithm : "hartigan" or "lloyd"
         With "hartigan", Lloyd's iterations are followed by moves of single rows, until no such
         move lowers the sum of squares. That finds better clusterings, most of all on wide data.
+        The moves are for the Euclidean metric without gaps; other fits end with the iterations.
     max_iter : int
         The most iterations of one run, and separately the most rounds of moves.
     tol : float
@@ -82,13 +91,13 @@ def kmeans(
     arguments = dict(locals())
     options = Options.of(arguments)
     k, n_init = _arguments.positive_integer(k, "k"), _arguments.positive_integer(n_init, "n_init")
+    table = options.coded(X, metric_names("interval"))
     if isinstance(init, str):
         starts = _starts.DRAWN[_arguments.one_of(init, "init", (*_starts.DRAWN,))](options.seed)
     else:
-        starts, n_init = _starts.given(lambda run: init), 1
+        starts, n_init = given_starts(table, init), 1
     hartigan = _arguments.one_of(algorithm, "algorithm", ("hartigan", "lloyd")) == "hartigan"
     limits = options.max_iter, _arguments.non_negative(tol, "tol")
     plan = Plan(k, starts, n_init, n_init, hartigan, *limits)
     provenance = Provenance.of("kmeans", arguments | {"n_init": n_init}, options.seed, hold=False)
-    table = EUCLIDEAN.encoded(X, "X")
     return best_fit(table, plan, sample_weight, options, provenance, repeatable=True)

@@ -2,16 +2,14 @@
 
 from typing import Any
 
-from kstable.backend import Backend, to_host
-from kstable.cluster._fit import best_fit
+from kstable.backend import Backend
+from kstable.cluster._fit import best_fit, category_starts
 from kstable.cluster._provenance import Provenance
 from kstable.cluster._result import Clustering
-from kstable.engine import _starts
-from kstable.engine._cao import cao
 from kstable.engine._options import Options
 from kstable.engine._plans import Plan
 from kstable.inputs import _arguments
-from kstable.metrics._definition import CodedTable, metric_names
+from kstable.metrics._definition import metric_names
 
 
 def kmodes(
@@ -47,9 +45,9 @@ def kmodes(
         The default is the one that minimises the metric: the median for "asd".
     missing : optional
         A value that means missing, as NaN and None always do.
-    init : "k-means++", "random", "cao" or array of shape (k, d)
-        Rows drawn by their distance, k random rows, Cao's choice of rows, or centres in the
-        values of ``X``. With the last two there is one run.
+    init : "k-means++", "random", "huang", "cao" or array of shape (k, d)
+        Rows drawn by their distance, k random rows, Huang's or Cao's choice of rows, or centres in
+        the values of ``X``. With the last two there is one run.
     n_init, max_iter, sample_weight, rng, backend, n_threads, progress, executor
         As in `kmeans`.
 
@@ -68,22 +66,8 @@ def kmodes(
     arguments = dict(locals())
     options = Options.of(arguments)
     k, n_init = _arguments.positive_integer(k, "k"), _arguments.positive_integer(n_init, "n_init")
-    table = options.coded(X, metric_names(categorical=True))
-    if not isinstance(init, str):
-        starts, n_init = _given(table, init), 1
-    elif _arguments.one_of(init, "init", (*_starts.DRAWN, "cao")) == "cao":
-        starts, n_init = cao(table.values), 1
-    else:
-        starts = _starts.DRAWN[init](options.seed)
+    table = options.coded(X, metric_names("nominal", "ordinal"))
+    starts, n_init = category_starts(table, init, n_init, options.seed)
     plan = Plan(k, starts, n_init, n_init, False, options.max_iter)
     provenance = Provenance.of("kmodes", arguments | {"n_init": n_init}, options.seed, hold=False)
     return best_fit(table, plan, sample_weight, options, provenance)
-
-
-def _given(table: CodedTable, init: Any) -> _starts.Starts:
-    given = table.coding.encoded(init, "init", table.values.shape[1])
-    codes = to_host(given.values)
-    if given.coding.categories and codes.max() >= table.coding.metric.levels:
-        row, column = divmod(int(codes.argmax()), codes.shape[1])
-        raise ValueError(f"init has a value at {given._cell(row, column)} that X does not have")
-    return _starts.given(lambda run: codes)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from kstable.inputs._frames import is_frame
 from kstable.inputs._seed import Seed
 from kstable.inputs._table import Table
 
@@ -32,6 +33,7 @@ class Provenance:
     def of(cls, function: str, arguments: dict[str, Any], seed: Seed, hold: bool) -> "Provenance":
         """From a public function's arguments. Without ``hold``, it does not keep ``X`` alive."""
         X, given = arguments["X"], (own for own in arguments.items() if own[1] is not None)
+        given = (own for own in given if own[0] != "nan_policy" or own[1] != "raise")
         shown = [f"{name}={_literal(name, own)}" for name, own in given if name not in _UNSHOWN]
         rng = "rng" if seed.number is None else seed.number
         data: Callable[[], Any] = (lambda: X) if hold else _nothing
@@ -48,13 +50,17 @@ class Provenance:
 def _literal(name: str, value: Any) -> str:
     """An array stands for itself by the argument's name."""
     value = value.item() if isinstance(value, np.generic) else value
-    spelled = isinstance(value, str | int | float) or name == "k"
+    spelled = (
+        isinstance(value, str | int | float)
+        or name == "k"
+        or (name == "categorical" and isinstance(value, list))
+    )
     return repr(value) if spelled else name
 
 
 def row_names(X: Any) -> Sequence[str] | None:
     if isinstance(X, Table):
         return X.row_names
-    index = getattr(X, "index", None) if hasattr(X, "columns") else None
+    index = getattr(X, "index", None) if is_frame(X) else None
     counting = getattr(index, "start", None) == 0 and getattr(index, "step", None) == 1
     return None if index is None or counting else [*map(str, index.tolist())]

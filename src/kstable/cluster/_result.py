@@ -16,13 +16,13 @@ from kstable.engine._options import Options
 from kstable.engine._plans import Run
 from kstable.inputs._alleles import aligned
 from kstable.inputs._table import Table
-from kstable.metrics._definition import Coding
+from kstable.metrics._definition import CodedTable, Coding
 from kstable.metrics._euclidean import EUCLIDEAN
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Clustering(Frozen):
-    """A partition of the rows, as `kmeans` and `kmodes` give it. It is immutable, and pickles.
+    """A partition of the rows, as `kmeans` and its kin give it. It is immutable, and pickles.
 
     Attributes
     ----------
@@ -30,7 +30,7 @@ class Clustering(Frozen):
         Each row's cluster, from 0, in the input's array library and on its device.
     centers : array of shape (k, d), float64
         The clusters' centres, likewise. They are float32 where the library has no float64.
-        Those of `kmodes` are in the table's own values.
+        Those of `kmodes` and `kprototypes` are in the table's own values.
     inertia : float
         The weighted sum of the rows' distances to their centres, which for k-means are squared.
     n_iter : int
@@ -56,6 +56,8 @@ class Clustering(Frozen):
     _provenance: Provenance = field(default_factory=Provenance, kw_only=True)
     _lineage: tuple[int, ...] | None = field(default=None, kw_only=True)
     """Numbers that the clusters keep from k to k, and that decide their colours."""
+    _coded_inertia: float = field(default=np.nan, kw_only=True)
+    """In the units of the fit, where it cannot underflow. It is not saved."""
 
     def _from_version_1(self, state: dict[str, Any]) -> None:
         state["_provenance"], state["_coding"] = state.pop("_origin"), state["_coding"] or EUCLIDEAN
@@ -102,20 +104,25 @@ class Clustering(Frozen):
         >>> fit.predict([[2.0], [7.0]]).tolist()
         [0, 1]
         """
-        d = self._exact_centers.shape[1]
-        if self._alleles and isinstance(Y, Table):
-            Y = aligned(Y, self._alleles)
-        table = self._coding.encoded(Y, "Y", d)
-        if table.values.shape[1] != d:
-            raise ValueError(f"Y has {table.values.shape[1]} columns, but the fit has {d}")
-        names = zip(table.column_names or (), self._column_names or (), strict=False)
-        for column, (found, fitted) in enumerate(names):
-            if found != fitted:
-                raise ValueError(f"column {column} of Y is {found!r}, but was {fitted!r} in X")
+        table = self._coded(Y, "Y")
         backend = self._asked_backend if backend is None else backend
         threads = self._n_threads if n_threads is None else n_threads
         options = Options.of({"backend": backend, "n_threads": threads})
         return nearest(table, "Y", self._exact_centers, options)
+
+    def _coded(self, Y: Any, name: str) -> CodedTable:
+        """New rows, checked against the columns of the fit."""
+        d = self._exact_centers.shape[1]
+        if self._alleles and isinstance(Y, Table):
+            Y = aligned(Y, self._alleles)
+        table = self._coding.encoded(Y, name, d)
+        if table.values.shape[1] != d:
+            raise ValueError(f"{name} has {table.values.shape[1]} columns, but the fit has {d}")
+        names = zip(table.column_names or (), self._column_names or (), strict=False)
+        for column, (found, fitted) in enumerate(names):
+            if found != fitted:
+                raise ValueError(f"column {column} of {name} is {found!r}, but was {fitted!r} in X")
+        return table
 
 
 def clustering_fields(engine: Engine, run: Run, provenance: Provenance) -> dict[str, Any]:
@@ -126,7 +133,8 @@ def clustering_fields(engine: Engine, run: Run, provenance: Provenance) -> dict[
     return {
         "labels": location.move_here(data.xp.astype(run.labels, data.xp.int32)),
         "centers": shown if as_text else location.move_here(shown),
-        "inertia": run.inertia,
+        "inertia": table.coding.reported(run.inertia),
+        "_coded_inertia": run.inertia,
         "n_iter": run.n_iter,
         "converged": run.converged,
         "backend": engine.backend.name,

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from kstable.backend import Array, Backend, Data, HostArray, resolve, to_host
+from kstable.backend import Array, Backend, Data, HostArray, is_sparse, resolve, to_host
 from kstable.engine import _rotation
 from kstable.engine._batch import Batch
-from kstable.engine._loading import loaded
+from kstable.engine._loading import load, loaded
 from kstable.engine._options import Options
 from kstable.engine._plans import Plan, Run, compact, run_batch, winners
 from kstable.engine._progress import Progress
@@ -26,7 +26,7 @@ class Engine:
     progress: Progress
     data: Data
     work: Data
-    """What ensembles run on: ``data``, or its rotation into fewer columns."""
+    """What ensembles run on: ``data``, or the same rows in fewer columns."""
     workers: Any = None
     """Those of the executor, each of which has an engine of its own on the rows of ``work``."""
 
@@ -53,14 +53,13 @@ class Engine:
             if whole is None:  # its chunks are on the executor's workers already
                 yield engine
                 return
-            pays = metric.sum_of_squares and _rotation.pays(data.n, data.d, runs)
-            if pays and (rows := _rotation.rotated(whole, data)) is not None:
-                work = backend.load(whole := rows, metric=metric, n_threads=options.n_threads)
+            if (rows := _rotation.narrowed(whole, data, runs)) is not None:
+                work = load(whole := rows, metric, backend, options.n_threads)
                 engine = replace(engine, work=stack.enter_context(closing(work)))
             if workers is not None:
                 bare = CodedTable(to_host(whole), coding=table.coding)
-                load = partial(_loaded_there, bare, backend, options.n_threads)
-                workers.share(load, bare.values.nbytes)
+                there = partial(_loaded_there, bare, backend, options.n_threads)
+                workers.share(there, 12 * whole.nnz if is_sparse(whole) else bare.values.nbytes)
             yield replace(engine, workers=workers)
 
     def run(self, plan: Plan) -> list[Run]:

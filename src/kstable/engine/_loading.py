@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from kstable.backend import Array, Backend, Data, HostArray, on_device_of, to_host
+from kstable.backend import Array, Backend, Data, HostArray, Metric, on_device_of, to_host
+from kstable.backend._sparse import densified
 from kstable.inputs._conversion import as_table, refuse_values
 from kstable.metrics._definition import CodedTable
 
@@ -24,10 +25,18 @@ def loaded(
     if X is None and (X := backend.whole_table(table.values)) is None:
         X = table.values
     metric = table.coding.metric
-    with on_device_of(X), closing(backend.load(X, metric=metric, n_threads=n_threads)) as data:
+    X = X if backend.takes_sparse else densified(X, name, f"the {backend.name} backend")
+    with on_device_of(X), closing(load(X, metric, backend, n_threads)) as data:
         if not data.largest <= value_limit(data):
-            refuse_values(table, name, value_limit(data))
+            refuse_values(table, name, value_limit(data), metric.allows_gaps)
         yield data
+
+
+def load(X: Array, metric: Metric, backend: Backend, n_threads: int | None) -> Data:
+    data = backend.load(X, metric=metric.kernels, n_threads=n_threads)
+    if metric.kernels is not metric:
+        data.metric = metric
+    return data
 
 
 def value_limit(data: Data) -> float:
@@ -44,7 +53,7 @@ def as_centers(given: Any, k: int, data: Data, name: str) -> HostArray:
             f"{data.d} columns need ({k}, {data.d})"
         )
     centers = to_host(table.values)
-    if data.metric.allows_gaps:
+    if data.metric.levels:
         return centers
-    refuse_values(replace(table, values=centers), name, value_limit(data))
+    refuse_values(replace(table, values=centers), name, value_limit(data), data.metric.allows_gaps)
     return centers.astype(np.float64)

@@ -34,4 +34,4 @@ def inertia(
         placed = _on_backend(centers, data)
         costs = data.distances(placed, data.nearest(placed))[0, :]
         total = ordered_sum(costs if weights is None else costs * data.asarray(weights))
-        return float(total) / data.metric.divisor(data.d)
+        return float(table.coding.reported(float(total) / data.metric.divisor(data.d)))

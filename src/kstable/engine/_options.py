@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from kstable.backend import Backend
-from kstable.inputs._arguments import positive_integer
+from kstable.inputs._arguments import one_of, positive_integer
 from kstable.inputs._conversion import with_names
 from kstable.inputs._seed import Seed
 from kstable.metrics._definition import CodedTable, metric_named, metric_names
 
 
 class Options(NamedTuple):
-    """`kmeans` and `kmodes` say what each means. The first four change no result."""
+    """`kmeans`, `kmodes` and `kprototypes` say what each means. The first four change no result."""
 
     backend: str | Backend = "auto"
     n_threads: int | None = None
@@ -22,6 +22,9 @@ class Options(NamedTuple):
     center: str | None = None
     missing: Any = None
     seed: Seed = Seed(0)
+    nan_policy: str = "raise"
+    categorical: Any = None
+    gamma: float | None = None
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> "Options":
@@ -33,12 +36,21 @@ class Options(NamedTuple):
             given["n_threads"] = positive_integer(given["n_threads"], "n_threads")
         if "max_iter" in given:
             given["max_iter"] = positive_integer(given["max_iter"], "max_iter")
+        one_of(given.get("nan_policy", "raise"), "nan_policy", ("raise", "omit"))
         if "rng" in arguments:
             given["seed"] = Seed.of(arguments["rng"])
         return cls(**given)
 
     def coded(self, X: Any, among: Sequence[str] = ()) -> CodedTable:
         """``X`` checked and coded. The default metric is its own, or else the first ``among``."""
+        if isinstance(X, CodedTable):
+            return X
         among = among or metric_names()
-        name = (with_names(X).metric or among[0]) if self.metric is None else self.metric
-        return metric_named(name, among).learn(name, X, self.center, self.missing)
+        table, options = with_names(X), self
+        own = table.metric if table.metric and table.metric in among else among[0]
+        name = own if self.metric is None else self.metric
+        if getattr(table._recipe, "missing", None) == "omit":
+            options = self._replace(nan_policy="omit")
+        if name != "mixed" and (self.categorical is not None or self.gamma is not None):
+            raise ValueError("categorical and gamma need the metric 'mixed'")
+        return metric_named(name, among).learn(name, table, options)

@@ -1,15 +1,31 @@
-"""Rotating a wide table into the span of its rows, which keeps every distance."""
+"""A wide table in fewer columns, with every distance kept: most often, the span of its rows."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from kstable.backend import Array, Data, to_host
+from kstable.backend import Array, Data, is_sparse, to_host
 from kstable.backend._arrays import triangular_factor
+from kstable.backend._sparse import dense
 from kstable.backend._storage import ArrayLocation
 
 _BLOCK = 2**23  # elements that are factored at once
 _CLOSE = 2.0**-12
+
+
+def narrowed(X: Array, data: Data, runs_by_k: Mapping[int, int]) -> Array | None:
+    """The rows in fewer columns, if that repays itself over so many runs."""
+    (n, d), rotates = X.shape, data.metric.sum_of_squares
+    if not is_sparse(X):
+        return rotated(X, data) if rotates and pays(n, d, runs_by_k) else None
+    if d < n or not any(runs_by_k.values()):
+        return None
+    used = np.flatnonzero(np.bincount(X.indices, minlength=1))
+    cost = X.nnz + 8 * used.size  # of a pass, for each centre
+    passes = {k: runs * cost // max(n * used.size, 1) for k, runs in runs_by_k.items()}
+    if rotates and n * n <= 4 * cost and pays(n, used.size, passes):
+        return rotated(X[:, used], data)
+    return X[:, used] if 0 < used.size <= d // 2 else None
 
 
 def pays(n: int, d: int, runs_by_k: Mapping[int, int]) -> bool:
@@ -24,10 +40,12 @@ def rotated(X: Array, data: Data) -> Array | None:
     if data.dtype != xp.float64:
         return None
     location = ArrayLocation.of(data.take(np.array([0])))
-    step = max(4 * n, _BLOCK // n)
+    step = max(4 * n, _BLOCK // (8 * n if is_sparse(X) else n))
     factors: list[Array] = []
     for start in range(0, d, step):
-        columns = xp.astype(location.move_here(X[:, start : min(start + step, d)]), xp.float64)
+        columns = xp.astype(
+            location.move_here(dense(X[:, start : min(start + step, d)])), xp.float64
+        )
         columns = columns - columns[:1, :]  # exact for close values, unlike the mean
         columns -= xp.mean(columns, axis=0)
         factors = [triangular_factor(xp.concat([*factors, columns.T]))]

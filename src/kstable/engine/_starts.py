@@ -82,6 +82,16 @@ def plus_plus(streams: Streams) -> Starts:
     return starts
 
 
+def first_by(first: Starts, others: Starts) -> Starts:
+    """Run 0 starts in a way of its own."""
+
+    def starts(data: Data, k: int, runs: range, weights: Any, progress: Progress) -> Array:
+        parts = [(first, runs[:1]), (others, runs[1:])] if 0 in runs else [(others, runs)]
+        return data.xp.concat([way(data, k, own, weights, progress) for way, own in parts if own])
+
+    return starts
+
+
 DRAWN = {"k-means++": plus_plus, "random": random_rows}
 
 

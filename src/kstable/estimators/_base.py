@@ -16,75 +16,87 @@ from kstable.cluster._result import Clustering
 from kstable.engine import _measure
 from kstable.engine._options import Options
 from kstable.estimators._distances import all_distances
-from kstable.inputs._conversion import as_table, as_weights, densified
+from kstable.inputs._conversion import as_table, as_weights
 from kstable.inputs._table import Table
-from kstable.metrics._definition import CodedTable
-from kstable.metrics._euclidean import EUCLIDEAN
+from kstable.metrics._definition import CodedTable, Coding, metric_named
 
 
 class CentroidEstimator(TransformerMixin, ClusterMixin, BaseEstimator):  # type: ignore[misc]
     """What an estimator can do once it has centres."""
 
     backend: str | Backend
+    # For pickles from before these, and for centres that the user sets with no fit.
+    metric: str = "euclidean"
+    nan_policy: str = "raise"
+    n_threads: int | None = None
+    _coding: Coding | None = None
 
-    def _checked(self, X: Any, *, reset: bool) -> CodedTable:
+    def _options(self, **more: Any) -> Options:
+        names = "backend", "n_threads", "metric", "nan_policy"
+        return Options.of({name: getattr(self, name) for name in names} | more)
+
+    def _checked(self, X: Any, *, reset: bool) -> Table:
         """``X`` after scikit-learn's checks, with its type and its array library kept."""
         if isinstance(X, Table):
             X = as_table(X, "X").values
-        if is_array(X) and not isinstance(X, np.ndarray):
-            table = EUCLIDEAN.encoded(X, "X")
+        if hasattr(X, "columns") or (is_array(X) and not isinstance(X, np.ndarray)):
+            table = as_table(X, "X")
             validate_data(self, detached(X), reset=reset, skip_check_array=True)
             return table
-        X = densified(X, "X")
-        if np.ma.is_masked(X):
-            as_table(X, "X")
+        if np.ma.is_masked(X) or (isinstance(X, np.ndarray) and X.dtype.kind == "V"):
+            X = as_table(X, "X").values
         # The backend finds NaN on its own pass, and the message then names the cell.
-        values = validate_data(self, X, reset=reset, dtype="numeric", ensure_all_finite=False)
-        names = getattr(self, "feature_names_in_", None)
-        return EUCLIDEAN.encoded(Table(values, None, None if names is None else list(names)), "X")
+        checks = {"dtype": "numeric", "ensure_all_finite": False, "accept_sparse": "csr"}
+        return Table(validate_data(self, X, reset=reset, **checks))
 
     def _adopt(self, fit: Clustering, table: Table) -> None:
-        self._exact_centers = fit._exact_centers
+        self._exact_centers, self._coding = fit._exact_centers, fit._coding
         self.cluster_centers_ = _like(table.values, fit.centers)
+        self._fitted_centers = to_host(self.cluster_centers_).copy()
         self.labels_ = fit.labels.copy() if isinstance(fit.labels, np.ndarray) else fit.labels
         self.inertia_ = fit.inertia
         self.n_iter_ = fit.n_iter
 
-    def _centers(self) -> HostArray:
-        """The float64 centres behind ``cluster_centers_``, unless the user has changed those."""
+    def _coded(self, X: Any) -> tuple[CodedTable, HostArray]:
+        """New rows, and the exact centres behind ``cluster_centers_``, unless those were edited."""
         check_is_fitted(self)
-        shown = to_host(self.cluster_centers_)
-        exact = getattr(self, "_exact_centers", shown)
-        return exact if np.array_equal(exact.astype(shown.dtype), shown) else shown
+        coding = self._coding or Coding(metric_named(self.metric)(self.metric))
+        shown, centers = to_host(self.cluster_centers_), getattr(self, "_exact_centers", None)
+        fitted = getattr(self, "_fitted_centers", None)
+        if centers is None or not np.array_equal(
+            centers.astype(shown.dtype) if fitted is None else fitted, shown, equal_nan=True
+        ):
+            centers = coding.metric.coded_centers(coding, shown, "the array of centres")
+        return coding.encoded(self._checked(X, reset=False), "X"), centers
 
     def predict(self, X: Any) -> Array:
         """The nearest centre of each row of ``X``."""
-        centers = self._centers()
-        return _measure.nearest(self._checked(X, reset=False), "X", centers, Options(self.backend))
+        table, centers = self._coded(X)
+        return _measure.nearest(table, "X", centers, self._options())
 
     def transform(self, X: Any) -> Array:
-        """The (n, k) distances from the rows of ``X`` to the centres."""
-        centers = self._centers()
-        table = self._checked(X, reset=False)
+        """The (n, k) distances from the rows of ``X`` to the centres; by angle, 1 - cos."""
+        table, centers = self._coded(X)
         with on_device_of(table.values):
             return all_distances(table, centers, _is_float32(table.values))
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """Minus the weighted sum of squared distances to the nearest centres."""
-        centers = self._centers()
-        table = self._checked(X, reset=False)
+        """Minus the inertia of the rows of ``X`` under their nearest centres."""
+        table, centers = self._coded(X)
         weights = as_weights(sample_weight, table.values.shape[0])
-        return -_measure.inertia(table, centers, weights, Options(self.backend))
+        return -_measure.inertia(table, centers, weights, self._options())
 
     def get_feature_names_out(self, input_features: Any = None) -> HostArray:
         """The names of the columns of `transform`: kmeans0, kmeans1 and so on."""
-        k, prefix = len(self._centers()), type(self).__name__.lower()
+        check_is_fitted(self)
+        k, prefix = self.cluster_centers_.shape[0], type(self).__name__.lower()
         OneToOneFeatureMixin.get_feature_names_out(self, input_features)  # which checks them
         return np.array([f"{prefix}{j}" for j in range(k)], dtype=object)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self.nan_policy == "omit"
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 

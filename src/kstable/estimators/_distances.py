@@ -2,26 +2,49 @@
 
 import numpy as np
 
-from kstable.backend import Array, HostArray
+from kstable.backend import Array, HostArray, is_sparse
 from kstable.backend._arrays import widest_float
 from kstable.backend._storage import ArrayLocation
 from kstable.inputs._conversion import refuse_values
-from kstable.inputs._table import Table
+from kstable.metrics._definition import CodedTable
 
 _BLOCK = 2**19  # elements in the largest temporary array
 
 
-def all_distances(table: Table, centers: HostArray, narrow: bool) -> Array:
+def all_distances(table: CodedTable, centers: HostArray, narrow: bool) -> Array:
     """(n, k): every distance, in float32 if ``narrow``."""
-    location = ArrayLocation.of(table.values)
-    xp, (n, d) = location.xp, table.values.shape
+    location, X, metric = ArrayLocation.of(table.values), table.values, table.coding.metric
+    xp, (n, d) = location.xp, X.shape
     wide = widest_float(xp, location.device)
-    refuse_values(table, "X", (float(xp.finfo(wide).max) / (16 * d)) ** 0.5)
+    refuse_values(table, "X", (float(xp.finfo(wide).max) / (16 * d)) ** 0.5, metric.allows_gaps)
     placed = location.move_here(centers.astype(np.float64))
-    step = max(1, _BLOCK // max(d, len(centers)))
-    blocks = (xp.astype(table.values[i : min(i + step, n), :], wide) for i in range(0, n, step))
-    parts = [xp.sqrt(_squared_distances(xp, rows, placed)) for rows in blocks]
-    return xp.concat([xp.astype(part, xp.float32) for part in parts] if narrow else parts)
+
+    def part(rows: Array) -> Array:
+        if is_sparse(rows):
+            squares = _of_sparse(rows.astype(np.float64), placed)
+        elif metric.allows_gaps:
+            each = (metric.distance(xp, xp.astype(rows, wide), own) for own in xp.unstack(placed))
+            squares = xp.stack([*each], axis=1)
+        else:
+            squares = _squared_distances(xp, xp.astype(rows, wide), placed)
+        lengths = (
+            squares / 2 if metric.divisor(d) == 2 else xp.sqrt(squares) * (table.coding.scale or 1)
+        )
+        return xp.astype(lengths, xp.float32) if narrow else lengths
+
+    step = n if is_sparse(X) else max(1, _BLOCK // max(d, len(centers)))
+    return xp.concat([part(X[i : min(i + step, n), :]) for i in range(0, n, step)])
+
+
+def _of_sparse(rows: Array, centers: HostArray) -> HostArray:
+    """By a product, and from differences for a pair where that lost digits."""
+    sizes = rows.multiply(rows).sum(axis=1)[:, None] + (centers**2).sum(axis=1)
+    squares = sizes - 2 * (rows @ centers.T)
+    for i, j in np.argwhere(squares < sizes * 2.0**-16):
+        own, steps = slice(*rows.indptr[i : i + 2]), centers[j].copy()
+        steps[rows.indices[own]] -= rows.data[own]
+        squares[i, j] = steps @ steps
+    return np.asarray(squares)
 
 
 def _squared_distances(xp: Array, rows: Array, centers: Array) -> Array:

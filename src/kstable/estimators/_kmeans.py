@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from functools import partial
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -11,12 +12,12 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
 from kstable.backend import Array, Backend
-from kstable.cluster._fit import best_fit
+from kstable.cluster._fit import best_fit, given_starts
 from kstable.cluster._provenance import Provenance
 from kstable.engine import _starts
-from kstable.engine._options import Options
 from kstable.engine._plans import Plan
 from kstable.estimators._base import CentroidEstimator, all_or_nothing
+from kstable.metrics._definition import CodedTable, metric_names
 
 
 class InvalidParameterError(ValueError, TypeError):
@@ -65,7 +66,8 @@ class KMeans(CentroidEstimator):
     Parameters
     ----------
     n_clusters, init, n_init, max_iter, tol, random_state
-        As in scikit-learn. One ``random_state`` draws the same starts in both libraries.
+        As in scikit-learn. One ``random_state`` draws the same starts in both libraries, unless
+        distances tie, as they often do among binary values or ratings.
     verbose : int
         If not 0, draw a progress bar.
     copy_x : bool
@@ -73,7 +75,7 @@ class KMeans(CentroidEstimator):
     algorithm : "lloyd", "elkan" or "hartigan"
         The first two give Lloyd's result, and the backend picks its own bounds. The third goes
         on to move single rows, as `kstable.kmeans` does.
-    backend : str
+    metric, nan_policy, backend, n_threads
         As in `kstable.kmeans`.
 
     Attributes
@@ -102,6 +104,9 @@ class KMeans(CentroidEstimator):
         copy_x: bool = True,
         algorithm: str = "lloyd",
         backend: str | Backend = "auto",
+        metric: str = "euclidean",
+        nan_policy: str = "raise",
+        n_threads: int | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.init = init
@@ -113,6 +118,9 @@ class KMeans(CentroidEstimator):
         self.copy_x = copy_x
         self.algorithm = algorithm
         self.backend = backend
+        self.metric = metric
+        self.nan_policy = nan_policy
+        self.n_threads = n_threads
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Cluster the rows of ``X``. ``y`` is ignored."""
@@ -123,18 +131,21 @@ class KMeans(CentroidEstimator):
                     f"Got {value!r} instead."
                 )
         with all_or_nothing(self):
-            table = self._checked(X, reset=True)
+            given, options = (
+                self._checked(X, reset=True),
+                self._options(progress=bool(self.verbose)),
+            )
+            table = options.coded(given, metric_names("interval"))
             if (n := table.values.shape[0]) < self.n_clusters:
                 raise ValueError(f"n_samples={n} should be >= n_clusters={self.n_clusters}.")
-            starts, n_runs = self._starts(table.values)
+            starts, n_runs = self._starts(given.values, table)
             limits = int(self.max_iter), float(self.tol)
             hartigan = self.algorithm == "hartigan"
             plan = Plan(int(self.n_clusters), starts, n_runs, n_runs, hartigan, *limits)
-            options = Options(self.backend, None, bool(self.verbose))
             fit = best_fit(
                 table, plan, sample_weight, options, Provenance(), warning=ConvergenceWarning
             )
-        self._adopt(fit, table)
+        self._adopt(fit, given)
         return self
 
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
@@ -145,16 +156,17 @@ class KMeans(CentroidEstimator):
         """Fit, and return the distances from the rows to the centres."""
         return self.fit(X, sample_weight=sample_weight).transform(X)
 
-    def _starts(self, X: Array) -> tuple[_starts.Starts, int]:
+    def _starts(self, X: Array, table: CodedTable) -> tuple[_starts.Starts, int]:
         """Where the runs begin, and how many there are. All draw from one stream, in turn."""
         stream, init, k = check_random_state(self.random_state), self.init, self.n_clusters
         if callable(init):
-            starts, usual = _starts.given(lambda run: init(X, k, random_state=stream)), 10
+            coded = partial(table.coding.metric.coded_centers, table.coding, name="init")
+            starts, usual = _starts.given(lambda run: coded(init(X, k, random_state=stream))), 10
         elif not isinstance(init, str):
             if self.n_init not in ("auto", 1):
                 message = f"init gives the centres, so there is one run, not n_init={self.n_init}"
                 warnings.warn(message, RuntimeWarning, stacklevel=3)
-            return _starts.given(lambda run: init), 1
+            return given_starts(table, init), 1
         elif init == "random":
             starts, usual = _starts.random_rows(lambda run: stream), 10
         else:

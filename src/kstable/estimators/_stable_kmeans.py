@@ -6,6 +6,8 @@ import numpy as np
 
 from kstable.backend import Backend, HostArray
 from kstable.estimators._base import CentroidEstimator, all_or_nothing, as_rng
+from kstable.inputs._arguments import one_of
+from kstable.metrics._definition import metric_names
 from kstable.selection._choose import choose_k
 
 
@@ -17,7 +19,7 @@ class StableKMeans(CentroidEstimator):
     k_range : sequence of int, optional
         The numbers to try. Those above the number of rows are left out. The default is 2 to 10,
         and more while the evidence grows.
-    rule, n_resamples, n_init, max_iter, backend
+    rule, n_resamples, n_init, max_iter, backend, metric, nan_policy, n_threads
         As in `kstable.choose_k`.
     random_state
         As in scikit-learn.
@@ -53,6 +55,9 @@ class StableKMeans(CentroidEstimator):
         max_iter: int = 300,
         random_state: Any = None,
         backend: str | Backend = "auto",
+        metric: str = "euclidean",
+        nan_policy: str = "raise",
+        n_threads: int | None = None,
     ) -> None:
         self.k_range = k_range
         self.rule = rule
@@ -61,6 +66,9 @@ class StableKMeans(CentroidEstimator):
         self.max_iter = max_iter
         self.random_state = random_state
         self.backend = backend
+        self.metric = metric
+        self.nan_policy = nan_policy
+        self.n_threads = n_threads
 
     @property
     def levels_(self) -> tuple[int, ...]:
@@ -75,6 +83,7 @@ class StableKMeans(CentroidEstimator):
         options = self.get_params(deep=False)
         ks, rng = options.pop("k_range"), options.pop("random_state")
         with all_or_nothing(self):
+            one_of(self.metric, "metric", (*metric_names("interval"),))
             table = self._checked(X, reset=True)
             if (n := table.values.shape[0]) < 2:
                 raise ValueError(f"n_samples={n} is too few to choose a number of clusters.")

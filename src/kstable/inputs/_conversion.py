@@ -1,26 +1,28 @@
 """Turning what the caller passed into checked arrays, or into an error that names the cause."""
 
-import math
-import sys
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from kstable.backend import Array, HostArray, to_host
-from kstable.backend._arrays import detached, is_array, namespace
+from kstable.backend._arrays import detached, is_array, is_sparse, namespace
+from kstable.backend._sparse import densified
 from kstable.backend._storage import storage_of
+from kstable.inputs._frames import column_labels, frame_cells, frame_numbers, is_frame
 from kstable.inputs._table import Table
-
-SPARSE_BUDGET = 2 * 2**30  # bytes that a sparse matrix may take once dense
 
 
 def as_table(X: Any, name: str) -> Table:
     """``X`` as a real, two-dimensional array in its own library, with any names that it has."""
     table = with_names(X)
-    values = as_rows(table.values, name)
-    if isinstance(values, np.ndarray) or not is_array(values):
+    values = _as_rows(table.values, frame_numbers, np.float64)
+    if is_sparse(values):
+        if values.dtype.kind not in "biuf":
+            raise TypeError(f"{name} must hold real numbers, not {values.dtype}")
+    elif isinstance(values, np.ndarray) or not is_array(values):
         values = _as_numbers(values, name, table)
     else:
         values = detached(values)
@@ -35,7 +37,25 @@ def as_table(X: Any, name: str) -> Table:
     return Table(values, table.row_names, table.column_names, _alleles=table._alleles)
 
 
+def as_cells(X: Any, name: str) -> Table:
+    """``X`` as a dense, two-dimensional array of values of any kind."""
+    table = with_names(X)
+    values = densified(_as_rows(table.values, frame_cells, object), name, "a metric of categories")
+    if isinstance(values, np.ma.MaskedArray) and values.mask.any():
+        values = np.where(values.mask, np.array(None), values.data)
+    elif is_array(values) and not isinstance(values, np.ndarray):
+        values = detached(values)
+    elif isinstance(values, list | tuple):  # NumPy would turn NaN into "nan", and 1 into "1"
+        cells = np.array(values, dtype=object)
+        values = np.array(values) if len({*map(type, cells.flat)} - {list}) == 1 else cells
+    else:
+        values = np.asarray(values)
+    check_shape(tuple(values.shape), name)
+    return replace(table, values=values)
+
+
 def with_names(X: Any) -> Table:
+    X = X.collect() if hasattr(X, "collect_schema") and hasattr(X, "collect") else X  # lazy Polars
     return X if isinstance(X, Table) else Table(X, column_names=_column_names(X))
 
 
@@ -48,31 +68,15 @@ def check_shape(shape: tuple[int, ...], name: str) -> None:
 
 
 def _column_names(X: Any) -> tuple[str, ...] | None:
-    columns = tuple(getattr(X, "columns", ()))
+    columns = tuple(column_labels(X))
     return columns if columns and all(isinstance(column, str) for column in columns) else None
 
 
-def as_rows(X: Any, name: str) -> Any:
-    return storage_of(X).as_rows(densified(X, name))
-
-
-def is_sparse(X: Any) -> bool:
-    return (sparse := sys.modules.get("scipy.sparse")) is not None and bool(sparse.issparse(X))
-
-
-def densified(X: Any, name: str) -> Any:
-    """``X``, made dense if it is a SciPy sparse matrix within the budget."""
-    if not is_sparse(X):
-        return X
-    size = math.prod(X.shape) * X.dtype.itemsize
-    if size > SPARSE_BUDGET:
-        raise ValueError(
-            f"{name} is sparse, and kstable needs it dense: {' x '.join(map(str, X.shape))} "
-            f"{X.dtype} would take {size / 2**30:.1f} GiB, over the budget of "
-            f"{SPARSE_BUDGET / 2**30:g} GiB. Reduce its columns with pca= (--pca) or "
-            f"TruncatedSVD, or pass {name}.toarray() if that fits in memory."
-        )
-    return X.toarray(order="C")
+def _as_rows(X: Any, from_frame: Callable[[Any], Any], dtype: Any) -> Any:
+    if isinstance(X, np.ndarray):
+        return X.astype(np.float32) if X.dtype.type.__module__ == "ml_dtypes" else X
+    X = from_frame(X) if is_frame(X) else storage_of(X).map_frame(X, from_frame, dtype)
+    return storage_of(X).as_rows(X)
 
 
 def _as_numbers(X: Any, name: str, table: Table) -> HostArray:
@@ -116,24 +120,33 @@ def _position(index: Any, table: Table) -> str:
 
 
 def first_cell(X: Array, is_bad: Callable[[HostArray], HostArray]) -> tuple[int, int, Any] | None:
-    """The row, the column and the value of the first bad cell."""
+    """The row, the column and the value of the first bad cell. In sparse rows, 0 is never bad."""
 
-    def look(first: int, block: HostArray) -> tuple[int, int, Any] | None:
-        if not (bad := is_bad(block)).any():
+    def look(first: int, block: Any) -> tuple[int, int, Any] | None:
+        if not (bad := is_bad(block.data if is_sparse(block) else block)).any():
             return None
+        if is_sparse(block):
+            row = int(np.searchsorted(block.indptr, place := bad.argmax(), side="right")) - 1
+            return first + row, int(block.indices[place]), block.data[place]
         row, column = divmod(int(bad.argmax()), bad.shape[1])
         return first + row, column, block[row, column]
 
     return next(filter(None, storage_of(X).scan(X, look)), None)
 
 
-def refuse_values(table: Table, name: str, limit: float) -> None:
-    """Raise for the first cell, if any, that is NaN or larger than ``limit``."""
-    if not (found := first_cell(table.values, lambda X: ~(np.abs(X) <= np.float64(limit)))):
+def refuse_values(table: Table, name: str, limit: float, gaps: bool = False) -> None:
+    """Raise for the first cell, if any, that is larger than ``limit``, or NaN without ``gaps``."""
+
+    def is_bad(X: HostArray) -> HostArray:
+        return np.abs(X) > np.float64(limit) if gaps else ~(np.abs(X) <= np.float64(limit))
+
+    if not (found := first_cell(table.values, is_bad)):
         return
     value, where = found[2], table._cell(*found[:2])
     if np.isnan(value):
-        raise ValueError(f"{name} has NaN at {where}; drop or impute missing values")
+        raise ValueError(
+            f"{name} has NaN at {where}; drop or impute missing values, or use nan_policy='omit'"
+        )
     if np.isinf(value):
         raise ValueError(f"{name} has infinity at {where}; values must be finite")
     raise ValueError(

@@ -14,7 +14,7 @@ class Table:
     Attributes
     ----------
     values : array of shape (n, d)
-        A SciPy CSR array for 10x and Matrix Market files.
+        A SciPy CSR array for 10x and Matrix Market files, and with ``sparse=True``.
     row_names, column_names : sequences of str, or None
     metric : str or None
         The metric that functions use unless they are given another: "asd" for genotypes.
@@ -45,6 +45,7 @@ class Table:
 
     def __repr__(self) -> str:
         (n, d), kind = self.values.shape, {"asd": " of genotypes", "matching": " of categories"}
+        kind["mixed"] = " of numbers and categories"
         rows, columns = (
             f" ({', '.join(names[:3])}{', ...' * (len(names) > 3)})" if names else ""
             for names in (self.row_names, self.column_names)
@@ -83,6 +84,11 @@ class Table:
 
     def _noting(self, note: str) -> "Table":
         return replace(self, notes=(*self.notes, note))
+
+    def _rows(self, numbers: Any) -> str:
+        """Likewise for some rows."""
+        names = [f"{i} ({self.row_names[i]!r})" if self.row_names else i for i in numbers]
+        return f"row{'s' * (len(names) > 1)} {listed(names, 10)}"
 
     def _cell(self, row: int, column: int) -> str:
         """Where a cell is, for an error message."""

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from kstable.inputs._conversion import is_sparse
+from kstable.backend import is_sparse
 from kstable.inputs._names import as_names, matching
 from kstable.inputs._table import Table, listed
 from kstable.io import _text
@@ -25,6 +25,7 @@ from kstable.io.genotypes._vcf import read_vcf
 from kstable.io.tables._arff import read_arff
 from kstable.io.tables._delimited import read_delimited, read_snp, read_tab
 from kstable.io.tables._excel import read_excel
+from kstable.io.tables._mixed import with_numbers
 from kstable.io.tables._npy import read_npy
 from kstable.io.tables._parquet import read_parquet
 from kstable.io.tables._zarr import read_zarr
@@ -68,6 +69,8 @@ def read(
     layer: str | None = None,
     samples: str | os.PathLike[str] | None = None,
     as_written: bool = False,
+    mixed: bool = False,
+    sparse: bool = False,
 ) -> Table:
     """Read a table or a genotype panel. docs/formats.md lists the formats.
 
@@ -101,6 +104,10 @@ def read(
         A sample sheet, whose columns join the ``annotations`` by the rows' names.
     as_written : bool
         Recognise no pipeline's table, and keep ids and summary rows among the values.
+    mixed : bool
+        Keep columns of text beside those of numbers, for the metric "mixed".
+    sparse : bool
+        Leave the sparse matrix of an .h5ad file sparse. Otherwise it is made dense, up to 2 GiB.
 
     Returns
     -------
@@ -144,6 +151,7 @@ def request_of(path: str | os.PathLike[str], **options: Any) -> Request:
     if header is not None and (not isinstance(header, int) or header < 0):
         raise ValueError(f"header must be a line's number from 1, or 0 for none, not {header!r}")
     options |= {own: as_names(options.get(own)) for own in ("text", "columns")}
+    options["categories"] = options.get("categories") or options.get("mixed")
     return Request(Path(path), **options)
 
 
@@ -155,6 +163,7 @@ def answered(request: Request, samples: str | os.PathLike[str] | None = None) ->
         table = reader(request)
         if 0 in table.values.shape:
             raise ValueError("it is empty")
+        table = with_numbers(table, request) if request.mixed else table
     except (ValueError, MemoryError) as error:
         raise ValueError(f"{request.path}: {str(error) or 'it does not fit in memory'}") from None
     if request.transpose:

@@ -28,6 +28,11 @@ class Request:
     layer: str | None = None
     transpose: bool = False
     as_written: bool = False
+    sparse: bool = False
+    mixed: bool = False
+    categorical: Sequence[str] = ()
+    declared_text: set[str] = field(default_factory=set)
+    """Columns that the file says are no numbers, whatever they look like."""
     notes: list[str] = field(default_factory=list)
     claimed: set[str] = field(default_factory=set)
     """Those of ``text`` and ``columns`` that the reader has seen to."""

@@ -136,6 +136,8 @@ def _restored(value: Any, array: Callable[[str], Any], origin: Provenance, versi
         return dict(inner(content))
     record, fields = _schema.RECORDS[tag], {name: inner(own) for name, own in content.items()}
     if tag == "Metric":
-        metric_named(fields["name"])  # one from another package may not have been imported
+        metric_named(
+            fields["name"], Metric._classes
+        )  # one from another package may not have been imported
     more = {"_provenance": origin} if issubclass(record.kind, Clustering) else {}
     return record.read(_schema.from_version_1(fields) if version == 1 else fields, **more)

@@ -59,14 +59,15 @@ RESULTS = {
     "Baseline": Record(Baseline, _same("values", "floor", "k", "null", "index")),
 }
 RECORDS = RESULTS | {
-    "Coding": Record(Coding, _same("metric", "missing", "categories")),
-    "Metric": Record(Metric, _same("name", "center", "levels")),
+    "Coding": Record(Coding, _same("metric", "missing", "categories", "shift", "scale", "omits")),
+    "Metric": Record(Metric, _same("name", "center", "levels", "layout")),
 }
 ORIGIN = Record(Provenance, _same("call", "row_names"))
 RECIPE = Record(
     Recipe,
     _same("metric", "earlier", "inputs", "normalize", "reference", "columns", "floor", "log2")
-    | _same("log1p", "missing", "means", "shift", "scale", "scale_rows", "origin", "axes"),
+    | _same("log1p", "missing", "means", "shift", "scale", "scale_rows", "origin", "axes")
+    | _same("categorical"),
 )
 
 

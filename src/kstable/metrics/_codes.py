@@ -10,13 +10,12 @@ import array_api_extra as xpx
 import numpy as np
 from numpy.random import Generator
 
-from kstable.backend import Array, Data, HostArray
-from kstable.backend._arrays import detached, is_array
+from kstable.backend import Array, Data, HostArray, to_host
 from kstable.backend._metric import RowBlocks
 from kstable.backend._packed import PlanarMetric
 from kstable.backend._storage import storage_of
 from kstable.inputs._arguments import one_of
-from kstable.inputs._conversion import as_rows, check_shape, with_names
+from kstable.inputs._conversion import as_cells, with_names
 from kstable.inputs._table import Table, listed
 from kstable.metrics._definition import CodedTable, Coding, MetricDefinition
 
@@ -25,14 +24,15 @@ class CodeMetric(MetricDefinition, PlanarMetric):  # type: ignore[misc]
     allows_gaps = True
 
     @classmethod
-    def learn(cls, name: str, X: Any, center: Any, missing: Any) -> CodedTable:
+    def learn(cls, name: str, X: Any, given: Any) -> CodedTable:
+        center = given.center
         center = one_of(
             cls.center_kinds[0] if center is None else center, "center", cls.center_kinds
         )
-        missing = with_names(X).missing if missing is None else missing
+        missing: Any = with_names(X).missing if given.missing is None else given.missing
         if np.ndim(missing):
             raise TypeError(f"missing must be one value, not {missing!r}")
-        table = cls(name, center).first_codes(_cells(X, "X"), missing)
+        table = cls(name, center).first_codes(as_cells(X, "X"), missing)
         _warn_of_empty_rows(table)
         return table
 
@@ -44,10 +44,20 @@ class CodeMetric(MetricDefinition, PlanarMetric):  # type: ignore[misc]
         raise NotImplementedError
 
     def encode(self, coding: Coding, X: Any, name: str, d: int | None) -> CodedTable:
-        if (table := _cells(X, name)).values.shape[1] != d:
+        if (table := as_cells(X, name)).values.shape[1] != d:
             raise ValueError(f"{name} has {table.values.shape[1]} columns, but must have {d}")
         missing = coding.missing if table.missing is None else table.missing
         return self.more_codes(replace(coding, missing=missing), table, name)
+
+    def coded_centers(self, coding: Coding, centers: Any, name: str) -> HostArray:
+        given = coding.encoded(centers, name, as_cells(centers, name).values.shape[1])
+        codes = to_host(given.values)
+        if coding.categories and codes.max() >= self.levels:
+            row, column = divmod(int(codes.argmax()), codes.shape[1])
+            raise ValueError(
+                f"{name} has a value at {given._cell(row, column)} that X does not have"
+            )
+        return codes
 
     def decode(self, coding: Coding, data: Data, centers: Array) -> tuple[HostArray, Array]:
         return np.array(codes := data.unpack(centers)), np.array(codes)
@@ -120,22 +130,6 @@ def _warn_of_empty_rows(table: CodedTable) -> None:
             f"{listed(names, 20)}; kstable.prepare leaves them out",
             stacklevel=5,
         )
-
-
-def _cells(X: Any, name: str) -> Table:
-    table = with_names(X)
-    values = as_rows(table.values, name)
-    if isinstance(values, np.ma.MaskedArray) and values.mask.any():
-        values = np.where(values.mask, np.array(None), values.data)
-    elif is_array(values) and not isinstance(values, np.ndarray):
-        values = detached(values)
-    elif isinstance(values, list | tuple):  # NumPy would turn NaN into "nan", and 1 into "1"
-        cells = np.array(values, dtype=object)
-        values = np.array(values) if len({*map(type, cells.flat)} - {list}) == 1 else cells
-    else:
-        values = np.asarray(values)
-    check_shape(tuple(values.shape), name)
-    return replace(table, values=values)
 
 
 def is_gap(values: HostArray, missing: Any) -> HostArray:

@@ -8,7 +8,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.random import Generator
 
-from kstable.backend import Array, Data, HostArray, Metric
+from kstable.backend import Array, Data, HostArray, Metric, is_sparse, to_host
+from kstable.backend._arrays import triangular_factor
+from kstable.backend._sparse import dense
+from kstable.backend._storage import ArrayLocation, storage_of
 from kstable.inputs._arguments import one_of
 from kstable.inputs._conversion import as_table
 from kstable.inputs._table import Table
@@ -24,25 +27,37 @@ class MetricDefinition(Metric):
     center_kinds: ClassVar[tuple[str, ...]] = ("mean",)
     """What ``center=`` may be. The first is the one that minimises the distance."""
 
+    offered: ClassVar[bool] = True
+    """Whether ``metric=`` may name it."""
+
     @classmethod
-    def learn(cls, name: str, X: Any, center: Any, missing: Any) -> "CodedTable":
-        """Check the table that is to be clustered, and code it."""
-        if center is not None or missing is not None:
+    def learn(cls, name: str, X: Any, given: Any) -> "CodedTable":
+        """Check the table that is to be clustered, and code it. ``given`` has the `Options`."""
+        if given.center is not None or given.missing is not None:
             raise ValueError("center and missing need the metric 'asd' or 'matching'")
         return Coding(cls(name, cls.center_kinds[0])).encoded(X, "X")
 
     def encode(self, coding: "Coding", X: Any, name: str, d: int | None) -> "CodedTable":
         """Code more rows, which must have ``d`` columns if the coding depends on them."""
-        return coding.table(table := as_table(X, name), table.values)
+        return coding.table(table := as_table(X, name), coding.scaled(table.values))
+
+    def coded_centers(self, coding: "Coding", centers: Any, name: str) -> HostArray:
+        """Centres that the user gives, as the fit would keep them."""
+        return to_host(coding.scaled(dense(as_table(centers, name).values)))
 
     def decode(self, coding: "Coding", data: Data, centers: Array) -> tuple[HostArray, Array]:
         """A backend's centres as the fit keeps them, and in the user's own values."""
-        return np.array(data.unpack(centers), np.float64), centers
+        exact = np.array(data.unpack(centers), np.float64)
+        return exact, centers if coding.scale is None else data.asarray(coding.unscaled(exact))
 
     def scaled_weights(self, weights: HostArray) -> tuple[HostArray, float]:
         """Row weights as multiples of a unit. A power of two changes no result."""
         unit = math.ldexp(0.5, math.frexp(weights.max())[1])
         return weights / unit, unit
+
+    def needs_reference(self, d: int) -> bool:
+        """Whether rows without clusters can look clustered beside one Gaussian cloud."""
+        return not self.sum_of_squares
 
     def reference(self, sample: HostArray, stream: Generator) -> HostArray:
         """Coded rows like those of ``sample``, but without clusters."""
@@ -52,11 +67,14 @@ class MetricDefinition(Metric):
         """Some float64 columns as axes of a Euclidean space, to draw the rows and test them in."""
         return columns
 
-    def coordinate_blocks(self, X: HostArray, keep_distances: bool) -> Iterator[HostArray]:
-        """The `coordinates` of all the columns, some at a time."""
-        step = max(1, 2**22 // (len(X) * max(self.levels, 1)))
+    def coordinate_blocks(self, X: Any, keep_distances: bool) -> Iterator[HostArray]:
+        """The `coordinates` of all the columns, some at a time. Empty sparse ones are left out."""
+        X = X[:, np.union1d(X.indices, 0)] if is_sparse(X) else X
+        step = max(1, 2**22 // (X.shape[0] * max(self.levels, 1)))
         for first in range(0, X.shape[1], step):
-            yield self.coordinates(X[:, first : first + step].astype(np.float64), keep_distances)
+            yield self.coordinates(
+                dense(X[:, first : first + step]).astype(np.float64), keep_distances
+            )
 
     def lengths(self, squares: HostArray) -> HostArray:
         """The distances to draw, from the squared ones between `coordinates` that keep them."""
@@ -71,6 +89,40 @@ class Coding:
     missing: Any = None
     categories: tuple[HostArray, ...] = ()
     """For matching, the ascending values of each column, or one list for all."""
+    shift: Any = None
+    scale: Any = None
+    """A number is coded as ``(x - shift) / scale``, by column or for all alike."""
+    omits: bool = False
+    """Whether rows may have gaps, though the metric itself has none."""
+
+    def scaled(self, values: Array) -> Array:
+        if self.scale is None:
+            return values
+        if self.shift is None:
+            return values * (1 / self.scale)  # a power of two
+        here = (
+            ArrayLocation.of(values).move_here if storage_of(values).backend is None else np.array
+        )
+        return (values - here(self.shift)) / here(self.scale)
+
+    def unscaled(self, values: HostArray, columns: Any = slice(None)) -> HostArray:
+        """The inverse of `scaled`, for values of those columns."""
+        if self.scale is None or self.shift is None:
+            return values * (self.scale or 1)
+        return np.asarray(values * self.scale[columns] + self.shift[columns])
+
+    def levels_of(self, column: int) -> HostArray | None:
+        """The value of each code in that column; None if it holds numbers."""
+        if not self.metric.categorical or (
+            self.metric.layout and not self.metric.layout.levels[column]
+        ):
+            return None
+        known = self.categories or (np.arange(self.metric.levels),)
+        return known[column % len(known)]
+
+    def reported(self, inertia: Any) -> Any:
+        """A sum of distances in the table's own units, where all its columns have one scale."""
+        return inertia * self.scale * self.scale if isinstance(self.scale, float) else inertia
 
     def encoded(self, X: Any, name: str, d: int | None = None) -> "CodedTable":
         return self.metric.encode(self, X, name, d)
@@ -94,5 +146,13 @@ def metric_named(name: Any, among: Iterable[str] | None = None) -> type[MetricDe
     return kind
 
 
-def metric_names(categorical: bool = False) -> list[str]:
-    return [name for name in Metric._classes if Metric(name).categorical or not categorical]
+def metric_names(*scales: str) -> list[str]:
+    """Those for columns of the given scales, or all."""
+    offered = ((name, own) for name, own in Metric._classes.items() if own.offered)
+    return [name for name, own in offered if own.scale in scales or not scales]
+
+
+def gaussian_like(sample: HostArray, stream: Generator) -> HostArray:
+    """As many rows, from a Gaussian of the sample's mean and covariance."""
+    factor = triangular_factor(sample - sample.mean(axis=0)) / math.sqrt(len(sample))
+    return np.asarray(sample.mean(axis=0) + stream.normal(size=(len(sample), len(factor))) @ factor)

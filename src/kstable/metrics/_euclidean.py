@@ -1,18 +1,41 @@
 """The squared Euclidean distance, whose centre is the mean."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
-import array_api_extra as xpx
 import numpy as np
 
-from kstable.backend import Array, Totals, tie_tolerance
-from kstable.backend._metric import RowBlocks
-from kstable.backend._storage import ordered_sum
-from kstable.metrics._definition import Coding, MetricDefinition
+from kstable.backend import Array, Totals, host_rows, is_sparse, tie_tolerance
+from kstable.backend._metric import Layout, RowBlocks
+from kstable.backend._sparse import densified
+from kstable.backend._storage import ordered_sum, storage_of
+from kstable.inputs._conversion import first_cell
+from kstable.metrics._definition import CodedTable, Coding
+from kstable.metrics._gaps import surveyed, with_gaps
+from kstable.metrics._means import Means, exact_totals
+
+_TINY = 2.0**-100  # differences that are scaled up, long before their squares would underflow
 
 
-class Euclidean(MetricDefinition, name="euclidean"):
+class Euclidean(Means, name="euclidean"):
     sum_of_squares = True
+
+    @classmethod
+    def learn(cls, name: str, X: Any, given: Any) -> CodedTable:
+        table = super().learn(name, X, given)
+        coding = replace(table.coding, scale=_unit(table.values), omits=given.nan_policy == "omit")
+        if coding.scale is None and not coding.omits:
+            return table
+        return coding.encoded(table, "X")
+
+    def encode(self, coding: Coding, X: Any, name: str, d: int | None) -> CodedTable:
+        table = super().encode(coding, X, name, d)
+        if not coding.omits or not first_cell(table.values, np.isnan):
+            return table
+        table = replace(table, values=densified(table.values, name, "omitting gaps"))
+        layout = Layout((0,) * table.values.shape[1], tuple(surveyed(table, name)[1].tolist()))
+        return replace(table, coding=replace(coding, metric=with_gaps(layout=layout)))
 
     def distance(self, xp: Any, rows: Array, centers: Array) -> Array:
         return ordered_sum((rows - centers) ** 2)
@@ -33,34 +56,34 @@ class Euclidean(MetricDefinition, name="euclidean"):
         return super().nearest(xp, rows, centers)
 
     def totals(self, table: RowBlocks, labels: Array, k: int, weights: Array) -> tuple[Array, ...]:
-        # Adding and removing a number larger than any total rounds the terms to a grid on which
-        # they add up exactly, in any order. What is left over is too small for its order to show.
-        xp = table.xp
-        peaks = xp.asarray(np.append(table.column_peaks, 1), dtype=table.dtype, device=table.device)
-        shifter = 4 * xp.sum(weights, axis=1)[:, None, None] * peaks
-        coarse_total = fine_total = 0
-        for span, rows in table.blocks(k):
-            terms = weights[:, span, None] * xp.concat([rows, xp.ones_like(rows[:, :1])], axis=1)
-            coarse = (terms + shifter) - shifter
-            members = xp.matrix_transpose(xpx.one_hot(labels[:, span], k, dtype=table.dtype))
-            coarse_total = coarse_total + members @ coarse
-            fine_total = fine_total + members @ (terms - coarse)
-        total: Array = coarse_total + fine_total
-        return total[..., : table.d], total[..., table.d]
+        return exact_totals(table, table.blocks(k), table.column_peaks, labels, k, weights)
 
     def centers(self, xp: Any, totals: Totals) -> Array:
         weights = totals.weights
         return totals.sums / xp.where(weights > 0, weights, xp.ones_like(weights))[..., None]
 
-    def shift(self, xp: Any, old: Array, new: Array) -> Array:
-        steps = xp.reshape(new - old, (old.shape[0], -1))
-        steps *= steps
-        return xp.sum(steps, axis=1)
 
-    def resolution(self, xp: Any, centers: Array, labels: Array) -> Array:
-        """The mean of equal rows may be a rounding away from them."""
-        rounding = xp.sum(centers**2, axis=1) * float(xp.finfo(centers.dtype).eps) ** 2
-        return 4 * xp.take(rounding, labels)
+def _unit(X: Array) -> float | None:
+    """A power of two to measure in, if the rows differ too little to square that."""
+    if "64" not in str(X.dtype) or "int" in str(X.dtype):
+        return None
+    first = host_rows(X, np.arange(min(X.shape[0], 8)))
+    origin = 0 if is_sparse(first) else np.nan_to_num(first[0])
+
+    def extent(_: int, rows: Any) -> tuple[float, float]:
+        cells = rows.data if is_sparse(rows) else rows
+        with np.errstate(all="ignore"):
+            spread, largest = (
+                np.fmax.reduce(abs(x), None, initial=0) for x in (cells - origin, cells)
+            )
+        return spread, largest
+
+    if extent(0, first)[0] >= _TINY:
+        return None
+    spread, largest = np.max([*storage_of(X).scan(X, extent)], axis=0)
+    if not 0 < spread < _TINY:
+        return None
+    return math.ldexp(1, max(math.frexp(spread)[1], math.frexp(largest)[1] - 400, -1000))
 
 
 EUCLIDEAN = Coding(Euclidean())

@@ -1,6 +1,6 @@
 """Simple matching: the number of columns that differ, among categories of any kind."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -102,13 +102,18 @@ def _places(X: HostArray, values: HostArray, missing: Any) -> tuple[HostArray, .
     return values, places.astype(np.int8 if values.size < 128 else np.int32)
 
 
+def ascending(distinct: Iterable[Any], missing: Any) -> list[Any]:
+    """Categories in the order of their codes, without the gaps."""
+    values = [v for v in distinct if not is_missing(v) and v != missing]
+    try:
+        return sorted(values)
+    except TypeError:
+        return sorted(values, key=lambda value: (type(value).__name__, str(value)))
+
+
 def _factored_objects(column: HostArray, missing: Any) -> tuple[HostArray, ...]:
     cells = column.tolist()
-    values = [v for v in dict.fromkeys(cells) if not is_missing(v) and v != missing]
-    try:
-        values.sort()
-    except TypeError:
-        values.sort(key=lambda value: (type(value).__name__, str(value)))
+    values = ascending(dict.fromkeys(cells), missing)
     codes = {value: code for code, value in enumerate(values)}
     places = np.array([codes.get(cell, -1) for cell in cells], dtype=np.int32)
     return np.fromiter(values, object), places[:, None]

@@ -12,6 +12,7 @@ from kstable.cluster._result import Clustering
 from kstable.inputs import _arguments
 from kstable.plot import _style
 from kstable.plot._sample import clustering, column_names, sample
+from kstable.preparation._matrix import variances
 from kstable.selection._stability import Stability
 from kstable.selection._thresholds import SHAKY
 
@@ -66,9 +67,9 @@ def centers(
 
 def spreads(fit: Clustering, data: Any) -> HostArray | None:
     """Each column's standard deviation, where there are numbers to take it from."""
-    if fit._coding.metric.categorical or (data is None and fit._provenance.data() is None):
+    if fit._coding.metric.levels or (data is None and fit._provenance.data() is None):
         return None
-    return np.asarray(sample(fit, data, 10_000).values.std(axis=0, dtype=np.float64))
+    return np.sqrt(variances(sample(fit, data, 10_000).values))
 
 
 def heat_map(
@@ -77,10 +78,10 @@ def heat_map(
     values, (k, d) = fit._exact_centers.astype(np.float64), fit._exact_centers.shape
     shares = np.bincount(to_host(fit.labels), minlength=k) / fit.labels.shape[0]
     kind = fit._coding.metric.scale
-    if kind == "nominal":
-        off = 1 - np.stack([shares @ (values == own) for own in values])
-    else:
-        off = values - shares @ values
+    layout, off = fit._coding.metric.layout, values - shares @ values
+    worded = np.array(layout.levels) > 0 if layout else np.full(d, kind == "nominal")
+    if worded.any():  # the share of the rows whose cluster has another value
+        off[:, worded] = 1 - np.stack([shares @ (values == own)[:, worded] for own in values])
     kept = np.sort(np.argsort(-(shares @ off**2), kind="stable")[:most])
     if d > most:  # alike columns then stand together
         kept = kept[np.argsort(off[:, kept].argmax(axis=0), kind="stable")]
@@ -94,22 +95,28 @@ def heat_map(
         meaning = "share of rows under another value"
     elif scale:
         shades = off if units is None else off / np.where(units > 0, units, np.inf)
+        shades = np.where(worded, 0, shades)
         reach = min(np.abs(shades[:, kept]).max() or 1.0, np.inf if units is None else 3)
         limits, palette = (-reach, reach), colormaps["RdBu_r"]
         meaning = "centre less column mean" + ("" if units is None else ", in SD")
     else:
-        shades, palette, meaning = values, colormaps["viridis"], "centre"
-        limits = values[:, kept].min(), values[:, kept].max()
+        shades = np.where(worded, np.nan, fit._coding.unscaled(values))
+        palette, meaning = colormaps["viridis"], "centre"
+        limits = np.fmin.reduce(shades[:, kept], None), np.fmax.reduce(shades[:, kept], None)
 
     ax = _style.axes(ax)
     edges = np.arange(len(kept) + 1) - 0.5, np.arange(k + 1) - 0.5
     mesh = ax.pcolormesh(*edges, shades[:, kept], cmap=palette, vmin=limits[0], vmax=limits[1])
-    beyond = np.abs(shades[:, kept]).max() > limits[1] and scale and kind == "interval"
+    beyond = np.abs(shades[:, kept]).max() > limits[1] and scale and kind in ("interval", "mixed")
     bar = ax.figure.colorbar(mesh, ax=ax, ticks=ticks, extend="both" if beyond else "neither")
     bar.set_label(meaning, size="small")
-    if kind == "nominal" and k <= 30:
+    if worded.any() and k <= 30:
         for (j, place), value in np.ndenumerate(to_host(fit.centers)[:, kept]):
-            ink = _style.ink_on(palette(shades[j, kept[place]]))
+            if not worded[kept[place]]:
+                continue
+            ink = (
+                _style.ink_on(palette(shades[j, kept[place]])) if kind == "nominal" else _style.INK
+            )
             text = _style.short(value, max(2, 36 // k))
             style: dict[str, Any] = {"size": 7, "rotation": 90 * (len(text) > 2), "color": ink}
             ax.text(place, j, text, ha="center", va="center", parse_math=False, **style)

@@ -63,7 +63,7 @@ def sammon(X: HostArray, metric: MetricDefinition) -> tuple[HostArray, float]:
     squares[squares <= 1e-12 * norms.max()] = 0
     wanted = metric.lengths(squares)
     if not (unit := wanted.mean()):
-        return np.zeros((len(X), 2)), 0.0
+        return np.zeros((X.shape[0], 2)), 0.0
     inner = (wanted / unit) ** 2  # the start is classical scaling
     values, vectors = _leading((inner.mean(0) + inner.mean(1)[:, None] - inner - inner.mean()) / 2)
     start = vectors * np.sqrt(values)

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kstable.backend import HostArray, host_rows, to_host
+from kstable.backend import HostArray, host_rows, is_sparse, to_host
 from kstable.cluster._result import Clustering
 from kstable.inputs import _arguments
-from kstable.inputs._conversion import with_names
+from kstable.inputs._conversion import first_cell, with_names
 from kstable.metrics._definition import MetricDefinition
 from kstable.plot._style import expect
 from kstable.selection._seco_result import SecoMap
@@ -19,8 +19,8 @@ _FROM_EACH = 20  # rows of a cluster, however small a share of the table it is
 
 class Sample(NamedTuple):
     numbers: HostArray
-    values: HostArray
-    """Numbers, or the metric's codes."""
+    values: Any
+    """As the metric codes them. Sparse rows stay sparse."""
     metric: MetricDefinition
     names: Sequence[str]
     """Those of the columns."""
@@ -47,7 +47,8 @@ def sample(fit: Clustering, data: Any, most: int) -> Sample:
     table = fit._coding.encoded(table, "data", d)
     if tuple(table.values.shape) != (n, d):
         raise ValueError(f"data has shape {tuple(table.values.shape)}, but {(n, d)} was clustered")
-    most = min(_arguments.positive_integer(most, "max_rows"), max(200, _MOST_CELLS // d))
+    width = min(d, 5 * table.values.nnz // n + 10_000) if is_sparse(table.values) else d
+    most = min(_arguments.positive_integer(most, "max_rows"), max(200, _MOST_CELLS // width))
     order = np.random.default_rng(0).permutation(n)
     numbers = order[:most]
     counts = np.bincount(labels[numbers], minlength=len(fit._exact_centers))
@@ -56,7 +57,8 @@ def sample(fit: Clustering, data: Any, most: int) -> Sample:
         numbers = np.append(numbers, order[labels[order] == cluster][:wanted])
     numbers = np.unique(numbers)
     values = host_rows(table.values, numbers)
-    if not fit._coding.metric.allows_gaps and not np.isfinite(values).all():
-        row, column = np.argwhere(~np.isfinite(values))[0]
-        raise ValueError(f"data has {values[row, column]} at {table._cell(numbers[row], column)}")
-    return Sample(numbers, values, fit._coding.metric, table.column_names or column_names(fit))
+    if not table.coding.metric.allows_gaps and (
+        bad := first_cell(values, lambda x: ~np.isfinite(x))
+    ):
+        raise ValueError(f"data has {bad[2]} at {table._cell(numbers[bad[0]], bad[1])}")
+    return Sample(numbers, values, table.coding.metric, table.column_names or column_names(fit))

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from kstable.backend import HostArray, to_host
+from kstable.backend._sparse import dense
 from kstable.cluster._result import Clustering
 from kstable.plot import _projection, _style
 from kstable.plot._numbers import write_numbers
@@ -98,19 +99,27 @@ def columns(
     fit = clustering(result)
     rows = sample(fit, data, max_rows)
     places = [_place(rows, x, "x"), _place(rows, y, "y")]
-    points, levels = rows.values[:, places].astype(np.float64), rows.metric.levels
-    if rows.metric.categorical:
-        points = np.where((points >= 0) & (points < levels), points, -1)
-        codes = [np.unique(column).astype(int) for column in points.T]
-        points = points + np.random.default_rng(0).uniform(-0.3, 0.3, points.shape)
+    points, stream = dense(rows.values[:, places]).astype(np.float64), np.random.default_rng(0)
+    points = fit._coding.unscaled(points, places)
+    known, ticks = [fit._coding.levels_of(c) for c in places], {}
+    for axis, values in enumerate(known):
+        if values is not None:
+            codes = np.where(
+                (points[:, axis] >= 0) & (points[:, axis] < len(values)), points[:, axis], -1
+            )
+            points[:, axis] = codes + stream.uniform(-0.3, 0.3, len(codes))
+            own = np.unique(codes).astype(int)
+            ticks[axis] = {
+                c: values[c] if c >= 0 else "missing" for c in own[:: -(-len(own) // 12)]
+            }
     x, y = (_style.short(rows.names[c], 50) for c in places)
-    ax = draw(View(rows.numbers, points, x, y, "Two columns"), fit, ax, to_scale=False)
-    if rows.metric.categorical:
-        known = fit._coding.categories or (np.arange(3),)
-        for axis, c, own in zip((ax.xaxis, ax.yaxis), places, codes, strict=True):
-            own, values = own[:: -(-len(own) // 12)], dict(enumerate(known[c % len(known)]))
-            names = [_style.short(values.get(code, "missing"), 10) for code in own]
-            axis.set_ticks(own, names, parse_math=False, size="small")
+    there = ~np.isnan(points).any(axis=1)
+    ax = draw(
+        View(rows.numbers[there], points[there], x, y, "Two columns"), fit, ax, to_scale=False
+    )
+    for axis, named in ticks.items():
+        names = [_style.short(value, 10) for value in named.values()]
+        (ax.xaxis, ax.yaxis)[axis].set_ticks([*named], names, parse_math=False, size="small")
     return ax
 
 

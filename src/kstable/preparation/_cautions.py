@@ -5,8 +5,8 @@ import warnings
 
 import numpy as np
 
-from kstable.backend import HostArray, to_host
-from kstable.inputs._conversion import densified, is_sparse
+from kstable.backend import HostArray, is_sparse, to_host
+from kstable.backend._sparse import densified
 from kstable.inputs._table import FEATURE_ROWS, Table
 from kstable.preparation._matrix import variances
 
@@ -28,8 +28,10 @@ def warn_of_columns(table: Table) -> None:
     if len(names) < 2 or is_sparse(table.values):
         return
     places = [c for c in range(len(names)) if min(c, len(names) - 1 - c) < _ENDS]
-    for c, column in zip(places, to_host(table.values[:1000][:, places]).T, strict=True):
-        if kind := _kind(names[c], column[np.isfinite(column)].astype(np.float64)):
+    for c, column in zip(
+        places, to_host(table.values[:1000][:, places].astype(np.float64)).T, strict=True
+    ):
+        if kind := _kind(names[c], column[np.isfinite(column)]):
             warnings.warn(
                 f"column {names[c]} looks like {kind}; --drop it if it is one", stacklevel=4
             )

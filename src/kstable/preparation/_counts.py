@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from kstable.backend import HostArray, to_host
-from kstable.inputs._conversion import densified
+from kstable.backend._sparse import densified
+from kstable.inputs._conversion import first_cell
 from kstable.inputs._table import Table
-from kstable.preparation._matrix import column_totals, divided_rows, first_bad, row_totals
+from kstable.preparation._matrix import column_totals, divided_rows, row_totals
 from kstable.preparation._recipe import Recipe
 from kstable.preparation._steps import without_rows
 
@@ -35,7 +36,7 @@ def often_seen(table: Table, min_seen: float | None, min_count: float | None) ->
 
 def counted(table: Table, method: str) -> Table:
     """Without the rows that have nothing to normalise."""
-    if bad := first_bad(table.values, lambda values: (values < 0) | np.isinf(values)):
+    if bad := first_cell(table.values, lambda values: (values < 0) | np.isinf(values)):
         where = table._cell(*bad[:2])
         raise ValueError(f"--normalize {method} needs counts, but {where} is {bad[2]:g}")
     return without_rows(table, row_totals(table.values) == 0, "no counts")
@@ -64,7 +65,7 @@ def normalized(table: Table, recipe: Recipe) -> Table:
         divisors = row_totals(table.values) / reference
     elif recipe.normalize == "clr":  # Aitchison (1982)
         X = to_host(densified(table.values, "X")) + reference
-        if bad := first_bad(X, lambda values: values == 0):
+        if bad := first_cell(X, lambda values: values == 0):
             raise ValueError(f"{table._cell(*bad[:2])} is 0, but the fit needed no pseudocount")
         return replace(table, values=np.log(X) - np.nanmean(np.log(X), axis=1, keepdims=True))
     else:  # the size factors of Anders and Huber (2010)

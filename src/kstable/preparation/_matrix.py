@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from kstable.backend import HostArray, to_host
+from kstable.backend import HostArray, is_sparse, to_host
 from kstable.backend._storage import storage_of
-from kstable.inputs._conversion import first_cell, is_sparse
 
 _BLOCK = 2**21  # stored values
 _SINGLE_FROM = 2**25  # stored values, from which on float64 would cost too much memory
@@ -57,18 +56,6 @@ def divided_rows(X: Any, divisors: HostArray) -> Any:
     for rows, own in _row_spans(X):
         values[own] = X.data[own] / np.repeat(divisors[rows], counts[rows])
     return with_stored(X, values)
-
-
-def first_bad(X: Any, is_bad: Callable[[HostArray], HostArray]) -> tuple[int, int, Any] | None:
-    """As `first_cell`. 0 must not be bad."""
-    if not is_sparse(X):
-        return first_cell(X, is_bad)
-    for _, own in _row_spans(X):
-        if (bad := is_bad(X.data[own])).any():
-            place = own.start + int(bad.argmax())
-            row = int(np.searchsorted(X.indptr, place, side="right")) - 1
-            return row, int(X.indices[place]), X.data[place]
-    return None
 
 
 def variances(X: Any, missing: int | None = None) -> HostArray:

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from kstable.backend import to_host
-from kstable.inputs._conversion import is_sparse
+from kstable.backend import is_sparse, to_host
+from kstable.inputs._conversion import first_cell
 from kstable.inputs._table import Table
-from kstable.preparation._matrix import first_bad, float_type, variances, with_stored
+from kstable.preparation._matrix import float_type, variances, with_stored
 from kstable.preparation._recipe import Recipe
 
 
@@ -15,7 +15,7 @@ def with_axes(recipe: Recipe, table: Table, count: int) -> Recipe:
     from sklearn.decomposition import PCA
 
     X, (n, d) = table.values, table.values.shape
-    if bad := first_bad(X, np.isinf):
+    if bad := first_cell(X, lambda values: ~np.isfinite(values)):
         raise ValueError(f"--pca needs finite values, but {table._cell(*bad[:2])} is {bad[2]}")
     if not variances(X).any():
         raise ValueError("--pca needs rows that differ")

@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from kstable.backend import Metric, to_host
+from kstable.backend import Metric, is_sparse, to_host
 from kstable.backend._arrays import is_array
 from kstable.backend._storage import storage_of
 from kstable.cluster._provenance import row_names
 from kstable.inputs import _arguments
-from kstable.inputs._conversion import as_table, check_shape, is_sparse, with_names
+from kstable.inputs._conversion import as_cells, as_table, with_names
 from kstable.inputs._names import as_names, matching
 from kstable.inputs._table import Table, listed
 from kstable.metrics._definition import metric_names
+from kstable.metrics._mixed import as_mixed, holds_categories
 from kstable.preparation import _cautions, _counts, _steps
 from kstable.preparation._pca import projected, with_axes
 from kstable.preparation._presets import PRESETS, as_flags
@@ -29,7 +30,7 @@ STEPS = (
 )
 CHOICES = {
     "normalize": ("none", *_counts.NORMALIZATIONS),
-    "missing": ("error", "drop", *_steps.FILLINGS),
+    "missing": ("error", "drop", "omit", *_steps.FILLINGS),
     "scale": ("none", "zscore", "minmax"),
     "scale_rows": ("zscore", "unit"),
 }
@@ -75,8 +76,9 @@ def prepare(
         Smaller values are raised to it.
     log2, log1p : bool, optional
         Take log₂(x), or the natural logarithm of 1 + x.
-    missing : "error", "drop", "mean" or "min", optional
-        Refuse gaps (the default), drop their rows, or fill in the column's mean or least value.
+    missing : "error", "drop", "omit", "mean" or "min", optional
+        Refuse gaps (the default), drop their rows, leave them for the fit to omit, or fill in the
+        column's mean or least value.
     top_variance : int, optional
         Keep so many of the columns that vary most.
     scale : "zscore" or "minmax", optional
@@ -130,15 +132,10 @@ def _recipe_of(like: Any) -> Recipe:
 def _as_table(X: Any, metric: str | None) -> Table:
     """With its values as a NumPy or CSR array, unless they lie in chunks."""
     table = replace(with_names(X), row_names=row_names(X))
-    if is_sparse(values := table.values):
-        from scipy.sparse import csr_array
-
-        check_shape(values.shape, "table")
-        if not (values := csr_array(values)).has_canonical_format:
-            (values := values.copy()).sum_duplicates()
-    elif Metric(metric or table.metric or "euclidean").categorical or table.metric:
-        values = values if is_array(values) else np.asarray(values, dtype=object)
-        check_shape(values.shape, "table")
+    if metric == "mixed":  # only a frame's types tell a category of numbers from a number
+        table = as_mixed(table)
+    if any(own and Metric(own).categorical for own in (metric, table.metric)):
+        values = as_cells(table, "table").values
     else:
         values = as_table(table, "table").values
     in_memory = is_array(values) and not is_sparse(values) and storage_of(values).backend is None
@@ -193,13 +190,23 @@ def learned(
             raise ValueError(f"the metric {recipe.metric} takes no {flags}")
         table = _counts.often_seen(table, steps.get("min_seen"), None)
         table = _steps.with_calls(_steps.most_varied(table, steps.get("top_variance")))
+        if kind.scale == "mixed":
+            numbers = np.flatnonzero(~holds_categories(table)).tolist()
+            recipe = replace(recipe, categorical=np.delete(table._titles(), numbers).tolist())
+            if numbers:
+                _cautions.warn_of_columns(table._with_columns(numbers))
         return replace(
             table, metric=recipe.metric, _recipe=replace(recipe, columns=table._titles())
         )
 
     genotypes, table = table.missing is not None, _steps.as_numbers(table)
     _cautions.warn_of_columns(table)
-    if not (genotypes or recipe.earlier or steps.keys() & {"normalize", "scale_rows"}):
+    if not (
+        genotypes
+        or recipe.earlier
+        or steps.keys() & {"normalize", "scale_rows"}
+        or kind.kernels is not kind
+    ):
         _cautions.warn_of_counts(table)
     table = _counts.often_seen(table, steps.get("min_seen"), steps.get("min_count"))
     if method := steps.get("normalize"):
@@ -225,4 +232,5 @@ def learned(
     table = _steps.rescaled(table, recipe)
     if "pca" in steps:
         recipe = with_axes(recipe, table, steps["pca"])
-    return replace(projected(table, recipe), _recipe=recipe)
+    own = None if recipe.metric == "euclidean" else recipe.metric
+    return replace(projected(table, recipe), metric=own, _recipe=recipe)

@@ -29,3 +29,5 @@ class Recipe:
     origin: Sequence[float] | None = None
     axes: Sequence[Sequence[float]] | None = None
     """The principal axes, through ``origin``."""
+    categorical: Sequence[str] = ()
+    """The columns that the metric "mixed" takes as categories."""

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from kstable.backend import HostArray, to_host
-from kstable.inputs._conversion import densified, first_cell, is_missing, is_sparse
+from kstable.backend import HostArray, is_sparse, to_host
+from kstable.backend._sparse import densified
+from kstable.inputs._conversion import first_cell, is_missing
 from kstable.inputs._table import Table, listed
-from kstable.preparation._matrix import first_bad, float_type, row_totals, variances, with_stored
+from kstable.preparation._matrix import float_type, row_totals, variances, with_stored
 from kstable.preparation._recipe import Recipe
 
 FILLINGS = {"mean": "mean", "min": "least value"}
@@ -63,7 +64,7 @@ def logged(table: Table, recipe: Recipe) -> Table:
             )
         X = np.log2(X, dtype=np.float64)
     if recipe.log1p:
-        if bad := first_bad(X, lambda block: block <= -1):
+        if bad := first_cell(X, lambda block: block <= -1):
             where = table._cell(*bad[:2])
             raise ValueError(f"--log1p needs values above -1, but {where} is {bad[2]:g}")
         logs = np.log1p(X.data if is_sparse(X) else X, dtype=float_type(X))
@@ -73,14 +74,17 @@ def logged(table: Table, recipe: Recipe) -> Table:
 
 def complete(table: Table, recipe: Recipe) -> Table:
     """Refuse or drop the rows with gaps, unless those are to be filled."""
-    if not (first := first_bad(table.values, np.isnan)):
+    if not (first := first_cell(table.values, np.isnan)):
         return table
     gaps = row_totals(table.values, np.isnan).astype(np.int64)
     if filling := FILLINGS.get(recipe.missing):
         return table._noting(f"{gaps.sum()} missing value(s) take their column's {filling}.")
+    if recipe.missing == "omit":
+        table = table._noting(f"{gaps.sum()} missing value(s) are omitted from the fit.")
+        return without_rows(table, gaps == table.values.shape[1], "no values")
     if recipe.missing == "error" or gaps.all():
         where = table._cell(*first[:2])
-        ways = "--missing mean" if gaps.all() else "--missing drop or --missing mean"
+        ways = f"--missing omit{'' if gaps.all() else ', --missing drop'} or --missing mean"
         raise ValueError(f"{gaps.sum()} value(s) are missing, the first at {where}; use {ways}")
     return without_rows(table, gaps > 0, "gaps", warn=False)
 
@@ -114,11 +118,13 @@ def with_scales(recipe: Recipe, table: Table, scale: str) -> Recipe:
     if scale == "none":
         return recipe
     X = densified(table.values, "X")
-    least = to_host(X.min(axis=0)).astype(np.float64)
-    shift, unit = least, to_host(X.max(axis=0)) - least
-    if scale == "zscore":
-        shift = to_host(X.mean(axis=0, dtype=np.float64))
-        unit = to_host(X.std(axis=0, dtype=np.float64)) * (unit > 0)
+    with warnings.catch_warnings(action="ignore"):  # of a column that is all gaps
+        least = to_host(np.nanmin(X, axis=0)).astype(np.float64)
+        shift, unit = least, to_host(np.nanmax(X, axis=0)) - least
+        if scale == "zscore":
+            shift = to_host(np.nanmean(X, axis=0, dtype=np.float64))
+            unit = to_host(np.nanstd(X, axis=0, dtype=np.float64)) * (unit > 0)
+    shift = np.where(np.isnan(shift), 0, shift)
     return replace(recipe, shift=shift.tolist(), scale=np.where(unit > 0, unit, 1).tolist())
 
 
@@ -129,10 +135,13 @@ def rescaled(table: Table, recipe: Recipe) -> Table:
     with np.errstate(invalid="ignore"):  # an infinity is refused later, by its cell
         if recipe.scale is not None:
             X = np.where(np.isinf(X), X, (X - np.array(recipe.shift)) / np.array(recipe.scale))
-        if recipe.scale_rows and np.isfinite(X).all():
-            flat = np.ptp(X, axis=1) == 0 if recipe.scale_rows == "zscore" else ~X.any(axis=1)
+        if recipe.scale_rows and not np.isinf(X).any():
+            centered = recipe.scale_rows == "zscore"
+            low, high = np.nanmin(X, axis=1), np.nanmax(X, axis=1)
+            flat = (low == high) & (centered | (high == 0))
             table = without_rows(replace(table, values=X), to_host(flat), "no spread to scale")
             X = table.values.astype(np.float64)
-            X -= X.mean(axis=1, keepdims=True) * (recipe.scale_rows == "zscore")
-            X /= (np.std if recipe.scale_rows == "zscore" else np.linalg.norm)(X, axis=1)[:, None]
+            X -= np.nanmean(X, axis=1, keepdims=True) * centered
+            # A row with gaps gets the length that it would have without them.
+            X /= np.sqrt(np.nanmean(X * X, axis=1) * (1 if centered else X.shape[1]))[:, None]
     return replace(table, values=X)

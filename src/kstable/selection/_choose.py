@@ -30,6 +30,9 @@ def choose_k(
     metric: str | None = None,
     center: str | None = None,
     missing: Any = None,
+    nan_policy: str = "raise",
+    categorical: Any = None,
+    gamma: float | None = None,
     rng: Any = None,
     backend: str | Backend = "auto",
     n_threads: int | None = None,
@@ -52,8 +55,9 @@ def choose_k(
         For each k. The default is 20 for "auto", and 10 for "mckmeans".
     n_init, max_iter, rng, backend, n_threads, progress, executor
         As in `kmeans`.
-    metric, center, missing
-        "euclidean" for k-means, or as in `kmodes`. Genotypes from `read` bring their own.
+    metric, center, missing, nan_policy, categorical, gamma
+        As in `kmeans`, in `kmodes`, or for the metric "mixed" in `kprototypes`. The default is
+        "euclidean", but tables from `read` may bring their own.
 
     Returns
     -------

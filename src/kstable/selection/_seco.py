@@ -27,6 +27,9 @@ def seco(
     metric: str | None = None,
     center: str | None = None,
     missing: Any = None,
+    nan_policy: str = "raise",
+    categorical: Any = None,
+    gamma: float | None = None,
     rng: Any = None,
     backend: str | Backend = "auto",
     n_threads: int | None = None,
@@ -51,8 +54,9 @@ def seco(
         The measure of agreement.
     max_iter, rng, backend, n_threads, progress, executor
         As in `kmeans`.
-    metric, center, missing
-        "euclidean" for k-means, or as in `kmodes`. Genotypes from `read` bring their own.
+    metric, center, missing, nan_policy, categorical, gamma
+        As in `kmeans`, in `kmodes`, or for the metric "mixed" in `kprototypes`. The default is
+        "euclidean", but tables from `read` may bring their own.
 
     Returns
     -------

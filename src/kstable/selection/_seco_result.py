@@ -104,11 +104,12 @@ def _choice(
     place = int(np.argmax(agreed >= agreed.max() - SUM_TOLERANCE))
     runs = {p: pool.run(engine, int(kept[p]), k) for p in {0, place}}
     fits = {p: clustering_fields(engine, run, provenance) for p, run in runs.items()}
+    reported = engine.table.coding.reported
     return SecoChoice(
         **fits[place],
-        separation=total - fits[place]["inertia"],
+        separation=reported(total - runs[place].inertia),
         concordance=float(agreed[place]),
-        separations=total - pool.inertia,
+        separations=reported(total - pool.inertia),
         kept=kept,
         concordances=agreed,
         lowest=Clustering(**fits[0]),
@@ -137,7 +138,7 @@ class SecoMap(Frozen, Mapping[int, SecoChoice]):
     ) -> "SecoMap":
         total, pools = total_inertia(engine.data), source.pools.items()
         choices = {k: _choice(engine, k, pool, top, index, total, provenance) for k, pool in pools}
-        return cls(top, index, with_lineages(choices), total, source)
+        return cls(top, index, with_lineages(choices), engine.table.coding.reported(total), source)
 
     def _from_version_1(self, state: dict[str, Any]) -> None:
         if (source := state["_source"]) and not isinstance(source.table, CodedTable):
@@ -199,7 +200,8 @@ class SecoMap(Frozen, Mapping[int, SecoChoice]):
         provenance = self._best()._provenance
         provenance = replace(provenance, call=f"{provenance.call}.at({top}, index={index!r})")
         with Engine.load(table, options._replace(progress=False)) as engine:
-            if not math.isclose(total_inertia(engine.data), self._total, rel_tol=SUM_TOLERANCE):
+            total = table.coding.reported(total_inertia(engine.data))
+            if not math.isclose(total, self._total, rel_tol=SUM_TOLERANCE):
                 raise ValueError("X has been changed since seco ran")
             return self._chosen(engine, top, index, self._source, provenance)
 

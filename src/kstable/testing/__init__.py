@@ -2,12 +2,13 @@
 
 from kstable.testing._categories import CategoryChecks as _CategoryChecks
 from kstable.testing._fits import FitChecks as _FitChecks
+from kstable.testing._kinds import KindChecks as _KindChecks
 from kstable.testing._steps import StepChecks as _StepChecks
 
 __all__ = ["BackendConformance", "CategoricalConformance"]
 
 
-class BackendConformance(_StepChecks, _FitChecks):
+class BackendConformance(_StepChecks, _FitChecks, _KindChecks):
     """Tests for one backend. Subclass it under a name that pytest collects.
 
     Set ``backend`` to a registered name or to an instance. If the backend takes arrays other

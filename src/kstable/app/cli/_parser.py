@@ -152,7 +152,11 @@ def _add_preparation(command: argparse.ArgumentParser) -> None:
     add("--floor", type=float, metavar="VALUE", help="raise smaller values to this")
     add("--log2", action=switch)
     add("--log1p", action=switch, help="the natural logarithm of 1 + x")
-    add("--missing", choices=CHOICES["missing"], help="for numbers; drop takes out rows (error)")
+    add(
+        "--missing",
+        choices=CHOICES["missing"],
+        help="for numbers; drop takes out rows, and omit only the gaps (error)",
+    )
     add("--top-variance", type=_at_least(0), metavar="N", help="keep the N columns that vary most")
     add("--scale", choices=CHOICES["scale"], default="none", help="each column (none)")
     add(
@@ -161,3 +165,11 @@ def _add_preparation(command: argparse.ArgumentParser) -> None:
     add("--pca", type=_at_least(0), metavar="N", help="keep N principal components")
     add("--metric", choices=metric_names(), help="the default suits the file")
     add("--center", choices=["median", "mode"], help="for asd (median)")
+    add(
+        "--categorical",
+        type=_names,
+        action="extend",
+        metavar="A,B",
+        help="for mixed: numbers that are categories",
+    )
+    add("--gamma", type=float, help="for mixed: a category's weight; then nothing is scaled")

@@ -17,6 +17,7 @@ from kstable.app import _templates
 from kstable.app.gui._process import CommandProcess
 from kstable.app.jobs import _reading, _results
 from kstable.app.report._sheet import Sheet
+from kstable.backend._sparse import dense
 from kstable.inputs._table import Table
 from kstable.io._saved import load
 
@@ -26,7 +27,7 @@ _SWITCHES = "transpose", "log2", "log1p", "as-written"
 _PREPARING = (
     *("sheet", "sep", "decimal", "encoding", "header", "row-names", "truth", "columns", "drop"),
     *("floor", "missing", "top-variance", "scale", "scale-rows", "metric", "layer"),
-    *("preset", "min-count", "min-seen", "normalize", "pca"),
+    *("preset", "min-count", "min-seen", "normalize", "pca", "categorical", "gamma"),
 )
 _OUT = "kstable-results"
 _TENX_LIST = re.compile(r".*(barcodes|features|genes)\.tsv(\.gz)?")
@@ -101,7 +102,7 @@ class Workbench:
 
     def preview(self, form: Mapping[str, str]) -> str:
         table, cautions = self._table(self._preparing(form))
-        names, corner = table.row_names or range(6), table.values[:6, :8].tolist()
+        names, corner = table.row_names or range(6), dense(table.values[:6, :8]).tolist()
         cells = [["", *table._titles()[:8]]]
         cells += [[str(names[i]), *(_shown(v, table) for v in row)] for i, row in enumerate(corner)]
         lines = [*f"Read {table}".splitlines(), *cautions, "Its rows get clustered. It begins:"]

@@ -8,18 +8,25 @@ from kstable.app.jobs._results import gathered
 from kstable.backend import Metric
 from kstable.cluster._kmeans import kmeans
 from kstable.cluster._kmodes import kmodes
+from kstable.cluster._kprototypes import kprototypes
 from kstable.inputs._table import Table
 from kstable.selection._choose import choose_k
 from kstable.selection._seco import seco
 from kstable.selection._stability import stability
 
 
-def _clustered(table: Table, k: int, *, metric: str, center: str | None, **more: Any) -> Any:
-    if Metric(metric).categorical:
+def _clustered(
+    table: Table, k: int, *, metric: str, center: str | None, gamma: float | None, **more: Any
+) -> Any:
+    if gamma is not None and metric != "mixed":
+        raise ValueError("--gamma needs the metric mixed")
+    if Metric(metric).scale in ("nominal", "ordinal"):
         return kmodes(table, k, metric=metric, center=center, **more)
     if center is not None:
         raise ValueError("--center needs the metric asd or matching")
-    return kmeans(table, k, **more)
+    if metric == "mixed":
+        return kprototypes(table, k, gamma=gamma, **more)
+    return kmeans(table, k, metric=metric, **more)
 
 
 # Each command's function, and its own options by the names of the function's parameters.
@@ -41,6 +48,7 @@ def analysed(table: Table, metric: str, seed: int, options: Namespace) -> Any:
         options.k,
         metric=metric,
         center=options.center,
+        gamma=options.gamma,
         rng=seed,
         backend=options.backend,
         n_threads=options.threads,

@@ -58,7 +58,7 @@ def _items(column: Any) -> Iterator[Any]:
 
 
 def labels_writer(table: Table, columns: dict[str, Any]) -> Callable[[Path], None]:
-    names = table.row_names or range(len(table.values))
+    names = table.row_names or range(table.values.shape[0])
     rows = zip(names, *map(_items, columns.values()), strict=True)
     return partial(write_csv, header=["row", *columns], rows=rows)
 

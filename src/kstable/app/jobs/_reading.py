@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from kstable.backend import Metric, to_host
-from kstable.inputs._conversion import densified
+from kstable.backend._sparse import densified
 from kstable.inputs._names import matching
 from kstable.inputs._table import Table, listed
 from kstable.io._read import answered, request_of
@@ -25,9 +25,7 @@ COMPANIONS = ".bim", ".fam", ".map", ".pvar", ".psam"
 
 def prepared(options: Namespace) -> Table:
     steps = {name: own for name in STEPS if (own := getattr(options, name)) is not None}
-    return _dense(
-        learned([_chosen(options, options.metric)], options.metric, options.preset, steps)
-    )
+    return learned([_chosen(options, options.metric)], options.metric, options.preset, steps)
 
 
 def prepared_like(options: Namespace, recipe: Recipe) -> Table:
@@ -36,7 +34,7 @@ def prepared_like(options: Namespace, recipe: Recipe) -> Table:
     while start.earlier:
         start = start.earlier
     needed = {"columns": None if options.transpose else start.inputs or start.columns}
-    errors = []
+    errors, options = [], Namespace(**vars(options), categorical=recipe.categorical)
     for more in ({}, needed, {"as_written": True}):
         try:
             table = _chosen(Namespace(**vars(options) | more), recipe.metric)
@@ -44,14 +42,10 @@ def prepared_like(options: Namespace, recipe: Recipe) -> Table:
             errors.append(error)
             continue
         try:
-            return _dense(replayed(table, recipe))
+            return replayed(table, recipe)
         except LackingColumnsError as error:
             errors.append(error)
     raise errors[0]
-
-
-def _dense(table: Table) -> Table:
-    return replace(table, values=densified(table.values, "the table"))
 
 
 def _chosen(options: Namespace, metric: str | None) -> Table:
@@ -59,12 +53,17 @@ def _chosen(options: Namespace, metric: str | None) -> Table:
     drop, wanted = options.drop or [], options.columns or []
     named, truth = [*drop, *filter(None, [options.truth])], options.truth
     scale = metric and Metric(metric).scale
+    if options.categorical and scale != "mixed":
+        raise ValueError("--categorical needs --metric mixed")
     request = request_of(
         options.file,
         **{name: getattr(options, name) for name in READING},
         text=drop if options.transpose else named,
         columns=wanted,
         categories=scale == "nominal",
+        mixed=scale == "mixed",
+        categorical=options.categorical or (),
+        sparse=True,
     )
     table = answered(request, options.samples)
     if scale == "interval" and table.metric and Metric(table.metric).scale == "nominal":

@@ -16,7 +16,7 @@ def main_fit(result: Any) -> Clustering:
     fit = result._best() if isinstance(result, SecoMap) else result
     if not isinstance(fit, Clustering):
         raise TypeError(
-            "result must be that of kmeans, kmodes, stability, choose_k or seco, "
+            "result must be that of kmeans, kmodes, kprototypes, stability, choose_k or seco, "
             f"not {type(result).__name__}"
         )
     return fit

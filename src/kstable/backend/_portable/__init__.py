@@ -9,6 +9,7 @@ from kstable.backend._portable._data import PortableData
 class PortableBackend(Backend):
     name = "portable"
     metric_names = None
+    takes_sparse = True
 
     def load(self, X: Array, *, metric: Metric, n_threads: int | None) -> Data:
         return PortableData(X, metric)

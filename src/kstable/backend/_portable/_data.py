@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from kstable.backend._arrays import Array, HostArray, widest_float
+from kstable.backend._arrays import Array, HostArray, is_sparse, widest_float
 from kstable.backend._contract import Data
 from kstable.backend._metric import Metric, Totals
 from kstable.backend._portable._runs import PortableRuns
+from kstable.backend._sparse import dense
 from kstable.backend._steps import Runs
 from kstable.backend._storage import ArrayLocation, to_host
 
@@ -32,7 +33,7 @@ class PortableData(Data):
         return min(self.n, max(1, _BLOCK // max(k, self.d)))
 
     def _working(self, rows: Array) -> Array:
-        return self.metric.working_values(self.xp, self.xp.astype(rows, self.dtype))
+        return self.metric.working_values(self.xp, self.xp.astype(dense(rows), self.dtype))
 
     def blocks(self, k: int) -> Iterator[tuple[slice, Array]]:
         """The rows as working floats, few enough at a time to set beside ``k`` centres."""
@@ -51,7 +52,8 @@ class PortableData(Data):
 
     def take(self, rows: HostArray) -> Array:
         index = self.xp.asarray(np.array(rows), device=self.device)
-        return self._filled(self._working(self.xp.take(self._X, index, axis=0)))
+        found = self._X[rows] if is_sparse(self._X) else self.xp.take(self._X, index, axis=0)
+        return self._filled(self._working(found))
 
     def pack(self, centers: HostArray) -> Array:
         return self._filled(self._working(self.asarray(centers)))
@@ -77,11 +79,11 @@ class PortableData(Data):
 
     def _tally(self, labels: Array, k: int, weights: Array) -> tuple[Array, Array]:
         sums, sizes = self.metric.totals(self, labels, k, weights)
-        return self._filled(sums), sizes
+        return self._filled(sums) if self.metric.levels else sums, sizes
 
     def _filled(self, centers: Array) -> Array:
-        if not self.metric.allows_gaps:
-            return centers
+        if not self.metric.levels:
+            return self.metric.filled(self.xp, centers)
         return self.xp.where(self.xp.isnan(centers), self._whole_center, centers)
 
     @cached_property

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from kstable.inputs._conversion import SPARSE_BUDGET, densified, is_sparse
+from kstable.backend import is_sparse
+from kstable.backend._sparse import SPARSE_BUDGET, dense
+from kstable.backend._storage import storage_of
 from kstable.inputs._table import Table, listed
 from kstable.io._request import Request, damage, library, option
 
@@ -30,8 +32,10 @@ def read_h5ad(request: Request) -> Table:
         )
     if not is_sparse(X):
         X = np.asarray(X)
-    elif math.prod(X.shape) * X.dtype.itemsize <= SPARSE_BUDGET:
-        X = densified(X, name)
+    elif request.sparse or math.prod(X.shape) * X.dtype.itemsize > SPARSE_BUDGET:
+        X = storage_of(X).as_rows(X)
+    else:
+        X = dense(X)
     if X.ndim != 2 or X.dtype.kind not in "biuf":
         raise ValueError(f"{name} is not a matrix of numbers")
     columns = [f"{name}{c + 1}" for c in range(X.shape[1])] if features is None else features.index

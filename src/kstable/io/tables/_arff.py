@@ -82,6 +82,7 @@ def read_arff(request: Request) -> Table:
         if bad:
             cell = column[bad[0]]
             raise ValueError(f"line {numbers[bad[0]]} has {cell!r:.40}, which {own.name} cannot be")
+    request.declared_text.update(own.name for own in attributes if not own.numeric)
     kept, as_text = _chosen(attributes, request)
     if as_text:
         values = np.array([columns[c] for c in kept], dtype=object).T
@@ -113,6 +114,6 @@ def _chosen(attributes: list[_Attribute], request: Request) -> tuple[list[int], 
     if rest := [names[c] for c in kept if not attributes[c].numeric]:
         request.notes.append(
             f"Set aside as not numeric: attribute {listed(rest)}; categories= "
-            "(--metric matching) takes all as categories."
+            "(--metric matching) takes all as categories, and mixed= (--metric mixed) both kinds."
         )
     return numeric, False

@@ -30,6 +30,7 @@ def read_parquet(request: Request) -> Table:
         (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal),
     )
     numeric = [any(check(kind) for check in checks) for kind in table.schema.types]
+    request.declared_text.update(name for name, own in zip(header, numeric, strict=True) if not own)
     # The types are known, so a sample decides the roles. Text is marked, in case it is all digits.
     sample = [
         [cell if own else f"'{cell}" for cell in _cells(column[:200])]

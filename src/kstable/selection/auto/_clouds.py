@@ -58,7 +58,7 @@ def cloud_test(engine: Engine, sample: Sample, ks: list[int]) -> CloudTest:
     observed = curve(alike(scores))
     gaussian = _Null(curve, lambda stream: alike(stream.normal(size=scores.shape)), _MARGIN)
     p_values, gap, floor = gaussian.p_values(observed), gaussian.gap(observed), 0.0
-    if not sample.metric.sum_of_squares:
+    if sample.metric.needs_reference(engine.data.d):
         own_curve = partial(_curve, engine, ks, engine.table.coding)
         own, null = (
             own_curve(sample.X),

@@ -98,7 +98,7 @@ def _weighed(
             figures[k] = measured(sample, fits[k])
         around = [ks[0] - 1, *ks, ks[-1] + 1]
         left = log_share(
-            np.array([fits[k].inertia if k in fits else beyond(k) for k in around]), total
+            np.array([fits[k]._coded_inertia if k in fits else beyond(k) for k in around]), total
         )
         evidence = Evidence(
             np.array(ks),

@@ -3,18 +3,20 @@
 import re
 from collections import Counter
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from kstable.backend import HostArray
+from kstable.backend import HostArray, is_sparse
+from kstable.backend._sparse import dense
 from kstable.backend._storage import storage_of
 from kstable.engine._batch import Batch
 from kstable.engine._engine import Engine
 from kstable.metrics._definition import MetricDefinition
+from kstable.metrics._imputation import imputed
 from kstable.selection._thresholds import SMALLEST_CLUSTER
-from kstable.selection.auto._points import squared_distances
-from kstable.selection.auto._sample import FIXED, distinct_rows, sampled_rows
+from kstable.selection.auto._points import squares_between
+from kstable.selection.auto._sample import FIXED, distinct_rows, rows_of, sampled_rows
 
 _FEWEST = 10  # different rows, below which nothing can be called unusual
 _LANDMARKS, _CANDIDATES, _MOST_PASSES = 32, 500, 20
@@ -37,30 +39,34 @@ class Outliers(NamedTuple):
 def find_outliers(engine: Engine) -> Outliers:
     n, metric = engine.data.n, engine.table.coding.metric
     kept, counts = np.ones(n, dtype=bool), dict[float, int]()
-    X = engine.rows(sample := sampled_rows(kept, engine.data.d))
+    X = rows_of(engine, sample := sampled_rows(engine, kept))
     if len(distinct_rows(X)) < _FEWEST:
         return Outliers(np.flatnonzero(~kept), counts)
-    if not metric.categorical:
+    if not (metric.categorical or is_sparse(X)):
         rows = _with_rows(X, engine, _candidates(engine, sample, kept))
-        codes = _codes(rows.astype(np.float64), metric)
+        codes = _codes(imputed(rows.astype(np.float64)), metric)
         holding = _rows_holding(engine, codes)
         counts = {code.value: int(own.sum()) for code, own in zip(codes, holding, strict=True)}
         if np.count_nonzero(clean := ~holding.any(axis=0)) >= max(_FEWEST, n // 10):
             kept[:] = clean
-            X = engine.rows(sample := sampled_rows(kept, engine.data.d))
+            X = rows_of(engine, sample := sampled_rows(engine, kept))
     limit = _reach(X, metric)
     for _ in range(_MOST_PASSES if limit else 0):
         candidates = _candidates(engine, sample[kept[sample]], kept)
         numbers, rows = np.r_[sample, candidates], _with_rows(X, engine, candidates)
-        squares = squared_distances(metric.coordinate_blocks(rows, keep_distances=True))
+        squares = squares_between(rows, metric)
         kept[numbers[np.count_nonzero(squares <= limit**2, axis=1) < SMALLEST_CLUSTER]] = False
         if np.count_nonzero(~kept[candidates]) < _CANDIDATES / 2:
             break
     return Outliers(np.flatnonzero(~kept), counts)
 
 
-def _with_rows(X: HostArray, engine: Engine, numbers: HostArray) -> HostArray:
-    return np.vstack([X, engine.rows(numbers)]) if numbers.size else X
+def _with_rows(X: Any, engine: Engine, numbers: HostArray) -> Any:
+    if not numbers.size or not is_sparse(X):
+        return np.vstack([X, rows_of(engine, numbers)]) if numbers.size else X
+    from scipy.sparse import vstack
+
+    return vstack([X, engine.rows(numbers)], format="csr")
 
 
 def _reach(X: HostArray, metric: MetricDefinition) -> float:
@@ -69,9 +75,9 @@ def _reach(X: HostArray, metric: MetricDefinition) -> float:
     It is Tukey's outer fence for the radius that holds a twentieth of the rows. In few columns the
     tail of a Gaussian passes that, so it is raised, up to threefold, to the median distance.
     """
-    if len(X := X[distinct_rows(X)]) < _FEWEST:
+    if (X := X[distinct_rows(X)]).shape[0] < _FEWEST:
         return 0.0
-    squares = squared_distances(metric.coordinate_blocks(X, keep_distances=True))
+    squares = squares_between(X, metric)
     rank = max(2, len(squares) // 20)
     low, high = np.sqrt(np.quantile(np.partition(squares, rank, axis=1)[:, rank], [0.25, 0.75]))
     fence = max(high + 3 * (high - low), 1.2 * high)
@@ -85,7 +91,7 @@ def _candidates(engine: Engine, sample: HostArray, kept: HostArray) -> HostArray
     if not weights.any():
         return sample[:0]
     landmarks = FIXED(1).permutation(sample)[:_LANDMARKS]
-    batch = Batch(data := engine.data, 1, landmarks.size, weights)
+    batch = Batch(data := engine.work, 1, landmarks.size, weights)
     batch.runs.assign(centers := data.take(landmarks)[None, ...], np.array([0]))
     return np.sort(data.farthest(batch.runs, 0, centers, batch.weights, _CANDIDATES)[0])
 
@@ -127,4 +133,4 @@ def _rows_holding(engine: Engine, codes: list[Code]) -> HostArray:
 
 
 def _holding(codes: list[Code], first: int, rows: HostArray) -> HostArray:
-    return np.stack([(rows[:, code.columns] == code.value).any(axis=1) for code in codes])
+    return np.stack([(dense(rows[:, code.columns]) == code.value).any(axis=1) for code in codes])

@@ -1,11 +1,13 @@
 """Sampled rows as points of a continuous Euclidean space, which is where the tests are made."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
-from kstable.backend import HostArray
+from kstable.backend import HostArray, is_sparse
+from kstable.metrics._definition import MetricDefinition
 
 _FINEST = 4  # parts of a column's smallest gap that are tried as its step
 
@@ -51,6 +53,17 @@ def principal_scores(blocks: Iterable[HostArray], most: int | None = None) -> Ho
     else:
         squares, axes = np.linalg.eigh(first @ first.T + sum(own @ own.T for own in centered))
         scores = axes * np.sqrt(squares.clip(0))
+    return _leading(scores, squares, most)
+
+
+def principal_coordinates(squares: HostArray, most: int) -> HostArray:
+    """The same from the rows' squared distances (Gower 1966)."""
+    means = squares.mean(axis=0)
+    values, axes = np.linalg.eigh((means + means[:, None] - means.mean() - squares) / 2)
+    return _leading(axes * np.sqrt(values.clip(0)), values, most)
+
+
+def _leading(scores: HostArray, squares: HostArray, most: int | None) -> HostArray:
     scores = scores[:, ::-1][:, : np.count_nonzero(squares > squares[-1] * 1e-12)][:, :most]
     largest = scores[np.abs(scores).argmax(axis=0), np.arange(scores.shape[1])]
     return np.asarray(scores * np.sign(largest))  # the signs of eigenvectors vary with the BLAS
@@ -59,10 +72,26 @@ def principal_scores(blocks: Iterable[HostArray], most: int | None = None) -> Ho
 def squared_distances(blocks: Iterable[HostArray]) -> HostArray:
     """(n, n), about the median, so that one huge value costs the others no digits."""
     centered = (block - np.median(block, axis=0) for block in blocks)
-    products = np.asarray(sum(block @ block.T for block in centered))
+    return _from_products(np.asarray(sum(block @ block.T for block in centered)))
+
+
+def _from_products(products: HostArray) -> HostArray:
     norms = products.diagonal().copy()
     products *= -2
     products += norms
     products += norms[:, None]
     np.fill_diagonal(products, 0)
     return np.asarray(products.clip(0, out=products))
+
+
+def squares_between(X: Any, metric: MetricDefinition) -> HostArray:
+    """(n, n): squared Euclidean distances, which for codes are the metric's own distances."""
+    if not is_sparse(X):
+        return squared_distances(metric.coordinate_blocks(X, keep_distances=True))
+    X = X.astype(np.float64)
+    common = np.bincount(X.indices, minlength=X.shape[1]) > X.shape[0] / 16
+    rare = X[:, np.flatnonzero(~common)]
+    squares = _from_products((rare @ rare.T).toarray())
+    if common.any():  # for which a dense product is the quicker
+        squares += squared_distances(metric.coordinate_blocks(X[:, np.flatnonzero(common)], True))
+    return squares

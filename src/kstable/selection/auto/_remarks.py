@@ -66,8 +66,8 @@ def on_rows(outliers: Outliers, sample: Sample, names: Sequence[str] | None) -> 
     if sample.copies:
         yield (
             f"Exact repeats of another row make up {sample.copies} of the "
-            f"{len(sample.X) + sample.copies} rows tested. The tests count each row once, but "
-            "repeats make clusters look more stable than they are."
+            f"{sample.numbers.size + sample.copies} rows tested. The tests count each row once, "
+            "but repeats make clusters look more stable than they are."
         )
 
 

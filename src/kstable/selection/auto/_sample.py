@@ -3,67 +3,92 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from kstable.backend import HostArray
+from kstable.backend import HostArray, is_sparse
+from kstable.backend._sparse import dense
 from kstable.engine._engine import Engine
 from kstable.inputs._seed import Seed
 from kstable.metrics._definition import MetricDefinition
-from kstable.selection.auto._points import dithered, principal_scores, squared_distances, steps
+from kstable.selection.auto._points import (
+    dithered,
+    principal_coordinates,
+    principal_scores,
+    squares_between,
+    steps,
+)
 from kstable.selection.auto._separation import nearest_neighbors
 
 FIXED = Seed(0)
 """The draws of the tests are the same for every ``rng``, so that it cannot tip a close verdict."""
 
 _ROWS, _CELLS = 2000, 2**25
+_DENSE_CELLS = 2**22
 _AXES = 50
 _WIDEST_GRID = 50  # columns, beyond which rows are not equal by chance
 
 
-def sampled_rows(kept: HostArray, d: int, least: int = 200) -> HostArray:
-    among = np.flatnonzero(kept)
+def sampled_rows(engine: Engine, kept: HostArray, least: int = 200) -> HostArray:
+    among, d = np.flatnonzero(kept), 1 if is_sparse(engine.table.values) else engine.data.d
     size = min(among.size, max(min(_ROWS, _CELLS // d), least))
     return np.sort(FIXED(0).choice(among, size, replace=False))
 
 
-def distinct_rows(X: HostArray) -> HostArray:
+def rows_of(engine: Engine, numbers: HostArray) -> Any:
+    """Sparse rows stay so, unless they are small enough to be tested exactly as dense ones are."""
+    rows = engine.rows(numbers)
+    return dense(rows) if min(engine.data.n, _ROWS) * engine.data.d <= _DENSE_CELLS else rows
+
+
+def distinct_rows(X: Any) -> HostArray:
     """The number of the first of each set of equal rows."""
-    first = {row.tobytes(): number for number, row in reversed([*enumerate(X + 0)])}  # -0 is 0
+    if is_sparse(X):
+        (X := X.copy()).eliminate_zeros()
+        keys = [X.indices[a:b].tobytes() + X.data[a:b].tobytes() for a, b in pairwise(X.indptr)]
+    else:
+        keys = [row.tobytes() for row in X + 0]  # -0 is 0
+    first = {key: number for number, key in reversed([*enumerate(keys)])}
     return np.array(sorted(first.values()))
 
 
 @dataclass(frozen=True)
 class Sample:
     numbers: HostArray
-    X: HostArray
+    X: Any
     metric: MetricDefinition
     copies: int
     """Rows that were left out because they repeat another."""
 
     @classmethod
     def of(cls, engine: Engine, kept: HostArray, k_max: int) -> "Sample":
-        X = engine.rows(numbers := sampled_rows(kept, engine.data.d, max(200, 20 * k_max)))
-        own = distinct_rows(X)
+        X = rows_of(engine, numbers := sampled_rows(engine, kept, max(200, 20 * k_max)))
+        own, n = distinct_rows(X), numbers.size
         # With a handful of different rows, the copies are all the structure that there is.
-        if len(own) == len(X) or len(own) ** 2 <= len(X) or _equal_by_chance(X):
-            own = np.arange(len(X))
-        return cls(numbers[own], X[own], engine.table.coding.metric, len(X) - len(own))
+        if len(own) == n or len(own) ** 2 <= n or _equal_by_chance(X):
+            own = np.arange(n)
+        return cls(numbers[own], X[own], engine.table.coding.metric, n - len(own))
 
     def columns(self, change: Callable[[HostArray], HostArray] = np.asarray) -> Iterator[HostArray]:
         """Blocks of the rows' coordinates, made continuous."""
+        if is_sparse(self.X):  # dithering all its zeros would drown the values
+            yield change(self.points)
+            return
         for number, block in enumerate(self.metric.coordinate_blocks(self.X, False)):
             yield change(dithered(block, FIXED.branch(2)(number)))
 
     @cached_property
     def points(self) -> HostArray:
         """The leading principal scores of the `columns`."""
+        if is_sparse(self.X):
+            return principal_coordinates(self.squares, _AXES)
         return principal_scores(self.columns(), _AXES)
 
     @cached_property
     def squares(self) -> HostArray:
-        """(n, n): squared Euclidean distances, which for codes are the metric's own distances."""
-        return squared_distances(self.metric.coordinate_blocks(self.X, keep_distances=True))
+        return squares_between(self.X, self.metric)
 
     @cached_property
     def neighbors(self) -> HostArray:
@@ -78,5 +103,5 @@ def _equal_by_chance(X: HostArray) -> bool:
         return bool(steps(X.astype(np.float64))[0] > 0)
     if d > _WIDEST_GRID:
         return False
-    differing = np.rint(pdist(X, "hamming") * d)
+    differing = np.rint(pdist(np.nan_to_num(X, nan=np.inf), "hamming") * d)
     return bool(2 * np.count_nonzero(differing == 1) >= np.count_nonzero(differing == 0))

@@ -1,0 +1,86 @@
+"""What `KModes` and `KPrototypes` share, with the spellings of the kmodes package."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from kstable.backend import Array, Backend, to_host
+from kstable.backend._arrays import is_array
+from kstable.backend._sparse import densified
+from kstable.cluster._result import Clustering
+from kstable.engine import _measure
+from kstable.engine._options import Options
+from kstable.estimators._base import all_or_nothing, as_rng
+from kstable.inputs._conversion import as_weights
+from kstable.inputs._table import Table
+
+
+class CategoryEstimator(ClusterMixin, BaseEstimator):  # type: ignore[misc]
+    backend: str | Backend
+    # For pickles from before these parameters.
+    verbose: int = 0
+    n_jobs: int | None = None
+    n_threads: int | None = None
+
+    def _checked(self, X: Any, *, reset: bool) -> Any:
+        """scikit-learn's checks, on the side: its conversion would turn NaN and 1 into text."""
+        cells = densified(X.values if isinstance(X, Table) else X, "X", "a metric of categories")
+        foreign = hasattr(cells, "columns") or (
+            is_array(cells) and not isinstance(cells, np.ndarray)
+        )
+        options = {} if foreign else {"dtype": None, "ensure_all_finite": False}
+        validate_data(self, cells, reset=reset, skip_check_array=foreign, **options)
+        return X
+
+    def _threads(self) -> int | None:
+        """As in joblib, a negative ``n_jobs`` leaves it to the machine."""
+        jobs = self.n_jobs if self.n_jobs is None or self.n_jobs >= 0 else None
+        return jobs if self.n_threads is None else self.n_threads
+
+    def _fit_by(self, function: Callable[..., Clustering], X: Any, **more: Any) -> None:
+        options = self.get_params(deep=False) | {"n_threads": self._threads(), **more}
+        k, rng = options.pop("n_clusters"), as_rng(options.pop("random_state"))
+        options["progress"], _ = bool(options.pop("verbose")), options.pop("n_jobs")
+        with all_or_nothing(self):
+            fit = function(self._checked(X, reset=True), k, rng=rng, **options)
+        self._fit, self.inertia_, self.n_iter_ = fit, fit.inertia, fit.n_iter
+        self.cluster_centers_, self.labels_ = (
+            own.copy() if isinstance(own, np.ndarray) else own for own in (fit.centers, fit.labels)
+        )
+
+    @property
+    def cost_(self) -> float:
+        return self.inertia_
+
+    def _current(self) -> Clustering:
+        """The fit, with the centres that the user has changed."""
+        check_is_fitted(self)
+        fit, shown = self._fit, self.cluster_centers_
+        if np.array_equal(to_host(shown) if is_array(shown) else shown, to_host(fit.centers)):
+            return fit
+        centers = fit._coding.metric.coded_centers(fit._coding, shown, "cluster_centers_")
+        return replace(fit, _exact_centers=centers.copy())
+
+    def predict(self, X: Any) -> Array:
+        """The nearest centre of each row of ``X``."""
+        fit = self._current()
+        rows = self._checked(X, reset=False)
+        return fit.predict(rows, backend=self.backend, n_threads=self._threads())
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Minus the weighted sum of the distances to the nearest centres."""
+        fit = self._current()
+        table = fit._coded(self._checked(X, reset=False), "X")
+        weights = as_weights(sample_weight, table.values.shape[0])
+        options = Options(self.backend, self._threads())
+        return -_measure.inertia(table, fit._exact_centers, weights, options)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        inputs = tags.input_tags
+        inputs.sparse = inputs.allow_nan = inputs.string = inputs.categorical = True
+        return tags

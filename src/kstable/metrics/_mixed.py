@@ -1,0 +1,180 @@
+"""Numbers beside categories: k-prototypes (Huang 1998)."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from decimal import Decimal
+from functools import partial
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from kstable.backend import Array, Data, HostArray, to_host
+from kstable.backend._metric import Layout
+from kstable.backend._storage import storage_of
+from kstable.inputs._arguments import non_negative
+from kstable.inputs._conversion import as_cells, is_missing, with_names
+from kstable.inputs._frames import column_kinds, column_labels
+from kstable.inputs._table import Table, listed
+from kstable.metrics._definition import CodedTable, Coding
+from kstable.metrics._gaps import WithGaps, surveyed
+from kstable.metrics._matching import ascending
+
+_RAREST = 0.1  # the share of mismatches below which categories earn no more weight
+
+
+class Mixed(WithGaps, name="mixed"):
+    scale = "mixed"
+    offered = True
+
+    @classmethod
+    def learn(cls, name: str, X: Any, given: Any) -> CodedTable:
+        if given.center is not None:
+            raise ValueError("center needs the metric 'asd' or 'matching'")
+        table, gamma = as_cells(X, "X"), given.gamma
+        categorical, storage = (
+            holds_categories(with_names(X), given.categorical, table),
+            storage_of(table.values),
+        )
+        tallies = storage.scan(table.values, partial(_tallied, categorical))
+        found = [_known(own, given.missing) for own in zip(*tallies, strict=True)]
+        categories = tuple(np.fromiter(own, object) for own in found)
+        # Coded as they are at first, to learn their means and spreads.
+        levels = tuple(
+            max(len(own), 1) * bool(c) for own, c in zip(found, categorical, strict=True)
+        )
+        coding = Coding(cls(name, layout=Layout(levels, ())), given.missing, categories)
+        table = _coded(coding, table, "X")
+        counts, means = surveyed(table, "X")
+        modes: list[Any] = [np.argmax([*own.values()]) if own else np.nan for own in found]
+        if gamma is None:
+            squares = sum(storage.scan(table.values, partial(_squares, means)))
+            spreads = np.sqrt(squares / np.maximum(counts, 1))
+            varying = ~categorical & (spreads > 1e-14 * np.abs(means))
+            shift, scale = np.where(varying, means, 0), np.where(varying, spreads, 1)
+            coding = replace(coding, shift=shift, scale=scale)
+            table = replace(table, values=(table.values - shift) / scale)
+            gamma, means = _balance(found) if varying.any() else 1.0, (means - shift) / scale
+        whole = tuple(np.where(categorical, modes, means).tolist())
+        metric = cls(name, layout=Layout(levels, whole, non_negative(gamma, "gamma")))
+        return replace(coding, metric=metric).table(table, table.values)
+
+    def encode(self, coding: Coding, X: Any, name: str, d: int | None) -> CodedTable:
+        if (table := as_cells(X, name)).values.shape[1] != d:
+            raise ValueError(f"{name} has {table.values.shape[1]} columns, but must have {d}")
+        surveyed(table := _coded(coding, table, name), name)
+        return coding.table(table, coding.scaled(table.values))
+
+    def coded_centers(self, coding: Coding, centers: Any, name: str) -> HostArray:
+        table = self.encode(coding, centers, name, len(self.layout.levels))
+        codes = to_host(table.values)
+        if (new := np.argwhere(self._categorical & (codes >= self.layout.levels))).size:
+            raise ValueError(f"{name} has a value at {table._cell(*new[0])} that X does not have")
+        return codes
+
+    def decode(self, coding: Coding, data: Data, centers: Array) -> tuple[HostArray, Array]:
+        exact, shown = super().decode(coding, data, centers)
+        cells = to_host(shown).astype(object)
+        for c in np.flatnonzero(self._categorical):
+            cells[:, c] = np.append(coding.categories[c], np.array(None))[
+                exact[:, c].astype(np.int64)
+            ]
+        return exact, cells
+
+
+def _balance(tallies: Sequence[dict[Any, int]]) -> float:
+    """The gamma at which a categorical column, on average, has the inertia of a scaled number."""
+    shares = [1 - max(own.values()) / sum(own.values()) for own in tallies if len(own) > 1]
+    return 1 / max(float(np.mean(shares or 1)), _RAREST)
+
+
+def as_mixed(table: Table) -> Table:
+    """With its categories as text, so that they need no frame to say that they are."""
+    cells = as_cells(table, "table")
+    if not (columns := np.flatnonzero(holds_categories(table, None, cells))).size:
+        return cells
+    values = to_host(cells.values).astype(object)
+    for c in columns:
+        values[:, c] = [None if is_missing(own) else str(own) for own in values[:, c]]
+    return replace(cells, values=values)
+
+
+def holds_categories(given: Table, asked: Any = None, table: Table | None = None) -> HostArray:
+    """For each column of ``given``, whose cells are ``table``."""
+    table = table or given
+    d, values = table.values.shape[1], given.values
+    if asked is not None:
+        labels = list(table.column_names or column_labels(values))
+        wanted = [*asked] if np.iterable(asked) and not isinstance(asked, str) else [asked]
+        if len(wanted) == d and all(isinstance(own, bool | np.bool_) for own in wanted):
+            return np.array(wanted)
+        return np.isin(np.arange(d), [_place(own, labels, d) for own in wanted])
+    kinds = np.array(column_kinds(values) or ["object"] * d)
+    if table.values.dtype.kind in "US":
+        raise ValueError("X is all text, so say which columns are categories, with categorical=")
+    if table.values.dtype.kind != "O":
+        return np.asarray((kinds == "category") | (table.values.dtype.kind == "b"))
+    looks = storage_of(table.values).scan(table.values, partial(_are_categories, kinds))
+    return np.asarray(np.any([*looks], axis=0))
+
+
+def _place(column: Any, labels: list[Any], d: int) -> int:
+    if isinstance(column, Integral) and not isinstance(column, bool) and -d <= int(column) < d:
+        return int(column) % d
+    if isinstance(column, Integral) or column not in labels:
+        there = f": {listed(labels)}" if labels else ""
+        raise ValueError(f"categorical has {column!r}, which is none of the {d} columns{there}")
+    return labels.index(column)
+
+
+def _are_categories(kinds: HostArray, first: int, rows: HostArray) -> list[bool]:
+    def holds_more_than_numbers(cells: list[Any]) -> bool:
+        examples = dict(zip(map(type, cells), cells, strict=True)).values()
+        numbers = [
+            isinstance(own, Real | Decimal) and not isinstance(own, bool) for own in examples
+        ]
+        return not all(n or is_missing(own) for n, own in zip(numbers, examples, strict=True))
+
+    return [
+        kind == "category" or (kind == "object" and holds_more_than_numbers(column.tolist()))
+        for kind, column in zip(kinds, rows.T, strict=True)
+    ]
+
+
+def _tallied(categorical: HostArray, first: int, rows: HostArray) -> list[Counter[Any]]:
+    return [Counter(own.tolist() if c else ()) for own, c in zip(rows.T, categorical, strict=True)]
+
+
+def _known(tallies: Sequence[Counter[Any]], missing: Any) -> dict[Any, int]:
+    """A column's categories in order, and how often each occurs."""
+    total = sum(tallies, Counter[Any]())
+    return {value: total[value] for value in ascending(total, missing)}
+
+
+def _squares(means: HostArray, first: int, rows: HostArray) -> HostArray:
+    return np.asarray(np.nansum((rows - means) ** 2, axis=0))
+
+
+def _coded(coding: Coding, table: Table, name: str) -> Table:
+    """Numbers as they are, and codes for categories. A new one gets a code that no centre has."""
+    titles, levels, missing = table._titles(), coding.metric.layout.levels, coding.missing
+
+    def column(c: int, cells: HostArray) -> HostArray:
+        if levels[c]:
+            codes = {value: code for code, value in enumerate(coding.categories[c].tolist())}
+            given = cells.tolist()
+            new = {v: np.nan if is_missing(v) or v == missing else levels[c] for v in {*given}}
+            return np.fromiter(map((new | codes).__getitem__, given), np.float64, len(given))
+        try:
+            cells = cells if missing is None else np.where(cells == missing, np.array(None), cells)
+            return cells.astype(np.float64)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{name} has no number in column {titles[c]}: {error}") from None
+
+    def codes(rows: Array) -> HostArray:
+        return np.stack([column(c, cells) for c, cells in enumerate(to_host(rows).T)], axis=1)
+
+    return replace(
+        table, values=storage_of(table.values).map_cells(table.values, codes, np.float64)
+    )
