@@ -1,15 +1,18 @@
 """Sparse rows, angles, gaps and mixed columns."""
 
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
 import kstable as ks
+from kstable.engine import _plans
 
 from . import race, tables
-from .race import Entrant, Race
+from .race import Entrant, Race, Seconds
 
 _LLOYD: dict[str, Any] = {"algorithm": "lloyd", "progress": False}
 
@@ -27,21 +30,34 @@ def _scikit_learn(X: Any, init: Any, n_iter: int) -> list[Entrant]:
 
 def _sparse(load: Callable[[], Any], k: int, dense: bool = False) -> list[Entrant]:
     init = tables.spaced_rows(X := load(), k).toarray()
-    fit = partial(ks.kmeans, k=k, init=init, max_iter=20, **_LLOYD)
+    fit = partial(ks.kmeans, k=k, init=init, max_iter=20 if k < 100 else 5, **_LLOYD)
     ours = Entrant("kstable", partial(fit, X))
     if dense:
         return [ours, Entrant("kstable, dense", partial(fit, X.toarray()))]
     return [ours, *_scikit_learn(X, init, fit(X).n_iter)]
 
 
+def _an_iteration(fit: Callable[..., ks.Clustering]) -> Seconds:
+    """Without what a fit costs once, such as scaling the rows."""
+    lloyd, spent = _plans.lloyd, []
+
+    def timed(*args: Any) -> Any:
+        start = time.perf_counter()
+        outcome = lloyd(*args)
+        spent.append(time.perf_counter() - start)
+        return outcome
+
+    with patch.object(_plans, "lloyd", timed):
+        n_iter = fit(max_iter=60).n_iter
+    return Seconds(spent[0] / n_iter)
+
+
 def _cosine() -> list[Entrant]:
-    """Neither converges, so both make the same number of iterations."""
     X = tables.standardised_fashion_mnist().astype(np.float64)
     unit = X / np.linalg.norm(X, axis=1, keepdims=True)
-    fit = partial(ks.kmeans, k=64, init=tables.spaced_rows(unit, 64), max_iter=60, **_LLOYD)
-    ours, theirs = partial(fit, X, metric="cosine"), partial(fit, unit)
-    assert ours().n_iter == theirs().n_iter
-    return [Entrant("kstable", ours), Entrant("kstable, Euclidean on unit rows", theirs)]
+    fit = partial(ks.kmeans, k=64, init=tables.spaced_rows(unit, 64), **_LLOYD)
+    fits = {"kstable": partial(fit, X, metric="cosine"), "Euclidean": partial(fit, unit)}
+    return [Entrant(name, partial(_an_iteration, own)) for name, own in fits.items()]
 
 
 def _gaps() -> list[Entrant]:
@@ -73,7 +89,7 @@ RACES = {
     },
     "sparse log counts, 50,000 x 2000, k = 20": Race(3, partial(_sparse, tables.log_counts, 20)),
     "sparse log counts, beside dense": Race(1, partial(_sparse, tables.log_counts, 20, True)),
-    "cosine, Fashion-MNIST, k = 64": Race(0.9, _cosine),
+    "cosine, an iteration on Fashion-MNIST, k = 64": Race(0.9, _cosine),
     "gaps, 100,000 x 50, k = 20": Race(1, _gaps),
     "mixed, 50,000 x (10 + 10), k = 8": Race(200, _mixed),
 }

@@ -89,11 +89,22 @@ def test_cpu_is_spherical_k_means_at_any_scale(seed, d, scale):
         ("cosine", np.array),
         ("correlation", np.array),
     ):
-        fit = ks.kmeans(form(X * scale), 7, init=X[:7], metric=metric)
+        fit = ks.kmeans(form(X * scale), 7, init=X[:7], metric=metric, algorithm="lloyd")
         expected = _kinds.spherical(X, X[:7], metric == "correlation", np.ones(150), 300)
         assert_array_equal(fit.labels, expected.labels)
         assert_allclose(fit.centers, expected.centers, atol=1e-14)
         assert_allclose(fit.inertia, expected.inertia)
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.csr_array])
+def test_moves_improve_a_fit_by_angle_and_leave_it_a_fixed_point(form, backend):
+    X = np.random.default_rng(0).normal(size=(60, 300))
+    options = {"metric": "cosine", "init": X[:4], "backend": backend}
+    fit = ks.kmeans(form(X), 4, **options)
+    assert fit.inertia < ks.kmeans(X, 4, algorithm="lloyd", **options).inertia - 0.1
+    again = _kinds.spherical(X, fit.centers, False, np.ones(60), 9)
+    assert_array_equal(fit.labels, again.labels)
+    assert_allclose(fit.centers, again.centers, atol=1e-15)
 
 
 def test_cpu_forgets_outliers_that_leave_a_cluster_with_gaps():

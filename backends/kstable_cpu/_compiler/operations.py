@@ -388,6 +388,11 @@ def where(e: Emitter, mask: Any, a: Any, b: Any) -> Any:
 # Across lanes
 
 
+@operation(lambda v: types.int64)
+def count_lanes(e: Emitter, v: Any) -> Any:
+    return _I64(v.type.count)
+
+
 def _mix(e: Emitter, x: Any, y: Any, order: tuple[int, ...]) -> Any:
     """The same shuffle in each group of four lanes; 4 to 7 stand for those of ``y``."""
     lanes = x.type.count

@@ -70,36 +70,48 @@ def row_square(entries: Entries, row: int) -> float:
 
 
 @inline
-def _lanes(entries: Entries, row: int, values: Buffer, run: int, j: int, zeros: Any) -> Any:
-    """For the centres from j on: a sparse row's products, or another's distances."""
+def _lanes(
+    entries: Entries, row: int, values: Buffer, j: int, out: Buffer, zeros: Any, more: Any
+) -> None:
+    """For two vectors of centres from j on: a sparse row's products, or another's distances."""
     first, split = simd.item(entries.starts, row), simd.item(entries.splits, row)
-    total = differing = zeros
+    left, right, later = zeros, more, j + simd.count_lanes(zeros)
     if entries.sparse:
         for m in range(first, split):
-            own = simd.load_as(values, (run, simd.item(entries.columns, m), j), zeros)
-            total = simd.multiply_add(own, value(entries, m), total)
-        return total
-    for m in range(first, split):
-        own = simd.load_as(values, (run, simd.item(entries.columns, m), j), zeros)
-        step = own - simd.item(entries.doubles, m)
-        total = total + step * step
-    for m in range(split, simd.item(entries.starts, row + 1)):
-        own = simd.load_as(values, (run, simd.item(entries.columns, m), j), zeros)
-        differing = differing + simd.where(own != simd.item(entries.doubles, m), 1.0, zeros)
-    return total + differing * entries.gamma
+            c, x = simd.item(entries.columns, m), value(entries, m)
+            left = simd.multiply_add(simd.load_as(values, (c, j), zeros), x, left)
+            right = simd.multiply_add(simd.load_as(values, (c, later), more), x, right)
+    else:
+        for m in range(first, split):
+            c, y = simd.item(entries.columns, m), simd.item(entries.doubles, m)
+            step = simd.load_as(values, (c, j), zeros) - y
+            other = simd.load_as(values, (c, later), more) - y
+            left, right = (
+                simd.multiply_add(step, step, left),
+                simd.multiply_add(other, other, right),
+            )
+        some, others = zeros, more
+        for m in range(split, simd.item(entries.starts, row + 1)):
+            c, y = simd.item(entries.columns, m), simd.item(entries.doubles, m)
+            some = some + simd.where(simd.load_as(values, (c, j), zeros) != y, 1.0, zeros)
+            others = others + simd.where(simd.load_as(values, (c, later), more) != y, 1.0, more)
+        left, right = left + some * entries.gamma, right + others * entries.gamma
+    simd.store(out, j, left)
+    simd.store(out, later, right)
 
 
 @inline
 def measure(entries: Entries, row: int, centers: Transposed, run: int, out: Buffer) -> float:
     """Put the row's distances in ``out``, and return a bound on their error; 0 if exact."""
-    values, facts, width = centers.values, centers.facts, centers.values.shape[2]
+    values, facts, width = centers.values[run], centers.facts, centers.values.shape[2]
+    four, eight, sixteen = simd.splat(0.0, 4), simd.splat(0.0, 8), simd.splat(0.0, 16)
     for j in range(0, width, 24):
         if width - j >= 24:
-            simd.store(out, j, _lanes(entries, row, values, run, j, simd.splat(0.0, 24)))
+            _lanes(entries, row, values, j, out, sixteen, eight)
         elif width - j == 16:
-            simd.store(out, j, _lanes(entries, row, values, run, j, simd.splat(0.0, 16)))
+            _lanes(entries, row, values, j, out, eight, eight)
         else:
-            simd.store(out, j, _lanes(entries, row, values, run, j, simd.splat(0.0, 8)))
+            _lanes(entries, row, values, j, out, four, four)
     square = row_square(entries, row) if entries.sparse else 0.0
     largest = simd.splat(0.0, GROUP)
     for j in range(0, width, GROUP):
@@ -241,8 +253,7 @@ def distances(
             elif entries.sparse:
                 _settle_group(entries, row, centers, run, own & -GROUP, found)
             else:
-                zeros = simd.splat(0.0, GROUP)
-                lanes = _lanes(entries, row, centers.values, run, own & -GROUP, zeros)
-                simd.store(found, own & -GROUP, lanes)
+                half = simd.splat(0.0, 4)
+                _lanes(entries, row, centers.values[run], own & -GROUP, found, half, half)
             for j in range(out.shape[1]):
                 simd.put(out, (run, j, row), simd.item(found, own + j))

@@ -39,7 +39,7 @@ def _add(ledger: Ledger, run: int, j: int, entries: Entries, row: int, sign: flo
     for m in range(entries.starts[row], entries.splits[row]):
         column = simd.item(entries.columns, m)
         _book(slots, column, weight * listed.value(entries, m), sign)
-        if not entries.sparse:
+        if given.size and not entries.sparse:
             _book(slots, ledger.votes.size + column, weight, sign)
     for m in range(entries.splits[row], entries.starts[row + 1]):
         _book(slots, ledger.votes[entries.columns[m]] + int(entries.doubles[m]), weight, sign)
@@ -54,6 +54,8 @@ def _write(ledger: Ledger, run: int, j: int, sums: Buffer) -> bool:
         total = simd.item(slots, (slot, ROUNDED)) + simd.item(slots, (slot, LOST))
         simd.put(sums, slot, total)
         largest = max(largest, abs(total))
+    for column in range(0 if ledger.weights.size else ledger.votes.size):
+        sums[ledger.votes.size + column] = slots[column, TERMS]  # the weight, where all are 1
     weight = slots[-1, ROUNDED] + slots[-1, LOST]
     peaks[0], peaks[1] = max(peaks[0], largest), max(peaks[1], weight)
     return bool(largest < peaks[0] * 2.0**-26 or weight < peaks[1] * 2.0**-26)

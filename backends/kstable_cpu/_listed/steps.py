@@ -66,7 +66,8 @@ class ListedRuns(Runs):
         moved = np.count_nonzero(now != ledger.booked[active], axis=1)
         sums = np.empty((active.size, k, data.n_slots))
         cycles = 30 * moved.sum() * data.entries.columns.size / data.n + 4 * sums.size
-        parts = min(k, -(-data.threads.count_for(cycles) // active.size))
+        in_cache = ledger.slots[0].nbytes // 2**19  # parts, so that each one's slots stay there
+        parts = min(k, max(in_cache, -(-data.threads.count_for(cycles) // active.size)))
         given = data.entries, labels, ledger, active, parts, sums
         data.threads.run(listed_sums.tally, active.size * parts, cycles, *given)
         ledger.booked[active] = now
@@ -81,7 +82,9 @@ class ListedHartigan(Hartigan):
         data, batch = self._listed, self._batch
         gaining = np.zeros((active.size, data.n), np.bool_)
         moves = Moves(batch.ledger.weights, totals.weights.copy(), gaining)
-        batch.labeller.follow(listed_labels.find, data.metric.centers(np, totals), active, moves)
+        batch.labeller.follow(
+            listed_labels.find, data.metric.kernels.centers(np, totals), active, moves
+        )
         return moves
 
     def candidates(self, totals: Totals, active: Buffer) -> list[tuple[Buffer, ...]]:

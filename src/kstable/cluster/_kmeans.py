@@ -52,7 +52,7 @@ def kmeans(
     algorithm : "hartigan" or "lloyd"
         With "hartigan", Lloyd's iterations are followed by moves of single rows, until no such
         move lowers the sum of squares. That finds better clusterings, most of all on wide data.
-        The moves are for the Euclidean metric without gaps; other fits end with the iterations.
+        A table with gaps gets no moves.
     max_iter : int
         The most iterations of one run, and separately the most rounds of moves.
     tol : float

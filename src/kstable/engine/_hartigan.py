@@ -3,12 +3,13 @@
 import numpy as np
 
 from kstable.backend import Totals, to_host
+from kstable.backend._tolerances import SUM_TOLERANCE
 from kstable.engine._batch import Batch
-from kstable.engine._lloyd import Outcome
+from kstable.engine._lloyd import Outcome, lloyd
 from kstable.engine._progress import Progress
 
 
-def hartigan(batch: Batch, lloyd: Outcome, max_rounds: int, progress: Progress) -> Outcome:
+def hartigan(batch: Batch, before: Outcome, max_rounds: int, progress: Progress) -> Outcome:
     """Make rounds of moves until none is found."""
     moves = batch.data.hartigan(batch.runs, batch.weights)
     active, totals = np.arange(batch.n_runs), batch.totals()
@@ -24,7 +25,22 @@ def hartigan(batch: Batch, lloyd: Outcome, max_rounds: int, progress: Progress) 
 
     every_run, totals = np.arange(batch.n_runs), batch.totals()
     centers = batch.data.xp.where(
-        totals.weights[..., None] > 0, batch.centers(totals), lloyd.centers
+        totals.weights[..., None] > 0, batch.centers(totals), before.centers
     )
     batch.runs.assign(centers, every_run)  # for rows of no weight, and runs that were cut short
-    return Outcome(centers, lloyd.n_iter, lloyd.converged & ~np.isin(every_run, active))
+    return Outcome(centers, before.n_iter, before.converged & ~np.isin(every_run, active))
+
+
+def borrowed_moves(batch: Batch, before: Outcome, max_iter: int, progress: Progress) -> Outcome:
+    """For angles: the moves of the Euclidean metric, and Lloyd's iterations again from there.
+
+    That metric's sum of squares is close to theirs, but another. So a run keeps the better end.
+    """
+    inertia, data = batch.inertia(before.centers), batch.data
+    moved = hartigan(batch, before, max_iter, progress)
+    after = lloyd(batch, moved.centers, max_iter, 0, Progress(False, "", 0))
+    better = batch.inertia(after.centers) < inertia * (1 - SUM_TOLERANCE)
+    centers = data.xp.where(data.asarray(better)[:, None, None] > 0, after.centers, before.centers)
+    if not better.all():
+        batch.runs.assign(centers, np.arange(batch.n_runs))
+    return Outcome(centers, before.n_iter, before.converged & (after.converged | ~better))

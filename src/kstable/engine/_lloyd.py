@@ -1,10 +1,11 @@
 """Lloyd's algorithm, for a batch of runs and any metric."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from kstable.backend import Array, Data, HostArray, Totals, to_host
+from kstable.backend import Array, Data, HostArray, Metric, Totals, to_host
 from kstable.engine._batch import Batch
 from kstable.engine._progress import Progress
 
@@ -27,7 +28,7 @@ def lloyd(batch: Batch, centers: Array, max_iter: int, tol: float, progress: Pro
 
     for iteration in range(1, max_iter + 1):
         totals = batch.runs.assign(centers, active)
-        centers, shift = _update(batch, active, centers, totals)
+        centers, shift = _update(batch, active, centers, totals, tol)
         done = (shift <= tol) | (iteration == max_iter)
         if done.any():
             runs = active[done]
@@ -48,13 +49,14 @@ def lloyd(batch: Batch, centers: Array, max_iter: int, tol: float, progress: Pro
 
 
 def _update(
-    batch: Batch, active: HostArray, centers: Array, totals: Totals
+    batch: Batch, active: HostArray, centers: Array, totals: Totals, tol: float
 ) -> tuple[Array, HostArray]:
     """The next centres, and each run's squared shift: 0 once no label changes."""
     xp, metric = batch.data.xp, batch.data.metric
     updated = batch.centers(totals)
+    measure = metric.shift if tol else partial(Metric.shift, metric)  # which only compares
     lightest = xp.min(totals.weights, axis=1)
-    figures = [metric.shift(xp, centers, updated), totals.moved, lightest]
+    figures = [measure(xp, centers, updated), totals.moved, lightest]
     stacked = xp.stack([xp.astype(own, lightest.dtype) for own in figures])
     shift, moved, lightest = to_host(stacked)  # the iteration's one read-back
     if lightest.all():
@@ -65,7 +67,7 @@ def _update(
         own = Totals(*(field[a : a + 1, ...] for field in totals))
         parts[a] = batch.refill(int(active[a]), centers[a : a + 1, ...], own)
     updated = xp.concat(parts)
-    shift = to_host(metric.shift(xp, centers, updated))
+    shift = to_host(measure(xp, centers, updated))
     return updated, np.where((moved > 0) | (lightest == 0), shift, 0)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from kstable.backend import Array, Data, HostArray, to_host
 from kstable.backend._tolerances import SUM_TOLERANCE
 from kstable.engine._batch import Batch
-from kstable.engine._hartigan import hartigan
+from kstable.engine._hartigan import borrowed_moves, hartigan
 from kstable.engine._lloyd import lloyd
 from kstable.engine._progress import Progress
 from kstable.engine._starts import Starts
@@ -61,8 +61,9 @@ def run_batch(data: Data, plan: Plan, numbers: range, progress: Progress) -> lis
     starts = plan.starts(data, plan.k, numbers, weights, progress)
     batch = Batch(data, len(numbers), plan.k, weights)
     outcome = lloyd(batch, starts, plan.max_iter, plan.tol, progress)
-    if plan.hartigan and plan.k > 1 and data.metric.sum_of_squares:
-        outcome = hartigan(batch, outcome, plan.max_iter, progress)
+    if plan.hartigan and plan.k > 1 and data.metric.kernels.sum_of_squares:
+        moves = hartigan if data.metric.sum_of_squares else borrowed_moves
+        outcome = moves(batch, outcome, plan.max_iter, progress)
     figures = batch.inertia(outcome.centers), outcome.n_iter, outcome.converged
     runs = contenders(map(Run, numbers, *(column.tolist() for column in figures)), plan.group)
     positions = np.array([run.number - numbers.start for run in runs])

@@ -15,7 +15,7 @@ _CLOSE = 2.0**-12
 
 def narrowed(X: Array, data: Data, runs_by_k: Mapping[int, int]) -> Array | None:
     """The rows in fewer columns, if that repays itself over so many runs."""
-    (n, d), rotates = X.shape, data.metric.sum_of_squares
+    (n, d), rotates = X.shape, data.metric.kernels.sum_of_squares
     if not is_sparse(X):
         return rotated(X, data) if rotates and pays(n, d, runs_by_k) else None
     if d < n or not any(runs_by_k.values()):
@@ -35,7 +35,7 @@ def pays(n: int, d: int, runs_by_k: Mapping[int, int]) -> bool:
 
 
 def rotated(X: Array, data: Data) -> Array | None:
-    """The (n, n) rotation of the centred rows, or None where it could change a label."""
+    """The (n, n) rotation of the rows, or None where it could change a label."""
     xp, (n, d) = data.xp, X.shape
     if data.dtype != xp.float64:
         return None
@@ -46,8 +46,9 @@ def rotated(X: Array, data: Data) -> Array | None:
         columns = xp.astype(
             location.move_here(dense(X[:, start : min(start + step, d)])), xp.float64
         )
-        columns = columns - columns[:1, :]  # exact for close values, unlike the mean
-        columns -= xp.mean(columns, axis=0)
+        if data.metric.sum_of_squares:  # angles need the origin where it is
+            columns = columns - columns[:1, :]  # exact for close values, unlike the mean
+            columns -= xp.mean(columns, axis=0)
         factors = [triangular_factor(xp.concat([*factors, columns.T]))]
     rows = factors[0].T
 

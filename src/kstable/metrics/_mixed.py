@@ -143,7 +143,13 @@ def _are_categories(kinds: HostArray, first: int, rows: HostArray) -> list[bool]
 
 
 def _tallied(categorical: HostArray, first: int, rows: HostArray) -> list[Counter[Any]]:
-    return [Counter(own.tolist() if c else ()) for own, c in zip(rows.T, categorical, strict=True)]
+    def tally(cells: HostArray) -> Counter[Any]:
+        if cells.dtype.kind == "O":
+            return Counter(cells.tolist())
+        values, counts = np.unique(cells, return_counts=True)
+        return Counter(dict(zip(values.tolist(), counts.tolist(), strict=True)))
+
+    return [tally(own if c else own[:0]) for own, c in zip(rows.T, categorical, strict=True)]
 
 
 def _known(tallies: Sequence[Counter[Any]], missing: Any) -> dict[Any, int]:
@@ -163,9 +169,11 @@ def _coded(coding: Coding, table: Table, name: str) -> Table:
     def column(c: int, cells: HostArray) -> HostArray:
         if levels[c]:
             codes = {value: code for code, value in enumerate(coding.categories[c].tolist())}
-            given = cells.tolist()
+            plain = cells.dtype.kind != "O"
+            given = (distinct := np.unique(cells) if plain else cells).tolist()
             new = {v: np.nan if is_missing(v) or v == missing else levels[c] for v in {*given}}
-            return np.fromiter(map((new | codes).__getitem__, given), np.float64, len(given))
+            found = np.fromiter(map((new | codes).__getitem__, given), np.float64, len(given))
+            return found[np.searchsorted(distinct, cells)] if plain else found
         try:
             cells = cells if missing is None else np.where(cells == missing, np.array(None), cells)
             return cells.astype(np.float64)
