@@ -100,8 +100,8 @@ def test_every_route_checks_the_token_the_host_and_the_origin(app):
         assert ask(path).status_code == ask(f"{path}?token=sécret").status_code == 403
         for headers in (
             {"Host": "a.invalid"},
-            {"Provenance": "http://a.invalid"},
-            {"Provenance": "null"},
+            {"Origin": "http://a.invalid"},
+            {"Origin": "null"},
         ):
             assert ask(f"{path}?token=secret", headers=headers).status_code == 403
 

@@ -70,7 +70,7 @@ def application(bench: Workbench, token: str, port: int) -> Flask:
         host = request.headers.get("Host")
         if host not in hosts:
             abort(403, "This server answers on its loopback address only.")
-        if request.headers.get("Provenance", f"http://{host}") != f"http://{host}":
+        if request.headers.get("Origin", f"http://{host}") != f"http://{host}":
             abort(403, "This server answers its own page only.")
         if not secrets.compare_digest(request.args.get("token", "").encode(), token.encode()):
             abort(403, "Open the whole link that `kstable gui` printed, with its token.")
