@@ -22,6 +22,9 @@ if _TYPE_CHECKING:
     from kstable.estimators._kmodes import KModes
     from kstable.estimators._kprototypes import KPrototypes
     from kstable.estimators._stable_kmeans import StableKMeans
+    from kstable.explanation._associations import associations
+    from kstable.explanation._markers import markers
+    from kstable.explanation._silhouette import silhouette
     from kstable.io._read import read
     from kstable.io._saved import load, save
     from kstable.preparation._prepare import prepare
@@ -37,6 +40,7 @@ __all__ = [
     "StableKMeans",
     "accuracy_and_affinity",
     "ari",
+    "associations",
     "backends",
     "chance_baseline",
     "choose_k",
@@ -46,6 +50,7 @@ __all__ = [
     "kmodes",
     "kprototypes",
     "load",
+    "markers",
     "match_labels",
     "mca",
     "pairwise_agreement",
@@ -54,6 +59,7 @@ __all__ = [
     "report",
     "save",
     "seco",
+    "silhouette",
     "stability",
 ]
 
@@ -68,6 +74,9 @@ _HOMES = {
     "cluster._kmodes": ("kmodes",),
     "cluster._kprototypes": ("kprototypes",),
     "cluster._result": ("Clustering",),
+    "explanation._associations": ("associations",),
+    "explanation._markers": ("markers",),
+    "explanation._silhouette": ("silhouette",),
     "io._read": ("read",),
     "io._saved": ("load", "save"),
     "preparation._prepare": ("prepare",),

@@ -105,6 +105,19 @@ class Engine:
         with loaded(table, "X", backend, self.options.n_threads) as data:
             yield replace(self, table=table, backend=backend, data=data, work=data, workers=None)
 
+    def of_labels(self, labels: HostArray, k: int, weights: HostArray | None) -> Run:
+        """Another method's clusters with their centres. A row labelled -1 joins the nearest."""
+        data, only, rows = self.data, np.array([0]), np.arange(self.data.n)[None]
+        batch, known = Batch(data, 1, int(k), weights), labels >= 0
+        totals = batch.runs.move(only, rows, labels.clip(0)[None])
+        centers = data.xp.where(
+            totals.weights[..., None] > 0, batch.centers(totals), data.take(only)
+        )
+        batch.runs.assign(centers, only)
+        batch.runs.move(only, rows[:, known], labels[None, known])
+        inertia = float(batch.inertia(centers)[0])
+        return Run(0, inertia, 0, True, batch.runs.labels(only)[0, :], centers[0, ...])
+
     def with_labels_and_centers(self, run: Run, k: int, weights: HostArray | None = None) -> Run:
         """A run of those ``weights`` (1, n), with labels and centres in the table's columns."""
         data, batch, only = self.data, Batch(self.data, 1, k, weights), np.array([0])

@@ -39,6 +39,8 @@ class Table:
     _places: Sequence[int] | None = None  # each column's number in a file without a header
     column_annotations: Mapping[str, Sequence[str]] = field(default_factory=dict)
     _recipe: Any = None  # the steps by which `prepare` made it
+    _features: "Table | None" = None  # the same rows, normalised, before columns were cut or scaled
+    _facts: Mapping[str, Any] | None = None  # each row's total and its gaps, before any step
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update({"column_annotations": {}} | state)
@@ -80,6 +82,8 @@ class Table:
             values=self.values[kept],
             row_names=_some(names, kept),
             annotations={name: _some(own, kept) for name, own in self.annotations.items()},
+            _features=self._features and self._features._with_rows(kept),
+            _facts=self._facts and {name: own[kept] for name, own in self._facts.items()},
         )
 
     def _noting(self, note: str) -> "Table":

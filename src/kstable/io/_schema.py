@@ -15,7 +15,7 @@ from kstable.metrics._euclidean import EUCLIDEAN
 from kstable.preparation._recipe import Recipe
 from kstable.selection._choice import Choice
 from kstable.selection._seco_result import SecoChoice, SecoMap
-from kstable.selection._stability import Stability
+from kstable.selection._stability_result import Stability
 
 
 class Record(NamedTuple):
@@ -44,6 +44,7 @@ _CLUSTERING = _same("labels", "centers", "inertia", "n_iter", "converged", "back
     "lineage": "_lineage",
 }
 _STABILITY = _CLUSTERING | _same("k", "agreement", "baseline", "cluster_jaccard", "row_confidence")
+_STABILITY |= {"resampled": "_resampled", "method": "_method"}
 _CHOICE = _STABILITY | _same("rule", "p_value", "runners_up", "table", "levels", "outliers")
 _CHOICE |= {"fits": "_fits", "remarks": "_remarks"}
 _SECO = _same("separation", "concordance", "separations", "kept", "concordances", "lowest")
@@ -67,7 +68,7 @@ RECIPE = Record(
     Recipe,
     _same("metric", "earlier", "inputs", "normalize", "reference", "columns", "floor", "log2")
     | _same("log1p", "missing", "means", "shift", "scale", "scale_rows", "origin", "axes")
-    | _same("categorical"),
+    | _same("categorical", "steps"),
 )
 
 

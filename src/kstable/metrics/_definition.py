@@ -77,8 +77,8 @@ class MetricDefinition(Metric):
             )
 
     def lengths(self, squares: HostArray) -> HostArray:
-        """The distances to draw, from the squared ones between `coordinates` that keep them."""
-        return np.sqrt(squares)
+        """The distances to draw, from the squared ones between `coordinates`, which are used up."""
+        return np.sqrt(squares, out=squares)
 
 
 @dataclass(frozen=True, eq=False)

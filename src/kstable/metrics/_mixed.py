@@ -33,19 +33,11 @@ class Mixed(WithGaps, name="mixed"):
         if given.center is not None:
             raise ValueError("center needs the metric 'asd' or 'matching'")
         table, gamma = as_cells(X, "X"), given.gamma
-        categorical, storage = (
-            holds_categories(with_names(X), given.categorical, table),
-            storage_of(table.values),
-        )
-        tallies = storage.scan(table.values, partial(_tallied, categorical))
-        found = [_known(own, given.missing) for own in zip(*tallies, strict=True)]
-        categories = tuple(np.fromiter(own, object) for own in found)
+        categorical = holds_categories(with_names(X), given.categorical, table)
+        found, storage = _counted(table, categorical, given.missing), storage_of(table.values)
         # Coded as they are at first, to learn their means and spreads.
-        levels = tuple(
-            max(len(own), 1) * bool(c) for own, c in zip(found, categorical, strict=True)
-        )
-        coding = Coding(cls(name, layout=Layout(levels, ())), given.missing, categories)
-        table = _coded(coding, table, "X")
+        coding = _coding(found, categorical, given.missing)
+        table, levels = _coded(coding, table, "X"), coding.metric.layout.levels
         counts, means = surveyed(table, "X")
         modes: list[Any] = [np.argmax([*own.values()]) if own else np.nan for own in found]
         if gamma is None:
@@ -81,6 +73,25 @@ class Mixed(WithGaps, name="mixed"):
                 exact[:, c].astype(np.int64)
             ]
         return exact, cells
+
+
+def as_codes(table: Table, asked: Any, missing: Any) -> tuple[Table, Coding]:
+    """Numbers as they are, and codes for the categories in the columns that are ``asked`` for."""
+    cells = as_cells(table, "X")
+    categorical = holds_categories(table, asked, cells)
+    coding = _coding(_counted(cells, categorical, missing), categorical, missing)
+    return _coded(coding, cells, "X"), coding
+
+
+def _counted(table: Table, categorical: HostArray, missing: Any) -> list[dict[Any, int]]:
+    tallies = storage_of(table.values).scan(table.values, partial(_tallied, categorical))
+    return [_known(own, missing) for own in zip(*tallies, strict=True)]
+
+
+def _coding(found: list[dict[Any, int]], categorical: HostArray, missing: Any) -> Coding:
+    levels = tuple(max(len(own), 1) * bool(c) for own, c in zip(found, categorical, strict=True))
+    categories = tuple(np.fromiter(own, object) for own in found)
+    return Coding(Mixed("mixed", layout=Layout(levels, ())), missing, categories)
 
 
 def _balance(tallies: Sequence[dict[Any, int]]) -> float:

@@ -13,6 +13,7 @@ _require("matplotlib", "app", "drawing figures")
 
 from kstable.plot._by_k import agreement, baselines, evidence  # noqa: E402
 from kstable.plot._clusters import centers, stability  # noqa: E402
+from kstable.plot._explanation import consensus, markers, silhouette  # noqa: E402
 from kstable.plot._scatter import columns, pca, sammon, sammon_centers  # noqa: E402
 from kstable.plot._seco import seco_map, tree  # noqa: E402
 
@@ -21,11 +22,14 @@ __all__ = [
     "baselines",
     "centers",
     "columns",
+    "consensus",
     "evidence",
+    "markers",
     "pca",
     "sammon",
     "sammon_centers",
     "seco_map",
+    "silhouette",
     "stability",
     "tree",
 ]

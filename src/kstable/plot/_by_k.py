@@ -12,7 +12,7 @@ from kstable.agreement._chance import Baseline
 from kstable.plot import _style
 from kstable.plot._style import CHANCE, INDEX_NAMES, INK, OWN, PALETTE
 from kstable.selection._choice import Choice
-from kstable.selection._stability import Stability
+from kstable.selection._stability_result import Stability
 from kstable.selection._thresholds import LEVEL, SHAKY
 
 _CHOSEN: dict[str, Any] = {"color": PALETTE[1], "alpha": 0.2, "linewidth": 0, "zorder": 0}

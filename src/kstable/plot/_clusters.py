@@ -13,7 +13,7 @@ from kstable.inputs import _arguments
 from kstable.plot import _style
 from kstable.plot._sample import clustering, column_names, sample
 from kstable.preparation._matrix import variances
-from kstable.selection._stability import Stability
+from kstable.selection._stability_result import Stability
 from kstable.selection._thresholds import SHAKY
 
 

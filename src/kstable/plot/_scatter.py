@@ -13,7 +13,7 @@ from kstable.cluster._result import Clustering
 from kstable.plot import _projection, _style
 from kstable.plot._numbers import write_numbers
 from kstable.plot._sample import Sample, clustering, sample
-from kstable.selection._stability import Stability
+from kstable.selection._stability_result import Stability
 from kstable.selection._thresholds import UNSURE
 
 _VECTOR_UP_TO = 5000  # points; more are drawn as an image, also in SVG and PDF

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure, FigureBase
@@ -21,6 +22,10 @@ PALETTE = [
     to_hex(tuple(np.array(to_rgb(f"#{hue}")) * gain + lift))
     for gain, lift in _SHADES
     for hue in _HUES.split()
+]
+# For annotations, which must not be taken for clusters.
+LEVEL_PALETTE = [
+    to_hex(colormaps["tab20"](place)) for place in (*range(18, -1, -2), *range(19, 0, -2))
 ]
 _MARKERS = "os^Dv<p"
 OWN, CHANCE, INK = PALETTE[0], PALETTE[3], "#222222"

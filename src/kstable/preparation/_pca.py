@@ -1,6 +1,7 @@
 """Principal components, through scikit-learn."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -41,4 +42,5 @@ def projected(table: Table, recipe: Recipe) -> Table:
     share = scores.var(axis=0).sum() / (variances(X).sum() or 1)
     note = f"Its {len(names)} principal components hold {share:.0%} of the variance."
     notes = (*table.notes, note)
-    return Table(scores, table.row_names, names, annotations=table.annotations, notes=notes)
+    columns: dict[str, Any] = {"column_annotations": {}, "_alleles": None, "_places": None}
+    return replace(table, values=scores, column_names=names, notes=notes, **columns)

@@ -19,6 +19,7 @@ from kstable.inputs._table import Table, listed
 from kstable.metrics._definition import metric_names
 from kstable.metrics._mixed import as_mixed, holds_categories
 from kstable.preparation import _cautions, _counts, _steps
+from kstable.preparation._facts import row_facts
 from kstable.preparation._pca import projected, with_axes
 from kstable.preparation._presets import PRESETS, as_flags
 from kstable.preparation._recipe import Recipe
@@ -172,6 +173,16 @@ def _checked(steps: dict[str, Any]) -> dict[str, Any]:
     return {name: steps[name] for name in on if steps[name] or name == "floor"}
 
 
+def _plain(steps: dict[str, Any]) -> dict[str, Any]:
+    return {name: own.item() if isinstance(own, np.generic) else own for name, own in steps.items()}
+
+
+def _with_features(table: Table, steps: dict[str, Any]) -> Table:
+    """Markers are looked for among all the columns, in their own units."""
+    changed = steps.keys() & {"top_variance", "scale", "pca"}
+    return replace(table, _features=table) if changed and table._features is None else table
+
+
 def learned(
     held: list[Table], metric: str | None, preset: str | None, given: dict[str, Any]
 ) -> Table:
@@ -182,14 +193,18 @@ def learned(
     if preset:
         table = table._noting(f"With --preset {preset}, the steps are: {as_flags(steps)}")
         _cautions.warn_of_features(table)
-    recipe = Recipe(metric or table.metric or "euclidean", table._recipe)
+    recipe = Recipe(metric or table.metric or "euclidean", table._recipe, steps=_plain(steps))
+    if storage_of(table.values).backend is None:  # for chunks, it would cost a pass over the store
+        table = replace(table, _facts=row_facts(table))
     if (kind := Metric(recipe.metric)).categorical:
         allowed = {"missing", *(("min_seen", "top_variance") if kind.scale == "ordinal" else ())}
         if refused := steps.keys() - allowed:
             flags = ", ".join(f"--{name.replace('_', '-')}" for name in sorted(refused))
             raise ValueError(f"the metric {recipe.metric} takes no {flags}")
         table = _counts.often_seen(table, steps.get("min_seen"), None)
-        table = _steps.with_calls(_steps.most_varied(table, steps.get("top_variance")))
+        table = _steps.with_calls(
+            _steps.most_varied(_with_features(table, steps), steps.get("top_variance"))
+        )
         if kind.scale == "mixed":
             numbers = np.flatnonzero(~holds_categories(table)).tolist()
             recipe = replace(recipe, categorical=np.delete(table._titles(), numbers).tolist())
@@ -223,7 +238,9 @@ def learned(
         scale_rows=steps.get("scale_rows"),
     )
     table = _steps.logged(table, recipe)
-    table = _steps.most_varied(_steps.complete(table, recipe), steps.get("top_variance"))
+    table = _steps.most_varied(
+        _with_features(_steps.complete(table, recipe), steps), steps.get("top_variance")
+    )
     recipe = _steps.with_fillings(replace(recipe, columns=table._titles()), table)
     table = _steps.filled(table, recipe)
     if "scale" not in steps:

@@ -1,7 +1,8 @@
 """The steps that were asked for, and what they learned."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -31,3 +32,5 @@ class Recipe:
     """The principal axes, through ``origin``."""
     categorical: Sequence[str] = ()
     """The columns that the metric "mixed" takes as categories."""
+    steps: Mapping[str, Any] | None = None
+    """As they were asked for, for a report's methods."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from kstable.backend import HostArray
 from kstable.cluster._result import cluster_sizes
-from kstable.selection._stability import Stability
+from kstable.selection._stability_result import Stability
 from kstable.selection._thresholds import CLOSE, LEVEL, p_text
 
 _FORMATS = {"k": "d", "inertia": ".6g", "elbow": ".2f", "score": ".3g"}
@@ -84,6 +84,7 @@ class Choice(Stability):
             else f"Resamples are compared with random prototypes ({p}). The mckmeans rule finds "
             "clusters in pure noise too, so check with the rule auto that there are any.",
             self._shaky(),
+            *([f"The clusters are those of {self._method}."] if self._method else []),
             *self._remarks,
         ]
         scores = dict(zip(ks, self.table["score"].tolist(), strict=True))

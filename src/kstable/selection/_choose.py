@@ -5,15 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from kstable.backend import Backend
+from kstable.backend import Backend, host_rows
 from kstable.cluster._provenance import Provenance
 from kstable.engine._engine import Engine
 from kstable.engine._options import Options
+from kstable.explanation._distances import RowDistances
+from kstable.explanation._silhouette import widths
 from kstable.inputs import _arguments
 from kstable.selection._choice import Choice
+from kstable.selection._consensus import consensus_rows, pac
 from kstable.selection._lineage import with_lineages
+from kstable.selection._method import Method
 from kstable.selection._published import PUBLISHED
 from kstable.selection._rule import Search
+from kstable.selection._stability_result import Stability
 from kstable.selection.auto._judge import AUTO
 
 RULES = {"auto": AUTO, "mckmeans": PUBLISHED}
@@ -24,6 +29,7 @@ def choose_k(
     k: Any = None,
     *,
     rule: str = "auto",
+    method: Any = None,
     n_resamples: int | None = None,
     n_init: int = 10,
     max_iter: int = 300,
@@ -51,6 +57,8 @@ def choose_k(
         "auto" sets outliers aside, tests whether there are clusters at all, and then takes the k
         that is best separated. "mckmeans" is the rule of Kraus and Kestler (2010), which never
         answers 1.
+    method : scikit-learn clusterer or function, optional
+        As in `stability`. Whether there are clusters at all is still judged with k-means.
     n_resamples : int, optional
         For each k. The default is 20 for "auto", and 10 for "mckmeans".
     n_init, max_iter, rng, backend, n_threads, progress, executor
@@ -91,12 +99,15 @@ def choose_k(
         n_resamples=_arguments.positive_integer(n_resamples, "n_resamples", least=2),
         n_init=_arguments.positive_integer(n_init, "n_init"),
         max_iter=options.max_iter,
+        method=Method.of(method, X, table, needs_k=True),
+        strict=True,
     )
     growing = k is None and chosen_rule.grows
     resolved = arguments | {"k": None if growing else ks, "n_resamples": n_resamples}
     provenance = Provenance.of("choose_k", resolved, options.seed, hold=True)
     with Engine.load(table, options, "choosing k", dict.fromkeys(ks, protocol.n_runs)) as engine:
         verdict = chosen_rule.judge(Search(engine, ks, growing, protocol, provenance))
+        customary = _customary(engine, [fit for fit in verdict.fits.values() if fit.k > 1])
     fits = with_lineages(verdict.fits)
     tried = [fit for fit in fits.values() if fit.k > 1]
     columns = {
@@ -106,6 +117,7 @@ def choose_k(
         "baseline": [fit.baseline.median for fit in tried],
         "weakest": [fit.cluster_jaccard.min() for fit in tried],
         **verdict.columns,
+        **customary,
     }
     ranked = [tried[place].k for place in np.argsort(-verdict.columns["score"], kind="stable")]
     kinds = [(name, np.int64 if name == "k" else np.float64) for name in columns]
@@ -120,3 +132,20 @@ def choose_k(
         outliers=np.array(verdict.outliers, dtype=np.int64),
         _remarks=verdict.remarks,
     )
+
+
+def _customary(engine: Engine, fits: list[Stability]) -> dict[str, list[float]]:
+    """PAC and the mean silhouette, on the rows of the consensus. They have no say in the choice."""
+    rows, metric = consensus_rows(engine.data.n), engine.table.coding.metric
+    between = RowDistances(engine.rows(rows), metric).tile(slice(None), slice(None))
+    np.fill_diagonal(between, 0)
+
+    def silhouette(fit: Stability) -> float:
+        _, codes, sizes = np.unique(
+            host_rows(fit.labels, rows), return_inverse=True, return_counts=True
+        )
+        sums = between @ np.eye(sizes.size)[codes]
+        return float(widths(sums, codes, sizes).mean()) if sizes.size > 1 else 0.0
+
+    ambiguous = [pac(*fit._resampled) for fit in fits if fit._resampled]
+    return {"pac": ambiguous, "silhouette": [*map(silhouette, fits)]}

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from kstable.selection._assess import assess
 from kstable.selection._resampling import Protocol, jackknife_size
 from kstable.selection._rule import Rule, Search, Verdict
-from kstable.selection._stability import assess
 
 
 def _protocol(n: int, k_max: int) -> Protocol:

@@ -12,6 +12,7 @@ from kstable.engine import _starts
 from kstable.engine._engine import Engine
 from kstable.engine._plans import Plan
 from kstable.inputs._seed import Seed
+from kstable.selection._method import Method
 
 _COPIED_FROM = 20_000  # rows, where at most half of them are drawn
 
@@ -32,6 +33,9 @@ class Protocol:
     """The fit to all the rows has this many times ``n_init`` restarts."""
     kept: HostArray | None = None
     """(1, n) weights, of 0 for the rows that no fit may see and 1 for the others."""
+    method: Method | None = None
+    strict: bool = False
+    """Whether the method must keep to k."""
 
     @property
     def n_runs(self) -> int:
@@ -61,7 +65,7 @@ def jackknife_size(n: int, k_max: int) -> int:
 
 
 @dataclass(frozen=True)
-class _Resamples:
+class Resamples:
     n: int
     protocol: Protocol
     seed: Seed
@@ -78,7 +82,7 @@ class _Resamples:
 def resampled_labels(engine: Engine, k: int, protocol: Protocol, seed: Seed) -> Array:
     """(R, n): all the rows under the best fit to each resample."""
     work, count = engine.work, protocol.n_resamples
-    resamples = _Resamples(work.n, protocol, seed.branch(0))
+    resamples = Resamples(work.n, protocol, seed.branch(0))
     if work is not engine.data or work.n < max(_COPIED_FROM, 2 * protocol.size):
         plan = replace(protocol.plan(k, seed.branch(1), count), weights=resamples.weights)
         return work.xp.stack([run.labels for run in engine.run(plan)])
@@ -88,7 +92,7 @@ def resampled_labels(engine: Engine, k: int, protocol: Protocol, seed: Seed) -> 
     return engine.nearest(lambda runs: work.pack(np.stack([next(fits) for _ in runs])), count, k)
 
 
-def _centers(resamples: _Resamples, k: int, seed: Seed, engine: Engine, number: int) -> Any:
+def _centers(resamples: Resamples, k: int, seed: Seed, engine: Engine, number: int) -> Any:
     plan = replace(resamples.protocol.plan(k, seed.branch(1, number)), keep_centers=True)
     with engine.with_table(engine.rows(resamples.rows(number))) as part:
         return part.work.unpack(part.run(plan)[0].centers)

@@ -7,7 +7,7 @@ from kstable.backend import HostArray
 from kstable.cluster._provenance import Provenance
 from kstable.engine._engine import Engine
 from kstable.selection._resampling import Protocol
-from kstable.selection._stability import Stability
+from kstable.selection._stability_result import Stability
 
 
 class Search(NamedTuple):

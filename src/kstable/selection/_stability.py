@@ -1,78 +1,24 @@
-"""Whether the clusters at one k would come back."""
+"""`stability`, the public function."""
 
-from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
-import numpy as np
-
-from kstable.agreement._chance import Baseline, prototype_baseline
-from kstable.agreement._ensembles import TableCounter
-from kstable.agreement._indices import INDICES, Tables, matching
-from kstable.backend import Array, Backend, HostArray
-from kstable.backend._storage import ArrayLocation, storage_of
+from kstable.agreement._indices import INDICES
+from kstable.backend import Backend
 from kstable.cluster._provenance import Provenance
-from kstable.cluster._result import Clustering, clustering_fields
 from kstable.engine._engine import Engine
 from kstable.engine._options import Options
-from kstable.engine._plans import compact
 from kstable.inputs import _arguments
-from kstable.selection._resampling import Protocol, jackknife_size, resampled_labels
-from kstable.selection._thresholds import SHAKY, UNSURE
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Stability(Clustering):
-    """What `stability` returns: the `Clustering` of all the rows, and how well it comes back.
-
-    Attributes
-    ----------
-    k : int
-    agreement : NumPy array
-        The agreement between every two resamples' labelings.
-    baseline : Baseline
-        The same between as many draws of random prototypes.
-    cluster_jaccard : NumPy array of shape (k,)
-        Each cluster's mean overlap with the most alike cluster of a resample; 0 if it is empty.
-    row_confidence : array of shape (n,)
-        The share of resamples that put each row in its own cluster. It lies where ``labels`` does.
-    """
-
-    k: int
-    agreement: HostArray
-    baseline: Baseline
-    cluster_jaccard: HostArray
-    row_confidence: Array
-
-    def _shaky(self) -> str:
-        """A sentence on the clusters and the rows that are in doubt."""
-        shaky = [f"{j} ({own:.2f})" for j, own in enumerate(self.cluster_jaccard) if own < SHAKY]
-        doubtful = float(
-            (storage_of(self.row_confidence).operand(self.row_confidence) < UNSURE).mean()
-        )
-        clusters = (
-            f"Shaky clusters, with a Jaccard stability under {SHAKY}: {', '.join(shaky)}."
-            if shaky
-            else f"Every cluster is stable (Jaccard {self.cluster_jaccard.min():.2f} or more)."
-        )
-        return f"{clusters} {doubtful:.1%} of the rows have a confidence under {UNSURE}."
-
-    def _sentences(self) -> list[str]:
-        return [
-            f"Stability of k = {self.k} on {self.labels.shape[0]} rows: resamples agree at median "
-            f"{self.baseline.index} of {np.median(self.agreement):.3f}, and random prototypes at "
-            f"{self.baseline.median:.3f}.",
-            self._shaky(),
-        ]
-
-    def __repr__(self) -> str:
-        return "\n".join(self._sentences())
+from kstable.selection._assess import assess
+from kstable.selection._method import Method
+from kstable.selection._resampling import Protocol, jackknife_size
+from kstable.selection._stability_result import Stability  # pickles of version 1 look here
 
 
 def stability(
     X: Any,
     k: int,
     *,
+    method: Any = None,
     n_resamples: int = 20,
     resampling: str = "subsample",
     fraction: float = 0.7,
@@ -99,6 +45,10 @@ def stability(
     ----------
     X : array or data frame of shape (n, d)
     k : int
+    method : scikit-learn clusterer or function, optional
+        Judge it in place of k-means. Its number of clusters is set to k, and its seed if it has
+        none. A function takes some rows and k, and returns their labels. Without ``predict``, two
+        resamples are compared on the rows that they share. The centres are the clusters' own.
     n_resamples : int
     resampling : "subsample", "jackknife" or "bootstrap"
         Draw ``fraction`` of the rows, leave out ⌈√n⌉ of them, or draw n with replacement.
@@ -142,46 +92,8 @@ def stability(
         hartigan=True,
         max_iter=options.max_iter,
         index=_arguments.one_of(index, "index", tuple(INDICES)),
+        method=Method.of(method, X, table, needs_k=False),
     )
     provenance = Provenance.of("stability", arguments, options.seed, hold=True)
     with Engine.load(table, options, "stability", {k: protocol.n_runs}) as engine:
         return assess(engine, k, protocol, provenance)
-
-
-def assess(engine: Engine, k: int, protocol: Protocol, provenance: Provenance) -> Stability:
-    xp, counter, seed = engine.work.xp, TableCounter.of(engine), engine.options.seed.branch(k)
-    best = engine.run(protocol.whole_plan(k, seed.branch(0)))[0]
-    fit = engine.with_labels_and_centers(best, k, protocol.kept)
-    resampled = resampled_labels(engine, k, protocol, seed.branch(1))
-    both = xp.concat([compact(engine.data, fit.labels, k)[None, :], resampled])
-    jaccard, confidence = _support(counter, both, k)
-    return Stability(
-        **clustering_fields(engine, fit, provenance),
-        k=k,
-        agreement=counter.pair_values(resampled, k, protocol.index),
-        baseline=prototype_baseline(
-            engine, k, protocol.index, protocol.n_resamples, seed.branch(2)
-        ),
-        cluster_jaccard=jaccard,
-        row_confidence=ArrayLocation.of(engine.table.values).move_here(confidence),
-    )
-
-
-def _support(counter: TableCounter, labels: Array, k: int) -> tuple[HostArray, Array]:
-    """Each cluster's and each row's support for the first of ``labels`` among the others."""
-    pairs = np.array([(r, 0) for r in range(1, labels.shape[0])])
-    overlap, renamings = np.zeros(k), []
-    for table in (table for part in counter.tables(labels, k, pairs) for table in part):
-        unions = table.sum(axis=1, keepdims=True) + table.sum(axis=0) - table
-        overlap += (table / np.maximum(unions, 1)).max(axis=0)
-        renamings.append(matching(Tables.of_counts(table[None]))[1])
-    return overlap / len(pairs), storage_of(labels).map_labels(
-        labels, partial(_confidence, renamings)
-    )
-
-
-def _confidence(renamings: list[HostArray], labels: HostArray) -> HostArray:
-    votes = np.zeros(labels.shape[1])
-    for renaming, other in zip(renamings, labels[1:], strict=True):
-        votes += renaming[other] == labels[0]
-    return votes / len(renamings)

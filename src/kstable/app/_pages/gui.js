@@ -40,6 +40,9 @@ const read = step("read-problem", async (latest, event) => {
   try {
     if (event.target.type === "file") await upload();
     show("reading", true);
+    const choices = await post("choices");
+    if (!latest()) return;
+    showChoices(choices);
     const { html } = await post("preview");
     if (!latest()) return;
     $("preview").innerHTML = html;
@@ -50,6 +53,31 @@ const read = step("read-problem", async (latest, event) => {
   await showCommand();
   show("running", true);
 });
+
+// A click fills in the text field, which is all that the server sees.
+function showChoices({ sheets, columns }) {
+  const box = (type, text, checked, click) => {
+    const input = Object.assign(document.createElement("input"), { type, checked });
+    input.addEventListener("change", () => click(input.checked));
+    const label = document.createElement("label");
+    label.append(input, ` ${text}`);
+    return label;
+  };
+  const dropped = () => fields.drop.value.split(",").map((name) => name.trim()).filter(Boolean);
+  const pattern = (name) => name.replace(/[,*]/g, "?"); // which would split it, or match others
+  const ticks = columns.map((name) => box("checkbox", name, !dropped().includes(pattern(name)), (kept) => {
+    const others = dropped().filter((own) => own !== pattern(name));
+    fields.drop.value = (kept ? others : [...others, pattern(name)]).join(",");
+  }));
+  const buttons = sheets.map((name) => box("radio", name, fields.sheet.value === name, () => {
+    fields.sheet.value = name;
+    fields.drop.value = "";
+  }));
+  $("columns").replaceChildren(...ticks);
+  $("sheets").replaceChildren("Sheet:", ...buttons);
+  show("column-picks", columns.length > 1);
+  show("sheets", sheets.length > 1);
+}
 
 async function upload() {
   const files = [...$("file").files];
@@ -119,6 +147,7 @@ $("running").addEventListener("change", ({ target }) => {
     const usual = { "choose-k": "", seco: "2..10" }[target.value] ?? "3";
     const single = (text) => /^\d+$/.test(text);
     if (!fields.k.value || single(usual) !== single(fields.k.value)) fields.k.value = usual;
+    fields.method.disabled = !["choose-k", "stability"].includes(target.value);
   }
   showCommand();
 });

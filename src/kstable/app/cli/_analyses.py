@@ -14,6 +14,7 @@ from kstable._version import __version__
 from kstable.agreement._pairs import ari, cramers_v, mca
 from kstable.app.jobs import _outputs, _reading, _results
 from kstable.app.jobs._analysis import analysed
+from kstable.app.jobs._explaining import Explanation
 from kstable.app.report import _page
 from kstable.backend import to_host
 from kstable.cluster._result import Clustering
@@ -22,7 +23,9 @@ from kstable.io._saved import load_with_settings
 from kstable.preparation._recipe import Recipe
 from kstable.selection._choice import Choice
 from kstable.selection._seco_result import SecoMap
-from kstable.selection._stability import Stability
+from kstable.selection._stability_result import Stability
+
+_PRINTED_CLUSTERS = 30
 
 
 class Answer(NamedTuple):
@@ -60,13 +63,41 @@ def analyse(options: Namespace, say: Callable[[str], None]) -> Answer:
         fields |= {"rule": result.rule, "p_value": result.p_value, "runners_up": result.runners_up}
         fields |= {"levels": result.levels, "outliers": result.outliers.tolist()}
         fields["summary"] = result._sentences()
+    about = Explanation(result, _titled(table), all_k=len(paths) > 1)
+    text, fields = _with_explanation(Answer(text, fields), about)
     if paths:
         argv = [word for word in options.argv if word != "--progress"]
         again = ["kstable", *argv, *(["--seed", str(seed)] if options.seed is None else [])]
         settings = {"kstable": __version__, "command": shlex.join(again), "seed": seed}
-        settings["notes"] = table.notes
-        _outputs.write(paths, _outputs.writers(table, result, settings, _page.write))
+        settings |= {"notes": table.notes, "warnings": options.warnings}
+        _outputs.write(paths, _outputs.writers(about, settings, _page.write))
     return _with_labels(Answer(text, fields), table, fit.labels, len(fit.centers), options, paths)
+
+
+def _titled(table: Table) -> Table:
+    names = table.column_names or [f"column {c}" for c in table._titles()]
+    return replace(
+        table, column_names=names, _features=table._features and _titled(table._features)
+    )
+
+
+def _with_explanation(answer: Answer, about: Explanation) -> Answer:
+    text, fields = [*answer.text], {**answer.fields, "warnings": about.warnings}
+
+    def listed(table: Any) -> list[dict[str, Any]]:
+        rows = ([None if cell != cell else cell for cell in row] for row in table.tolist())
+        return [dict(zip(table.dtype.names, row, strict=True)) for row in rows]
+
+    if found := about.markers(about.k):
+        text += ["", "\n  ".join(found._sentences()[: _PRINTED_CLUSTERS + 1])]
+        fields["markers"] = listed(found.top())
+    if (tests := about.associations(about.k)) and (tests.table.size or tests.warnings):
+        text += ["", str(tests)]
+        fields["associations"] = listed(tests.table)
+    if widths := about.silhouette(about.k):
+        text += ["", *widths._sentences()]
+        fields["silhouette"] = widths.mean
+    return Answer(text, fields)
 
 
 def predict(options: Namespace, say: Callable[[str], None]) -> Answer:

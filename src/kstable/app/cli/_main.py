@@ -44,7 +44,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(), connected(options.scheduler) as options.executor:
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: _complain(f"warning: {message}")
+            options.warnings = []
+            warnings.showwarning = lambda message, *_, **__: _warn(str(message), options.warnings)
             aloud = sys.stderr if options.json else sys.stdout
             answer = _runner(options.command)(options, lambda text: _print(text, aloud))
         _print(json.dumps(answer.fields) if options.json else "\n".join(answer.text), sys.stdout)
@@ -62,6 +63,12 @@ def _print(text: str, stream: TextIO) -> None:
     encoding = stream.encoding or "utf-8"
     shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
     print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+def _warn(message: str, kept: list[str]) -> None:
+    """The report repeats them."""
+    kept.append(message)
+    _complain(f"warning: {message}")
 
 
 def _complain(message: str) -> None:

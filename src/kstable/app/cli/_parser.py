@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from kstable.app.cli._commands import overview
+from kstable.app.jobs._methods import METHODS
 from kstable.metrics._definition import metric_names
 from kstable.preparation._prepare import CHOICES
 from kstable.preparation._presets import PRESETS
@@ -45,6 +46,8 @@ def parser() -> argparse.ArgumentParser:
     add = own["stability"].add_argument
     add("--resamples", type=_at_least(2), default=20, help="(20)")
     add("--resampling", choices=["subsample", "jackknife", "bootstrap"], default="subsample")
+    for name in ("choose-k", "stability"):
+        own[name].add_argument("--method", choices=[*METHODS], help="judge it in place of k-means")
     add = own["seco"].add_argument
     add(
         "-k", type=_counts, metavar="2..10", default="2..10", help="the numbers of clusters (2..10)"

@@ -111,6 +111,10 @@ def application(bench: Workbench, token: str, port: int) -> Flask:
     def preview() -> dict[str, Any]:
         return {"html": bench.preview(request.form)}
 
+    @app.post("/choices")
+    def choices() -> dict[str, Any]:
+        return bench.choices(request.form)
+
     @app.post("/command")
     def command() -> dict[str, Any]:
         return {"command": bench.command(request.form)}

@@ -8,6 +8,7 @@ import threading
 import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import IO, Any
@@ -16,10 +17,12 @@ from kstable import plot
 from kstable.app import _templates
 from kstable.app.gui._process import CommandProcess
 from kstable.app.jobs import _reading, _results
+from kstable.app.jobs._errors import EXPECTED
 from kstable.app.report._sheet import Sheet
 from kstable.backend._sparse import dense
 from kstable.inputs._table import Table
 from kstable.io._saved import load
+from kstable.io.tables._excel import sheet_names
 
 # The page's fields are named after the command's options.
 _ANALYSES = "choose-k", "cluster", "stability", "seco"
@@ -29,6 +32,11 @@ _PREPARING = (
     *("floor", "missing", "top-variance", "scale", "scale-rows", "metric", "layer"),
     *("preset", "min-count", "min-seen", "normalize", "pca", "categorical", "gamma"),
 )
+_READING = (
+    *("transpose", "as-written", "sheet", "sep", "decimal", "encoding", "header", "row-names"),
+    *("layer", "metric", "columns"),
+)
+_MOST_PICKED = 500  # columns
 _OUT = "kstable-results"
 _TENX_LIST = re.compile(r".*(barcodes|features|genes)\.tsv(\.gz)?")
 
@@ -44,6 +52,7 @@ class Workbench:
         self._ran: list[str] = []
         self._result: Any = None
         self._read: dict[tuple[str, ...], tuple[Table, list[str]]] = {}
+        self._choices: tuple[list[str], dict[str, list[str]]] = [], {}
 
     def open(self, files: list[tuple[str, IO[bytes]]], sheets: list[tuple[str, IO[bytes]]]) -> None:
         """``sheets`` has the sample sheet, if there is one."""
@@ -55,7 +64,7 @@ class Workbench:
             raise ValueError("Choose one file, or the files of one PLINK or 10x set.")
         with self._lock:
             self.close()
-            self._name, self._read = None, {}
+            self._name, self._read, self._choices = None, {}, ([], {})
             if self._folder != self._root:
                 shutil.rmtree(self._folder, ignore_errors=True)
             self._folder = Path(tempfile.mkdtemp(dir=self._root))
@@ -78,7 +87,15 @@ class Workbench:
     def _arguments(self, form: Mapping[str, str]) -> list[str]:
         if form.get("command") not in _ANALYSES:
             raise ValueError(f"The analysis must be one of {', '.join(_ANALYSES)}.")
-        own = _flags(form, ("k", "runs", "seed"))
+        own = _flags(
+            form,
+            (
+                "k",
+                "runs",
+                "seed",
+                *(["method"] if form["command"] in ("choose-k", "stability") else []),
+            ),
+        )
         arguments = [form["command"], *self._preparing(form), *own, "--out", _OUT]
         self._parser.parse_args(arguments)
         return arguments
@@ -86,13 +103,31 @@ class Workbench:
     def command(self, form: Mapping[str, str]) -> str:
         return shlex.join(["kstable", *self._arguments(form)])
 
+    def _options(self, preparing: list[str]) -> Namespace:
+        options = self._parser.parse_args(["choose-k", *preparing])
+        options.file = self._folder / options.file
+        options.samples = options.samples and self._folder / options.samples
+        return options
+
+    def choices(self, form: Mapping[str, str]) -> dict[str, list[str]]:
+        """The sheets and the columns to click on. `preview` tells of whatever is wrong."""
+        reading = {name: form.get(name, "") for name in _READING}
+        with self._lock:
+            if self._choices[0] != (preparing := self._preparing(reading)):
+                options = self._options(preparing)
+                found: dict[str, list[str]] = {"sheets": [], "columns": []}
+                with suppress(*EXPECTED), warnings.catch_warnings(action="ignore"):
+                    found["sheets"] = sheet_names(options.file)
+                    titles = _reading.chosen_columns(options, options.metric)._titles()
+                    found["columns"] = titles[:_MOST_PICKED]
+                self._choices = preparing, found
+            return self._choices[1]
+
     def _table(self, preparing: list[str]) -> tuple[Table, list[str]]:
         """The file as the command line prepares it, and its warnings. The last one is kept."""
         with self._lock:
             if (key := tuple(preparing)) not in self._read:
-                options: Namespace = self._parser.parse_args(["choose-k", *preparing])
-                options.file = self._folder / options.file
-                options.samples = options.samples and self._folder / options.samples
+                options = self._options(preparing)
                 with warnings.catch_warnings(
                     record=True, action="always", category=UserWarning
                 ) as w:

@@ -10,7 +10,7 @@ from kstable.cluster._result import Clustering
 from kstable.io._write import csv_cells
 from kstable.selection._choice import Choice
 from kstable.selection._seco_result import SecoMap
-from kstable.selection._stability import Stability
+from kstable.selection._stability_result import Stability
 
 
 def columns(result: Any, fit: Clustering) -> dict[str, HostArray]:
@@ -31,11 +31,13 @@ def _shared(result: Any) -> dict[str, HostArray]:
     return {f"k{k}": to_host(fit.labels) for k, fit in result.items()} if several else {}
 
 
-def cells(result: Any, fits: Mapping[int, Clustering], names: Sequence[Any]) -> dict[str, Any]:
+def cells(
+    result: Any, fits: Mapping[int, Clustering], names: Sequence[Any], rows: Any
+) -> dict[str, Any]:
     """The file at a k is the columns ``first``, ``by_k[k]`` and ``last``. Each has its header."""
 
     def written(named: dict[str, HostArray]) -> list[str]:
-        return ["\n".join([name, *map(str, own.tolist())]) for name, own in named.items()]
+        return ["\n".join([name, *map(str, own[rows].tolist())]) for name, own in named.items()]
 
     return {
         "first": csv_cells(["row", *names]),

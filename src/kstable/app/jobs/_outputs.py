@@ -3,18 +3,21 @@
 import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from kstable.app.jobs import _labels
-from kstable.app.jobs._results import by_k, main_fit
+from kstable.app.jobs import _explanation_files, _labels
+from kstable.app.jobs._explaining import Explanation
+from kstable.app.jobs._results import by_k
 from kstable.inputs._table import Table
 from kstable.io import _saved
 from kstable.io._write import replacing, write_csv
 
-FILES = "labels.csv", "centers.csv", "table.csv", "result.kstable", "settings.json", "report.html"
+FILES = (
+    *("labels.csv", "centers.csv", "table.csv", *_explanation_files.FILES),
+    *("result.kstable", "settings.json", "report.html"),
+)
 
 
 def destinations(out: Path, names: Sequence[str] = FILES) -> list[Path]:
@@ -64,14 +67,11 @@ def labels_writer(table: Table, columns: dict[str, Any]) -> Callable[[Path], Non
 
 
 def writers(
-    table: Table, result: Any, settings: dict[str, Any], report: Callable[..., None]
+    about: Explanation, settings: dict[str, Any], report: Callable[..., None]
 ) -> list[Callable[[Path], object]]:
     """One for each of `FILES`."""
-    fit, figures = main_fit(result), by_k(result)
+    result, fit, table, figures = about.result, about.fit, about.data, by_k(about.result)
     centers = ([j, *center.tolist()] for j, center in enumerate(fit.centers))
-    titled = replace(
-        table, column_names=table.column_names or [f"column {c}" for c in table._titles()]
-    )
 
     def save(path: Path) -> None:
         with path.open("wb") as file:
@@ -81,7 +81,8 @@ def writers(
         labels_writer(table, _labels.columns(result, fit)),
         partial(write_csv, header=["cluster", *table._titles()], rows=centers),
         partial(write_csv, header=[*figures[0]], rows=[[*row.values()] for row in figures]),
+        *_explanation_files.writers(about, table.row_names or range(about.n)),
         save,
         lambda path: path.write_text(json.dumps(settings, indent=2) + "\n"),
-        lambda path: report(result, titled, settings, path),
+        lambda path: report(about, settings, path),
     ]

@@ -25,7 +25,7 @@ COMPANIONS = ".bim", ".fam", ".map", ".pvar", ".psam"
 
 def prepared(options: Namespace) -> Table:
     steps = {name: own for name in STEPS if (own := getattr(options, name)) is not None}
-    return learned([_chosen(options, options.metric)], options.metric, options.preset, steps)
+    return learned([chosen_columns(options, options.metric)], options.metric, options.preset, steps)
 
 
 def prepared_like(options: Namespace, recipe: Recipe) -> Table:
@@ -37,7 +37,7 @@ def prepared_like(options: Namespace, recipe: Recipe) -> Table:
     errors, options = [], Namespace(**vars(options), categorical=recipe.categorical)
     for more in ({}, needed, {"as_written": True}):
         try:
-            table = _chosen(Namespace(**vars(options) | more), recipe.metric)
+            table = chosen_columns(Namespace(**vars(options) | more), recipe.metric)
         except ValueError as error:
             errors.append(error)
             continue
@@ -48,7 +48,7 @@ def prepared_like(options: Namespace, recipe: Recipe) -> Table:
     raise errors[0]
 
 
-def _chosen(options: Namespace, metric: str | None) -> Table:
+def chosen_columns(options: Namespace, metric: str | None) -> Table:
     """The file's chosen columns. That of --truth is among the annotations."""
     drop, wanted = options.drop or [], options.columns or []
     named, truth = [*drop, *filter(None, [options.truth])], options.truth

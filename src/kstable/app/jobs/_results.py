@@ -9,7 +9,7 @@ from kstable.backend._storage import storage_of
 from kstable.cluster._result import Clustering
 from kstable.selection._choice import Choice
 from kstable.selection._seco_result import SecoMap
-from kstable.selection._stability import Stability
+from kstable.selection._stability_result import Stability
 
 
 def main_fit(result: Any) -> Clustering:

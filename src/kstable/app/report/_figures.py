@@ -5,19 +5,20 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from kstable import plot
+from kstable.app.jobs._explaining import Explanation
 from kstable.app.jobs._results import fits
 from kstable.app.report._sheet import WIDE, Sheet
-from kstable.cluster._result import Clustering
 from kstable.inputs._conversion import with_names
-from kstable.plot import _clusters, _scatter
+from kstable.plot import _clusters, _explanation
 from kstable.plot._sample import column_names
 from kstable.selection._choice import Choice
 from kstable.selection._seco_result import SecoMap
-from kstable.selection._stability import Stability
+from kstable.selection._stability_result import Stability
 
-_POINTS, _BARE = (0.11, 0.11, 0.98, 0.93), (0.02, 0.02, 0.98, 0.93)
-
+_PLAIN = 0.09, 0.11, 0.98, 0.93
 _CAPTIONS = {
     "evidence": "The k with the highest score is chosen. Dotted lines are the limits for a stable "
     "cluster and for a p-value.",
@@ -27,12 +28,11 @@ _CAPTIONS = {
     "that the other runs agree with.",
     "tree": "Each column is the clustering at one k, and heights are numbers of rows. A cluster "
     "that passes on whole from k to k is a robust one.",
-    "pca": "The two directions in which the rows vary most. Clusters that overlap here may be "
-    "apart in other directions.",
-    "sammon": "The rows, placed so that their distances are kept as well as a plane allows. Stress "
-    "is 0 where all are kept. The axes have no meaning.",
-    "centers": "What sets each cluster apart.",
-    "sammon-centers": "Clusters that are drawn close together have similar centres.",
+    "markers": "Each column of the picture is a row of the table, and each line a marker. Red is "
+    "above the marker's mean, and blue below.",
+    "centers": "Where the centres differ most, in the columns that were clustered.",
+    "consensus": "Firm clusters are dark squares on white. PAC is the share of pairs in between.",
+    "silhouette": "A row below 0 is nearer to another cluster than to its own.",
     "stability": "The overlap of each cluster with its best match in fits to resampled rows.",
 }
 
@@ -62,29 +62,40 @@ def overview(result: Any) -> list[Drawn]:
     return [_drawn(Sheet(name, WIDE, box), partial(draw, result)) for name, draw, box in figures]
 
 
-def of_one_k(main: Clustering, data: Any) -> Callable[[Clustering], list[Drawn]]:
-    """The rows are laid out once, so that they stay in place when k changes."""
-    views, units = [], _clusters.spreads(main, data)
-    if data is not None:
-        views = [
-            (Sheet("pca", box=_POINTS), _scatter.principal_view(main, data, 2200)),
-            (Sheet("sammon", box=_BARE), _scatter.sammon_view(main, data, 500)),
-        ]
-    names = with_names(data).column_names or column_names(main)
-    centers, discs = Sheet("centers", box=_under(names)), Sheet("sammon-centers", box=_BARE)
-    bars = Sheet("stability", (WIDE[0], 3), (0.07, 0.17, 0.99, 0.9))
+class OfOneK:
+    """The figures that change with k. The dear ones are drawn for the ``levels`` alone."""
 
-    def figures(fit: Clustering) -> list[Drawn]:
-        drawn = [_drawn(sheet, partial(_scatter.draw, view, fit)) for sheet, view in views]
-        if len(fit._exact_centers) > 1:
-            titled = replace(fit, _column_names=names)
-            drawn.append(_drawn(centers, partial(_clusters.heat_map, titled, units, True, 30)))
-            drawn.append(_drawn(discs, partial(plot.sammon_centers, fit)))
-            if isinstance(fit, Stability):
-                drawn.append(_drawn(bars, partial(plot.stability, fit)))
-        return drawn
+    def __init__(self, about: Explanation) -> None:
+        self._about, self._units = about, _clusters.spreads(about.fit, about.data)
+        self.levels = {about.k, *getattr(about.result, "levels", ())}
+        self._names = with_names(about.data).column_names or column_names(about.fit)
+        self._centers = Sheet("centers", box=_under(self._names))
+        self._bars = Sheet("stability", (WIDE[0], 3), (0.07, 0.17, 0.99, 0.9))
 
-    return figures
+    def of_columns(self, k: int) -> list[Drawn]:
+        about = self._about
+        if k in self.levels and (found := about.markers(k)) and (tests := about.associations(k)):
+            known = {name: about.known[name] for name in tests.table["annotation"][:3]}
+            lines = min(60, 5 * k, found._features.columns.size)
+            height = float(np.clip(1.6 + 0.15 * lines, 5.4 if known else 3.2, 8.5))
+            sheet = Sheet(
+                "markers", (WIDE[0], height), (0.19, 0.5 / height, 0.8, 1 - 0.35 / height)
+            )
+            return [_drawn(sheet, partial(_explanation.marker_map, found, known, 5))]
+        titled = replace(about.fits[k], _column_names=self._names)
+        draw = partial(_clusters.heat_map, titled, self._units, True, 30)
+        return [_drawn(self._centers, draw)] if k > 1 else []
+
+    def of_rows(self, k: int) -> list[Drawn]:
+        fit, figures = self._about.fits[k], []
+        resampled = k > 1 and isinstance(fit, Stability)
+        if k in self.levels and (found := self._about.silhouette(k)):
+            figures.append(_drawn(Sheet("silhouette", box=_PLAIN), partial(plot.silhouette, found)))
+        if k in self.levels and resampled and fit._resampled:
+            figures.append(_drawn(Sheet("consensus", box=_PLAIN), partial(plot.consensus, fit)))
+        return (
+            [*figures, _drawn(self._bars, partial(plot.stability, fit))] if resampled else figures
+        )
 
 
 def _under(names: Sequence[str]) -> tuple[float, ...]:

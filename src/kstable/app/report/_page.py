@@ -1,48 +1,36 @@
 """`report`: a result as one page that needs nothing else."""
 
-import base64
-import gzip
-import json
 import os
-from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from kstable._version import __version__
-from kstable.agreement._pairs import match_labels
 from kstable.app import _templates
-from kstable.app.jobs import _labels, _results
-from kstable.backend import to_host
+from kstable.app.jobs import _results
+from kstable.app.jobs._explaining import Explanation
 from kstable.cluster._provenance import row_names
-from kstable.cluster._result import Clustering
-from kstable.inputs._table import Table
 from kstable.io._write import replacing
-from kstable.selection._seco_result import SecoChoice
-from kstable.selection._stability import Stability
-from kstable.selection._thresholds import SHAKY
+from kstable.selection._stability_result import Stability
 
-_ROOM = 4_600_000  # bytes for figures, tables and labels, which leaves a page under 5 MB
-_LABELS_UP_TO_ROWS = 50_000
-_PACKED_LABELS = 1_000_000
-_LISTED_CLUSTERS, _LISTED_ROWS = 100, 20
+_ROOM = 4_700_000  # bytes for figures, tables and rows, which leaves a page under 5 MB
 
 
-def report(result: Any, path: str | os.PathLike[str], *, data: Any = None) -> None:
+def report(
+    result: Any, path: str | os.PathLike[str], *, data: Any = None, annotations: Any = None
+) -> None:
     """Write a result as one HTML page, of under 5 MB, that needs no network.
 
     Parameters
     ----------
     result
-        Of `kmeans`, `kmodes`, `stability`, `choose_k` or `seco`.
+        Of `kmeans`, `kmodes`, `kprototypes`, `stability`, `choose_k` or `seco`.
     path : str or path
     data : array, data frame or table, optional
         The table that was clustered, as in `kstable.plot`. If neither this nor the result has it,
-        the figures of the rows are left out.
+        the map and the markers are left out.
+    annotations : optional
+        What is known about the rows, as in `associations`. The default is the table's own.
 
     Examples
     --------
@@ -54,8 +42,9 @@ def report(result: Any, path: str | os.PathLike[str], *, data: Any = None) -> No
     """
     if not Path(path).parent.is_dir():
         raise FileNotFoundError(f"{path}: there is no folder {Path(path).parent}")
+    data = _results.main_fit(result)._provenance.data() if data is None else data
     with replacing(Path(path)) as draft:
-        write(_results.gathered(result), data, {}, draft)
+        write(Explanation(_results.gathered(result), data, annotations, all_k=True), {}, draft)
 
 
 def why_not() -> str | None:
@@ -63,120 +52,71 @@ def why_not() -> str | None:
     return f'it needs {" and ".join(lacking)}; run: pip install ".[app]"' if lacking else None
 
 
-def write(result: Any, data: Any, settings: Mapping[str, Any], path: Path) -> None:
+def write(about: Explanation, settings: Mapping[str, Any], path: Path) -> None:
     """``settings`` are those of the command line, if it made the result."""
     if reason := why_not():
         raise ImportError(f"the report cannot be written: {reason}")
-    path.write_text(_page(result, data, settings), encoding="utf-8", errors="replace")
+    path.write_text(_page(about, settings), encoding="utf-8", errors="replace")
 
 
-def _page(result: Any, data: Any, settings: Mapping[str, Any]) -> str:
-    main, fits = _results.main_fit(result), _results.fits(result)
-    data = main._provenance.data() if data is None else data
-    (k, d), n = main._exact_centers.shape, main.labels.shape[0]
-    names = row_names(data) or main._provenance.row_names or range(n)
-    labels = _packed(_labels.cells(result, fits, names)) if n <= _LABELS_UP_TO_ROWS else ""
-    labels = labels if len(labels) <= _PACKED_LABELS else ""
-    overview, shown, others = _views(result, fits, k, data, names, _ROOM - len(labels))
+def _page(about: Explanation, settings: Mapping[str, Any]) -> str:
+    from kstable.app.report import _figures, _methods
+    from kstable.app.report._rows import clipped, packed, row_list, row_map
+
+    result, k, n = about.result, about.k, about.n
+    names = row_names(about.data) or about.fit._provenance.row_names or range(n)
+    rows, all_rows = row_list(about, names)
+    points = "" if about.data is None else row_map(about, names)
+    figures, overview = _figures.OfOneK(about), _figures.overview(result)
+    shown, others = _view(about, k, names, figures), {}
+    texts = rows, points, *shown.values(), *(own.svg for own in overview)
+    room = _ROOM - sum(len(text.encode(errors="replace")) for text in texts)
+    for own in sorted(
+        about.fits.keys() - {k}, key=lambda own: (own not in figures.levels, abs(own - k))
+    ):
+        view = packed(_view(about, own, names, figures))
+        if (room := room - len(view)) < 0:
+            break
+        others[own] = view
     return _templates.page(
         "report",
         "'none'",
         title=f"{'No' if k == 1 else k} clusters in {n:,} rows",
         sentences=result._sentences(),
+        warnings=[
+            clipped(own, 1000) for own in (*about.warnings, *settings.get("warnings", ())[:20])
+        ],
         k=k,
         ks=sorted({k, *others}),
-        left_out=sorted(fits.keys() - {k, *others}),
+        left_out=sorted(about.fits.keys() - {k, *others}),
+        view=shown,
+        packed={"views": others, "rows": rows, "map": points},
+        all_rows=all_rows,
+        measured=isinstance(about.fit, Stability),
         overview=overview,
         cells=result._cells(),
-        view=shown,
-        views=others,
-        labels=labels,
-        has_rows=data is not None,
-        notes=[_clipped(note, 2000) for note in settings.get("notes", ())[:50]],
-        command=_clipped(settings.get("command") or "", 20_000),
-        call=main._provenance.call,
-        facts={
-            "Table": f"{n:,} rows by {d:,} columns",
-            "Metric": main._coding.metric.name,
-            "Backend": main.backend,
-            "kstable": __version__,
-        },
+        methods=_methods.paragraph(about),
+        notes=[clipped(note, 2000) for note in settings.get("notes", ())[:50]],
+        command=clipped(settings.get("command") or "", 20_000),
+        call=about.fit._provenance.call,
     )
 
 
-def _views(
-    result: Any, fits: dict[int, Any], k: int, data: Any, names: Any, room: int
-) -> tuple[Any, str, dict[int, str]]:
-    """The figures of all k, the part of the page for ``k``, and those of as many others as fit."""
-    from kstable.app.report import _figures
+def _view(about: Explanation, k: int, names: Sequence[Any], figures: Any) -> dict[str, str]:
+    """The parts of the page that change with k."""
+    from kstable.app.report import _tables
 
-    figures, known = _figures.of_one_k(fits[k], data), _groupings(data)
-
-    def view(own: int) -> str:
-        fit = fits[own]
-        tables = {"clusters": _clusters(fit, names, known), "doubtful": _doubtful(fit, names)}
-        return _templates.fragment("view", k=own, figures=figures(fit), **tables)
-
-    overview, shown, others = _figures.overview(result), view(k), {}
-    room -= sum(len(text.encode(errors="replace")) for text in (shown, *(f.svg for f in overview)))
-    for own in sorted(fits.keys() - {k}, key=lambda own: abs(own - k)):
-        packed = _packed(view(own))
-        if (room := room - len(packed)) < 0:
-            break
-        others[own] = packed
-    return overview, shown, others
-
-
-def _packed(value: Any) -> str:
-    return base64.b64encode(gzip.compress(json.dumps(value).encode(), 6, mtime=0)).decode()
-
-
-def _clipped(name: object, most: int = 80) -> str:
-    text = "".join(c if c.isprintable() else " " for c in str(name)[: most + 1])
-    return text if len(text) <= most else f"{text[:most]}…"
-
-
-def _groupings(data: Any) -> dict[str, Any]:
-    """The first few annotations that sort the rows into groups."""
-    given = data.annotations.items() if isinstance(data, Table) else ()
-    few = ((name, own) for name, own in given if 1 < len({*own}) <= min(30, 0.75 * len(own)))
-    return {f"commonest {_clipped(name)}": np.array(own) for name, own in islice(few, 4)}
-
-
-def _commonest(cells: Any) -> str:
-    counts = Counter(cells.tolist()).most_common(2)
-    return ", ".join(f"{_clipped(cell) or 'unknown'} ({count})" for cell, count in counts)
-
-
-def _clusters(fit: Clustering, names: Any, known: Mapping[str, Any]) -> list[dict[str, Any]]:
-    from kstable.plot._style import colors
-
-    labels, rows = to_host(fit.labels), []
-    for j, color in enumerate(colors(fit)[:_LISTED_CLUSTERS]):
-        own = np.flatnonzero(labels == j)
-        row = {"color": color, "rows": f"{len(own):,}", "share": f"{len(own) / len(labels):.1%}"}
-        if isinstance(fit, Stability):
-            jaccard = fit.cluster_jaccard[j]
-            row["stability"] = f"{jaccard:.2f}{' (shaky)' * bool(jaccard < SHAKY)}"
-        row |= {name: _commonest(cells[own]) for name, cells in known.items()}
-        row["first rows"] = ", ".join(_clipped(names[i]) for i in own[:4].tolist())
-        rows.append(row)
-    return rows
-
-
-def _doubtful(fit: Clustering, names: Any) -> list[list[str]] | None:
-    """The least certain rows under a header, or None where nothing measured that."""
-    labels = to_host(fit.labels)
-    if isinstance(fit, Stability):
-        confidence = to_host(fit.row_confidence)
-        rows = np.argsort(confidence, kind="stable")[:_LISTED_ROWS]
-        heading = "confidence: the share of resamples that agree"
-        found = {i: f"{confidence[i]:.2f}" for i in rows[confidence[rows] < 1].tolist()}
-    elif isinstance(fit, SecoChoice):
-        rival = match_labels(to_host(fit.lowest.labels), labels)
-        heading = "its cluster in the run of lowest inertia"
-        found = {i: str(rival[i]) for i in np.flatnonzero(rival != labels)[:_LISTED_ROWS].tolist()}
-    else:
-        return None
-    cells = ([_clipped(names[i]), str(labels[i]), figure] for i, figure in found.items())
-    return [["row", "cluster", heading], *cells]
+    tests = about.associations(k) if k in figures.levels else None
+    parts: dict[str, dict[str, Any]] = {
+        "summary": {"clusters": _tables.clusters(about, k, names)},
+        "details": {
+            "figures": figures.of_columns(k),
+            "markers": _tables.markers(about.markers(k)),
+            "cross_tables": _tables.cross_tables(tests),
+        },
+        "doubts": {
+            "figures": figures.of_rows(k),
+            "contested": _tables.contested(about.fits[k], names),
+        },
+    }
+    return {name: _templates.fragment(name, k=k, **values) for name, values in parts.items()}

@@ -31,6 +31,20 @@ def read_excel(request: Request) -> Table:
     return _columns.table_of(rows, found, None, request)
 
 
+def sheet_names(path: Path) -> list[str]:
+    """None, if the file is no workbook."""
+    calamine = library("python_calamine")
+    try:
+        with damage("a workbook"), path.open("rb") as file:
+            if file.read(4) not in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+                return []
+            check_size(_extent(path), 200)
+            file.seek(0)
+            return list(calamine.CalamineWorkbook.from_filelike(file).sheet_names)
+    except ValueError:
+        return []
+
+
 def _extent(path: Path) -> tuple[int, int]:
     """The farthest row and column of an .xlsx file. calamine would allocate that box unchecked."""
     rows = columns = 0

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from kstable.backend import HostArray, host_rows
-from kstable.selection._stability import Stability
+from kstable.selection._stability_result import Stability
 from kstable.selection._thresholds import DOUBTFUL, LEVEL, SHAKY
 from kstable.selection.auto._borders import weakest_border
 from kstable.selection.auto._clouds import CloudTest

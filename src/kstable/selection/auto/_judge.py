@@ -7,9 +7,10 @@ import numpy as np
 
 from kstable.backend import HostArray, to_host
 from kstable.engine._lloyd import total_inertia
+from kstable.selection._assess import assess, whole_fit
 from kstable.selection._resampling import Protocol
 from kstable.selection._rule import Rule, Search, Verdict
-from kstable.selection._stability import Stability, assess
+from kstable.selection._stability_result import Stability
 from kstable.selection._thresholds import LEVEL, SMALLEST_CLUSTER
 from kstable.selection.auto import _remarks
 from kstable.selection.auto._clouds import cloud_test, log_share
@@ -89,8 +90,7 @@ def _weighed(
         if k == 1:
             return total
         engine.progress.expect(protocol.effort * protocol.n_init)
-        plan = protocol.whole_plan(min(k, n), engine.options.seed.branch(k, 0))
-        return engine.run(plan)[0].inertia
+        return whole_fit(engine, min(k, n), protocol)[0].inertia
 
     while True:
         for k in ks[len(fits) :]:

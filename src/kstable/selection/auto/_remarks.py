@@ -7,7 +7,7 @@ import numpy as np
 
 from kstable.backend import HostArray, host_rows
 from kstable.selection._lineage import shared_rows
-from kstable.selection._stability import Stability
+from kstable.selection._stability_result import Stability
 from kstable.selection._thresholds import LEVEL, p_text
 from kstable.selection.auto._evidence import Evidence
 from kstable.selection.auto._outliers import Outliers

@@ -3,20 +3,16 @@
 import numpy as np
 
 from kstable.backend import HostArray
+from kstable.explanation._silhouette import widths
 
 _NEIGHBORS = 5
 
 
 def squared_silhouette(squares: HostArray, labels: HostArray) -> float:
     """Rousseeuw's mean silhouette, of the squared distances that k-means itself adds up."""
-    members = labels[:, None] == np.arange(labels.max() + 1)
-    sizes, totals = members.sum(axis=0), squares @ members.astype(np.float64)
-    if sizes.size < 2:
+    if (sizes := np.bincount(labels)).size < 2:
         return 0.0
-    inside = totals[members] / np.maximum(sizes[labels] - 1, 1)
-    outside = np.where(members, np.inf, totals / sizes).min(axis=1)
-    widths = (outside - inside) / np.maximum(np.maximum(inside, outside), 1e-300)
-    return float(np.where(sizes[labels] > 1, widths, 0).mean())
+    return float(widths(squares @ np.eye(sizes.size)[labels], labels, sizes).mean())
 
 
 def nearest_neighbors(squares: HostArray) -> HostArray:

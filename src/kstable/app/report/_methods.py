@@ -1,0 +1,180 @@
+"""The paragraph of methods, fit for a paper: every step, setting and version."""
+
+import ast
+import platform
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from typing import Any
+
+from kstable._version import __version__
+from kstable.app.jobs._explaining import Explanation
+from kstable.preparation._recipe import Recipe
+from kstable.selection._choice import Choice
+from kstable.selection._stability_result import Stability
+
+# What a step did, by its name or by its name and value.
+_STEPS = {
+    "min_count": "a value counted as seen from {} on",
+    "min_seen": "columns were kept if seen in at least {} of the rows",
+    "normalize total": "each row was scaled to the median total",
+    "normalize median-ratio": "each row was divided by its median-of-ratios size factor",
+    "normalize clr": "each row was turned into centred log ratios",
+    "floor": "values were raised to at least {:g}",
+    "log2": "values were replaced by their logarithm to base 2",
+    "log1p": "values were replaced by ln(1 + x)",
+    "missing drop": "rows with missing values were dropped",
+    "missing mean": "missing values were replaced by the column's mean",
+    "missing min": "missing values were replaced by the column's least value",
+    "top_variance": "up to {} columns of the highest variance were kept",
+    "scale zscore": "columns were standardised",
+    "scale minmax": "columns were scaled to run from 0 to 1",
+    "scale_rows zscore": "rows were standardised",
+    "scale_rows unit": "rows were scaled to unit length",
+    "pca": "the columns were replaced by up to {} principal components",
+}
+_ALGORITHMS = {
+    "euclidean": "k-means, with the squared Euclidean distance",
+    "euclidean with gaps": "k-means, with the squared Euclidean distance over each row's observed values",
+    "cosine": "spherical k-means, with the cosine distance",
+    "correlation": "spherical k-means, with the Pearson correlation distance",
+    "matching": "k-modes, with the simple matching distance",
+    "asd": "k-modes, with the allele sharing distance",
+    "mixed": "k-prototypes",
+}
+_INDICES = {
+    "mca": "maximum cluster agreement",
+    "cramers_v": "Cramér's V",
+    "ari": "adjusted Rand index",
+}
+
+
+def paragraph(about: Explanation) -> str:
+    function, given = _call(about.fit._provenance.call)
+    parts = _preparing(about.fit._provenance.recipe), _clustering(about, function, given)
+    return " ".join(
+        [
+            *parts[0],
+            *parts[1],
+            *_judging(about, function, given),
+            *_explaining(about),
+            _versions(about, given),
+        ]
+    )
+
+
+def _call(call: str | None) -> tuple[str, dict[str, Any]]:
+    """The function and the arguments. One that is no literal is its name."""
+    node: Any = ast.parse(call or "ks.kmeans()", mode="eval").body
+    calls = [own for own in ast.walk(node) if isinstance(own, ast.Call)][::-1]
+    given = {
+        own.arg: own.value.value if isinstance(own.value, ast.Constant) else ast.unparse(own.value)
+        for own in calls[0].keywords
+    }
+    return calls[0].func.attr, given  # type: ignore[attr-defined, return-value]
+
+
+def _preparing(recipe: Recipe | None) -> Iterator[str]:
+    if recipe is None:
+        return
+    yield from _preparing(recipe.earlier)
+    said = []
+    for name, value in (recipe.steps or {}).items():
+        shown = value
+        if name.startswith("min_"):
+            shown = f"{value:.0%}" if name == "min_seen" and value < 1 else f"{value:g}"
+        said.append(_STEPS.get(name, _STEPS.get(f"{name} {value}", "")).format(shown))
+    if steps := "; ".join(filter(None, said)):
+        yield f"The table was prepared in this order: {steps}."
+
+
+def _clustering(about: Explanation, function: str, given: Mapping[str, Any]) -> Iterator[str]:
+    fit, coding = about.fit, about.fit._coding
+    table = f"The {about.n:,} rows of {fit._exact_centers.shape[1]:,} columns were clustered by"
+    if method := getattr(fit, "_method", None):
+        yield f"{table} {method}."
+        return
+    metric, algorithm = coding.metric, _ALGORITHMS.get(coding.metric.name, coding.metric.name)
+    if metric.name == "mixed":
+        scaled = "" if coding.shift is None else "numbers at unit variance and "
+        algorithm += f", with {scaled}a weight of {metric.layout.gamma:.4g} for the categories"
+    yield f"{table} {algorithm}{f' and the {metric.center} as the centre' * (metric.name == 'asd')}."
+    published = given.get("rule") == "mckmeans"
+    start = given.get("init", "random" if published or function == "seco" else "k-means++")
+    starts = {"random": "random rows", "init": "given centres"}.get(start, f"{start} seeds")
+    moves = metric.kernels.sum_of_squares and not published and given.get("algorithm") != "lloyd"
+    then = ", followed by Hartigan's moves" * moves
+    end = f"a relative shift of {given['tol']:g}" if given.get("tol") else "convergence"
+    yield (
+        f"Each run started from {starts} and made Lloyd's iterations until {end} (at most "
+        f"{given.get('max_iter', 300)}){then}"
+        f"{', with weighted rows' * ('sample_weight' in given)}."
+    )
+    if given.get("n_init", 1) > 1:
+        more = ", and of up to five times as many on all rows" * (given.get("rule") == "auto")
+        yield f"Each fit was the best of {given['n_init']} runs{more}."
+
+
+def _judging(about: Explanation, function: str, given: Mapping[str, Any]) -> Iterator[str]:
+    result, ks = about.result, [k for k in about.fits if k > 1] or [1]
+    tried = (
+        f"k = {ks[0]} to {ks[-1]}"
+        if len(ks) == ks[-1] - ks[0] + 1 > 1
+        else f"k = {', '.join(map(str, ks))}"
+    )
+    if function == "seco":
+        yield (
+            f"For {tried}, SeCo (Lisboa et al. 2013) made {given.get('n_runs')} runs, kept the best "
+            f"{getattr(result, 'top', given.get('top')):.0%} by separation, and chose the one with the highest median "
+            f"{_INDICES[getattr(result, 'index', given.get('index'))]} with the others."
+        )
+    if not isinstance(result, Stability):
+        yield f"The partition has {about.k} clusters."
+        return
+    scheme = "jackknife" if given.get("rule") == "mckmeans" else given.get("resampling")
+    drawn = {
+        "jackknife": "resamples that each left out √n rows",
+        "bootstrap": "bootstrap resamples",
+    }
+    subsamples = f"subsamples of {given.get('fraction', 0.7):.0%} of the rows"
+    subsamples += " (at most 10,000, or 200 for each cluster)" * (given.get("rule") == "auto")
+    yield (
+        f"Stability at {tried} was measured on {given.get('n_resamples')} "
+        f"{drawn.get(scheme or '', subsamples)}, by their {_INDICES[result.baseline.index]}, "
+        "each cluster's Jaccard index (Hennig 2007) and each row's share of agreeing resamples."
+    )
+    if isinstance(result, Choice) and result.rule == "auto":
+        yield (
+            f"The number of clusters, {about.k}, was chosen by kstable's rule auto, which set "
+            f"{result.outliers.size} outlying row(s) aside, tested the data against a single cloud "
+            f"(p = {result.p_value:.2g}), and scored each k by its separation, borders and stability."
+        )
+    elif isinstance(result, Choice):
+        yield f"The number of clusters, {about.k}, was chosen by the rule of Kraus and Kestler (2010)."
+
+
+def _explaining(about: Explanation) -> Iterator[str]:
+    if found := about.markers(about.k):
+        sample = f", on a random {about.rows.size:,} rows" * (about.rows.size < about.n)
+        yield (
+            f"Markers were ranked among {found._features.table.values.shape[1]:,} columns by the "
+            f"area under the ROC curve of each cluster against the other rows{sample}, without "
+            "tests, since the clusters came from the same data."
+        )
+    if (tests := about.associations(about.k)) and tests.table.size:
+        yield (
+            f"Relations to {tests.table.size} annotation(s) were tested by Pearson's χ² or "
+            "Fisher's test for categories and by the Kruskal-Wallis test for numbers, by permutation "
+            "where counts were small, with Holm's correction."
+        )
+
+
+def _versions(about: Explanation, given: Mapping[str, Any]) -> str:
+    recipe = about.fit._provenance.recipe
+    others = getattr(about.fit, "_method", None) or (recipe and recipe.axes)
+    names = ["NumPy", "SciPy", *(["scikit-learn"] if others else [])]
+    libraries = ", ".join(f"{name} {version(name)}" for name in names)
+    seed = f", with the seed {given['rng']}" if isinstance(given.get("rng"), int) else ""
+    return (
+        f"The analysis used kstable {__version__} on its {about.fit.backend} backend "
+        f"(Python {platform.python_version()}, {libraries}){seed}."
+    )

@@ -1,0 +1,65 @@
+"""Rank sums, means and counts for each cluster and column, of a block of numbers."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from kstable.backend import HostArray, is_sparse
+
+_BLOCK = 2**17  # values that are ranked together
+
+
+def ranked_blocks(X: Any) -> Iterator["Ranked"]:
+    (n, d), sparse = X.shape, is_sparse(X)
+    X, first = X.tocsc() if sparse else X, 0
+    while first < d:
+        stop = (
+            np.searchsorted(X.indptr, X.indptr[first] + _BLOCK) if sparse else first + _BLOCK // n
+        )
+        stop = min(max(stop, first + 1), first + 2**12, d)
+        if sparse:
+            own, counts = slice(*X.indptr[[first, stop]]), np.diff(X.indptr[first : stop + 1])
+            cells = np.repeat(np.arange(stop - first), counts), X.indices[own], X.data[own]
+        else:
+            columns, rows = np.nonzero(block := X[:, first:stop].T)
+            cells = columns, rows, block[columns, rows]
+        yield Ranked(n, stop - first, *cells)
+        first = stop
+
+
+class Ranked:
+    """The mid-ranks of the values that are not 0. All of a column's zeros share one rank."""
+
+    def __init__(
+        self, n: int, d: int, columns: HostArray, rows: HostArray, values: HostArray
+    ) -> None:
+        gaps = values != values
+        self._d, self._gaps = d, (columns[gaps], rows[gaps])
+        if (left_out := gaps | (values == 0)).any():
+            columns, rows, values = (own[~left_out] for own in (columns, rows, values))
+        order = values.argsort()
+        order = order[columns[order].astype(np.uint16).argsort(kind="stable")]  # a radix sort
+        self._cells, self._values = (columns, rows[order]), (values := values[order])
+        counts = np.bincount(columns, minlength=d)
+        zeros = n - counts - np.bincount(self._gaps[0], minlength=d)
+        self._zero_rank = np.bincount(columns[values < 0], minlength=d) + (zeros + 1) / 2
+        new = np.ones(values.size + 1, np.bool_)
+        new[1:-1] = (values[1:] != values[:-1]) | (columns[1:] != columns[:-1])
+        ends = np.flatnonzero(new)  # of the runs of equal values
+        owners = columns[ends[:-1]]
+        below = zeros[owners] * (values[ends[:-1]] > 0) - (counts.cumsum() - counts)[owners]
+        self._ranks = np.repeat((ends[:-1] + ends[1:] + 1) / 2 + below, np.diff(ends))
+
+    def tallies(self, codes: HostArray, sizes: HostArray) -> HostArray:
+        """(4, k, d): how many values there are, their rank sum, their sum, and those not 0."""
+        k = sizes.size
+        cells, gaps = (
+            codes[rows] * self._d + columns for columns, rows in (self._cells, self._gaps)
+        )
+        count = partial(np.bincount, minlength=k * self._d)
+        there = sizes.repeat(self._d) - count(gaps)
+        nonzero = count(cells)
+        ranks = count(cells, self._ranks) + (there - nonzero) * np.tile(self._zero_rank, k)
+        return np.stack([there, ranks, count(cells, self._values), nonzero]).reshape(4, k, -1)

@@ -1,0 +1,85 @@
+"""Another library's clusterer, in the place of k-means."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kstable.backend import HostArray, to_host
+from kstable.backend._arrays import is_array
+from kstable.inputs._conversion import as_cells, as_table, with_names
+from kstable.inputs._frames import is_frame
+from kstable.metrics._definition import CodedTable
+
+_COUNTS = "n_clusters", "n_components"
+
+
+@dataclass(frozen=True)
+class Method:
+    clusterer: Any
+    X: Any
+    """In the caller's own values."""
+
+    @classmethod
+    def of(cls, method: Any, X: Any, table: CodedTable, needs_k: bool) -> "Method | None":
+        if method is None:
+            return None
+        method = method() if isinstance(method, type) else method
+        if not (hasattr(method, "get_params") and hasattr(method, "fit")) and not callable(method):
+            raise TypeError(
+                f"method must be a scikit-learn clusterer or a function of X and k, not {method!r}"
+            )
+        if needs_k and hasattr(method, "fit") and _count_parameter(method) is None:
+            raise ValueError(f"{type(method).__name__} takes no number of clusters to choose")
+        if is_frame(values := with_names(X).values) and hasattr(values, "iloc"):
+            return cls(method, values)
+        convert = as_cells if table.coding.metric.categorical else as_table
+        return cls(method, to_host(convert(X, "X").values))
+
+    @property
+    def name(self) -> str:
+        if hasattr(self.clusterer, "linkage"):  # which the default leaves unsaid
+            return f"hierarchical clustering with {self.clusterer.linkage} linkage"
+        return " ".join(str(getattr(self.clusterer, "__name__", self.clusterer)).split())
+
+    def fitted(self, rows: HostArray, k: int, stream: np.random.Generator) -> tuple[HostArray, Any]:
+        """(n,) labels from 0, with -1 where it gives none; and the model, if that can predict."""
+        part, n, model = getattr(self.X, "iloc", self.X)[rows], self.X.shape[0], None
+        if hasattr(self.clusterer, "fit"):
+            found = (model := self._made(k, stream)).fit_predict(part)
+        else:
+            found = self.clusterer(part, k)
+        found = getattr(found, "labels", getattr(found, "labels_", found))
+        found = to_host(found) if is_array(found) else np.asarray(found)
+        if found.shape != rows.shape:
+            raise ValueError(f"method gave labels of shape {found.shape} for {rows.size} rows")
+        if predicts := hasattr(model, "predict"):
+            rows, found = (
+                np.arange(n),
+                found if rows.size == n == len({*rows}) else model.predict(self.X),
+            )  # type: ignore[union-attr]
+        names, codes = np.unique(found, return_inverse=True)
+        labels = np.full(n, -1, np.int32)
+        labels[rows] = codes
+        # A model whose numbers for the clusters have gaps would predict other ones than these.
+        return labels, model if predicts and np.array_equal(names, np.arange(names.size)) else None
+
+    def _made(self, k: int, stream: np.random.Generator) -> Any:
+        from sklearn.base import clone
+
+        model = clone(self.clusterer)
+        unseeded = [
+            name
+            for name, own in model.get_params().items()
+            if name.endswith("random_state") and own is None
+        ]
+        settings = {name: int(stream.integers(2**31)) for name in unseeded}
+        return model.set_params(
+            **settings, **({name: k} if (name := _count_parameter(model)) else {})
+        )
+
+
+def _count_parameter(model: Any) -> str | None:
+    """Of a pipeline, that of its last step."""
+    prefix = f"{model.steps[-1][0]}__" if hasattr(model, "steps") else ""
+    return next((prefix + name for name in _COUNTS if prefix + name in model.get_params()), None)

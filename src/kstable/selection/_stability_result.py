@@ -1,0 +1,95 @@
+"""A clustering, with how well it comes back."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from kstable.agreement._chance import Baseline
+from kstable.backend import Array, Backend, HostArray, host_rows
+from kstable.backend._storage import storage_of
+from kstable.cluster._result import Clustering
+from kstable.inputs._table import Table
+from kstable.selection._consensus import Consensus, consensus_rows, pac, together
+from kstable.selection._thresholds import SHAKY, UNSURE
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Stability(Clustering):
+    """What `stability` returns: the `Clustering` of all the rows, and how well it comes back.
+
+    Attributes
+    ----------
+    k : int
+    agreement : NumPy array
+        The agreement between every two resamples' labelings.
+    baseline : Baseline
+        The same between as many draws of random prototypes.
+    cluster_jaccard : NumPy array of shape (k,)
+        Each cluster's mean overlap with the most alike cluster of a resample; 0 if it is empty.
+    row_confidence : array of shape (n,)
+        The share of resamples that put each row in its own cluster. It lies where ``labels`` does.
+    """
+
+    k: int
+    agreement: HostArray
+    baseline: Baseline
+    cluster_jaccard: HostArray
+    row_confidence: Array
+    _resampled: tuple[HostArray, int] | None = field(default=None, kw_only=True)
+    """Each resample's labels for the `consensus_rows`, and the number that stands for none."""
+    _method: str | None = field(default=None, kw_only=True)
+    _model: Any = field(default=None, kw_only=True)
+
+    def consensus(self) -> Consensus:
+        """How often each two rows fall together, for up to 2000 rows.
+
+        Examples
+        --------
+        >>> import kstable as ks
+        >>> ks.stability([[0], [1], [2], [10], [11], [12]], 2, rng=0).consensus().matrix[0].tolist()
+        [1.0, 1.0, 1.0, 0.0, 0.0, 0.0]
+        """
+        if self._resampled is None:
+            raise ValueError("this result is from a kstable that kept no resamples; run it again")
+        rows, names = consensus_rows(n := self.labels.shape[0]), self._provenance.row_names
+        named = names and [names[i] for i in rows]
+        labels = host_rows(self.labels, rows)
+        return Consensus(together(*self._resampled), rows, named, labels, pac(*self._resampled), n)
+
+    def predict(
+        self, Y: Any, /, *, backend: str | Backend | None = None, n_threads: int | None = None
+    ) -> Array:
+        """As `Clustering.predict`. The clusters of a ``method`` are left to its own model."""
+        if self._method is None:
+            return super().predict(Y, backend=backend, n_threads=n_threads)
+        if self._model is None:
+            raise ValueError(
+                f"the clusters are those of {self._method}, and it has no model here to label new rows"
+            )
+        return self._model.predict(Y.values if isinstance(Y, Table) else Y)
+
+    def _shaky(self) -> str:
+        """A sentence on the clusters and the rows that are in doubt."""
+        shaky = [f"{j} ({own:.2f})" for j, own in enumerate(self.cluster_jaccard) if own < SHAKY]
+        doubtful = float(
+            (storage_of(self.row_confidence).operand(self.row_confidence) < UNSURE).mean()
+        )
+        clusters = (
+            f"Shaky clusters, with a Jaccard stability under {SHAKY}: {', '.join(shaky)}."
+            if shaky
+            else f"Every cluster is stable (Jaccard {self.cluster_jaccard.min():.2f} or more)."
+        )
+        return f"{clusters} {doubtful:.1%} of the rows have a confidence under {UNSURE}."
+
+    def _sentences(self) -> list[str]:
+        return [
+            f"Stability of k = {self.k} on {self.labels.shape[0]} rows"
+            f"{f', by {self._method}' if self._method else ''}: resamples agree at median "
+            f"{self.baseline.index} of {np.median(self.agreement):.3f}, and random prototypes at "
+            f"{self.baseline.median:.3f}.",
+            self._shaky(),
+        ]
+
+    def __repr__(self) -> str:
+        return "\n".join(self._sentences())
