@@ -1,4 +1,4 @@
-"""Print the table of docs/kinds.md: how angles, gaps and mixed columns fare on real labelled data."""
+"""Print the figures of docs/kinds.md: angles, gaps and mixed columns on real labelled data."""
 
 import warnings
 from typing import Any
@@ -42,9 +42,8 @@ def mixed() -> None:
         labels = table.annotations[truth]
         fit = ks.kprototypes(table, len({*labels}), rng=0)
         choice = ks.choose_k(table, rng=0)
-        print(
-            f"| {name}, mixed | {ks.ari(fit, labels):.2f} | k = {choice.k}: {ks.ari(choice, labels):.2f} |"
-        )
+        scores = f"{ks.ari(fit, labels):.2f} | k = {choice.k}: {ks.ari(choice, labels):.2f}"
+        print(f"| {name}, mixed | {scores} |")
 
 
 if __name__ == "__main__":

@@ -1,16 +1,23 @@
-"""Draws the README's figure: `python experiments/readme_figure.py docs/wines.png`."""
+"""The README's picture, from a report: `python experiments/readme_figure.py docs/report.png`."""
 
+import shutil
 import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from matplotlib.figure import Figure
-from sklearn.datasets import load_wine
-from sklearn.preprocessing import scale
+from playwright.sync_api import sync_playwright
 
-import kstable as ks
+from asv_bench.benchmarks.tables import public
+from kstable.app.cli._main import main
 
-choice = ks.choose_k(scale(load_wine().data), range(2, 9), rng=0)
-figure = Figure((10.5, 3.9), layout="constrained")
-left, right = figure.subplots(1, 2)
-ks.plot.agreement(choice, ax=left)
-ks.plot.pca(choice, ax=right)
-figure.savefig(sys.argv[1], dpi=110)
+with TemporaryDirectory() as out, sync_playwright() as playwright:
+    cells = public("formats/h5ad/10x_pbmc68k_reduced.h5ad")
+    main(["choose-k", str(cells), "--pca", "30", "--seed", "0", "--out", out])
+    page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+    page.goto(Path(out, "report.html").as_uri())
+    page.select_option("#colour", label="bulk_labels")
+    page.wait_for_selector("#map text:has-text('CD19+ B')")
+    page.evaluate("scrollTo(0, 0)")
+    top, bottom = (page.locator(own).bounding_box() for own in ("#clusters", "#map svg"))
+    clip = top | {"height": bottom["y"] + bottom["height"] - top["y"]}
+    page.screenshot(path=sys.argv[1], full_page=True, clip=clip)

@@ -9,7 +9,7 @@ from unittest.mock import patch
 import numpy as np
 
 import kstable as ks
-from kstable.engine import _plans
+from kstable.engine import _running
 
 from . import race, tables
 from .race import Entrant, Race, Seconds
@@ -39,7 +39,7 @@ def _sparse(load: Callable[[], Any], k: int, dense: bool = False) -> list[Entran
 
 def _an_iteration(fit: Callable[..., ks.Clustering]) -> Seconds:
     """Without what a fit costs once, such as scaling the rows."""
-    lloyd, spent = _plans.lloyd, []
+    lloyd, spent = _running.lloyd, []
 
     def timed(*args: Any) -> Any:
         start = time.perf_counter()
@@ -47,7 +47,7 @@ def _an_iteration(fit: Callable[..., ks.Clustering]) -> Seconds:
         spent.append(time.perf_counter() - start)
         return outcome
 
-    with patch.object(_plans, "lloyd", timed):
+    with patch.object(_running, "lloyd", timed):
         n_iter = fit(max_iter=60).n_iter
     return Seconds(spent[0] / n_iter)
 

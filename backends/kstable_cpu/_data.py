@@ -1,8 +1,12 @@
 """The steps of k-means on the CPU."""
 
+from collections.abc import Sequence
+from functools import cached_property
+from weakref import proxy
+
 import numpy as np
 
-from kstable.backend import Data, Hartigan, Metric, Runs, Seeding, streamed
+from kstable.backend import Data, Ending, Hartigan, Metric, Runs, Seeding, WholeRuns, streamed
 from kstable_cpu import _rows
 from kstable_cpu._hartigan import CpuHartigan
 from kstable_cpu._kernels.layout import count_groups
@@ -11,6 +15,7 @@ from kstable_cpu._native.signatures import Buffer
 from kstable_cpu._runs import CpuRuns
 from kstable_cpu._seeding import CpuSeeding
 from kstable_cpu._table import CpuTable
+from kstable_cpu._whole import WholeRunner
 
 
 class CpuData(CpuTable):
@@ -32,6 +37,16 @@ class CpuData(CpuTable):
     def hartigan(self, runs: Runs, weights: Buffer | None) -> Hartigan:
         assert isinstance(runs, CpuRuns)
         return CpuHartigan(self, runs)
+
+    def takes_whole_runs(self, k: int, n_runs: int) -> bool:
+        return self._whole.suits(k, n_runs)
+
+    def whole_runs(self, requests: Sequence[WholeRuns]) -> list[Ending]:
+        return self._whole.run(requests)
+
+    @cached_property
+    def _whole(self) -> WholeRunner:
+        return WholeRunner(proxy(self))  # so that no cycle keeps the table alive
 
     def nearest(self, centers: Buffer) -> Buffer:
         n_runs, k, _ = centers.shape

@@ -100,6 +100,7 @@ def test_a_quota_of_two_on_a_large_host(files, tmp_path, monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: range(64), raising=False)
     for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
         monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr(_limits, "_pool_limits", list)
     assert _limits.processors(tmp_path) == 64
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import kstable as ks
-from kstable_cpu import _rows, _runs
+from kstable_cpu import _rows, _runs, _whole
 from kstable_cpu._native.signatures import ANY_TYPES
 
 
@@ -18,6 +18,7 @@ def test_cpu_reads_each_type_as_float64(dtype, d, grouping, compact, monkeypatch
     monkeypatch.setattr(_rows, "WIDENED_UP_TO_BYTES", 0)
     monkeypatch.setattr(_rows, "COPY_FROM_BYTES", 0 if compact else 2**60)
     monkeypatch.setattr(_runs, "grouping", lambda data, k: grouping)
+    monkeypatch.setattr(_whole, "MOST_CELLS", 0)
     fit = ks.kmeans(X, 9, n_init=2, rng=0)
     assert_array_equal(fit.centers, expected.centers)
     assert_array_equal(fit.predict(X), expected.labels)

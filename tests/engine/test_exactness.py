@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import kstable as ks
 from kstable.testing import CategoricalConformance, _reference
 from kstable.testing._categories import groups
-from kstable_cpu import _rows, _runs
+from kstable_cpu import _rows, _runs, _whole
 
 pytestmark = pytest.mark.filterwarnings("ignore:found .* clusters", "ignore:.* have no calls")
 
@@ -60,6 +60,14 @@ def check_lloyd(case, backend):
     assert fit.n_iter == expected.n_iter
     assert_allclose(fit.centers, expected.centers, rtol=1e-14, atol=np.abs(X).max() * 1e-20)
     assert_array_equal(fit.predict(X), fit.labels)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _step_by_step():
+    """test_whole.py holds whole runs to these steps."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_whole, "MOST_CELLS", 0)
+        yield
 
 
 @examples(300)

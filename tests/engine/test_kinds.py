@@ -83,7 +83,7 @@ def test_cpu_seeds_mixed_rows_as_portable_does(case, init):
 def test_cpu_is_spherical_k_means_at_any_scale(seed, d, scale):
     rng = np.random.default_rng(seed)
     X = rng.normal(size=(150, d)) * (rng.random((150, d)) < 0.5)
-    X[:, 0] += 1
+    X[:, :2] += rng.random((150, 2))  # so that no two rows have one direction
     for metric, form in (
         ("cosine", sparse.csr_array),
         ("cosine", np.array),

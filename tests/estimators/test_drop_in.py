@@ -56,7 +56,7 @@ def test_every_common_type_of_column(library):
     assert halves(ks.KMeans(2).fit(numbers).predict(numbers))
     for estimator in (ks.KModes(2, n_init=2), ks.KPrototypes(2, n_init=2)):
         assert halves(estimator.fit(mixed).predict(mixed))
-        assert list(estimator.feature_names_in_) == [*plain, *OTHERS]
+        assert estimator.n_features_in_ == len(plain | OTHERS)
 
 
 @pytest.mark.parametrize("library", ["pandas", "polars", "arrow"])

@@ -49,6 +49,9 @@ def test_scikit_learn_s_further_checks(check):
 
 
 BAD = {
+    "metric": ("manhattan", "mixed"),
+    "nan_policy": ("skip",),
+    "n_threads": (0, 1.5),
     "n_clusters": [0, 2.0],
     "init": ["best", 3],
     "n_init": [0, "many"],
@@ -66,14 +69,19 @@ BAD = {
 @pytest.mark.parametrize("method", ["fit", "fit_predict", "fit_transform"])
 def test_bad_parameters_are_refused_as_in_scikit_learn(name, method):
     for value in (*BAD[name], object()):
-        for kind in (ks.KMeans,) if name == "backend" else (ks.KMeans, cluster.KMeans):
+        for kind in (
+            (ks.KMeans,)
+            if name not in cluster.KMeans().get_params()
+            else (ks.KMeans, cluster.KMeans)
+        ):
             with pytest.raises(ValueError, match=f"The '{name}' parameter of KMeans must") as error:
                 getattr(kind(**{name: value}), method)(X)
             assert isinstance(error.value, TypeError)
 
 
-def test_the_interface_is_scikit_learn_s_plus_backend():
-    assert ks.KMeans().get_params() == {**cluster.KMeans().get_params(), "backend": "auto"}
+def test_the_interface_is_scikit_learn_s_with_four_more_parameters():
+    more = {"backend": "auto", "metric": "euclidean", "nan_policy": "raise", "n_threads": None}
+    assert ks.KMeans().get_params() == cluster.KMeans().get_params() | more
     ours, theirs = ks.KMeans(3).fit(X), cluster.KMeans(3).fit(X)
     for name in (name for name in dir(theirs) if not name.startswith("_")):
         mine, peer = getattr(ours, name), getattr(theirs, name)
@@ -120,11 +128,9 @@ def test_centres_set_by_the_user_are_obeyed():
     assert model.predict([[1.0]]) == 1
 
 
-def test_sparse_input_is_dense_within_the_budget():
+def test_sparse_input_gives_the_dense_model():
     model = ks.KMeans(6, random_state=0).fit(scipy.sparse.csr_matrix(X))
     assert_array_equal(model.labels_, ks.KMeans(6, random_state=0).fit_predict(X))
-    with pytest.raises(ValueError, match="over the budget"):
-        model.fit(scipy.sparse.eye_array(10**5))
 
 
 def test_tensors_come_back_as_tensors():

@@ -52,7 +52,11 @@ def test_frames_and_sparse_matrices_are_taken():
         ({"X": np.ma.masked_equal([[1], [2]], 2)}, ValueError, "masked value at row 1"),
         ({"X": pd.DataFrame({"a": [1, 2], "b": [3, "x"]})}, ValueError, r"'x' at row 1.*'b'"),
         ({"X": pd.DataFrame({"a": [1, None]})}, ValueError, r"NaN at row 1, column 0 \('a'\)"),
-        ({"X": scipy.sparse.eye_array(10**5)}, ValueError, "74.5 GiB, over the budget of 2 GiB"),
+        (
+            {"X": scipy.sparse.eye_array(10**5), "metric": "correlation"},
+            ValueError,
+            "74.5 GiB, over the budget of 2 GiB",
+        ),
         ({"k": 0}, ValueError, "k must be at least 1"),
         ({"k": 2.0}, TypeError, "k must be an integer"),
         ({"k": 201}, ValueError, "k = 201 is more than the 200 rows"),

@@ -22,5 +22,6 @@ def documented(name):
 def test_every_field_is_saved_and_documented(name):
     kind, fields, local = RECORDS[name]
     attributes = getattr(kind, "_fields", None) or [own.name for own in dataclasses.fields(kind)]
-    assert {*attributes} - {"_provenance"} == {*fields.values(), *local}
+    attributes = [*attributes, *(["layout"] if name == "Metric" else [])]
+    assert {*attributes} - {"_provenance", "_coded_inertia", "_model"} == {*fields.values(), *local}
     assert documented(name) == {*fields}

@@ -163,7 +163,7 @@ def test_the_mov10_conditions_come_back(tmp_path, capsys):
     assert "raw counts" in capsys.readouterr().err
     assert main([*command, "--preset", "rnaseq", "--out", str(tmp_path)]) == 0
     assert json.loads(capsys.readouterr().out)["truth"]["ari"] == 1
-    assert "MOV10_knockdown (2)" in (tmp_path / "report.html").read_text("utf-8")
+    assert "MOV10_knockdown (100%)" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_penguins_and_a_dropped_length(capsys):

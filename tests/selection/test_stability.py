@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import kstable as ks
 from kstable.backend import Data, to_host
-from kstable.selection import _stability
+from kstable.selection import _assess
 from tests import support
 
 X, _ = ks.datasets.overlapping_mixture(200, rng=0)
@@ -19,11 +19,11 @@ X, _ = ks.datasets.overlapping_mixture(200, rng=0)
 def test_the_figures_follow_from_the_resamples_labels(backend):
     labelings = []
 
-    def spy(*args, real=_stability.resampled_labels):
+    def spy(*args, real=_assess.resampled_labels):
         labelings.extend(found := real(*args))
         return found
 
-    with mock.patch.object(_stability, "resampled_labels", spy):
+    with mock.patch.object(_assess, "resampled_labels", spy):
         found = ks.stability(X, 7, n_resamples=6, n_init=2, rng=0, backend=backend)
     pairs = [ks.mca(a, b) for i, a in enumerate(labelings) for b in labelings[i + 1 :]]
     assert_allclose(found.agreement, pairs)

@@ -199,6 +199,19 @@ def store(e: Emitter, array: Any, index: Any, v: Any) -> None:
     e.builder.store(v, e.builder.bitcast(e.address(array, index), v.type.as_pointer()), align=1)
 
 
+@operation(_nothing)
+def store_first(e: Emitter, array: Any, index: Any, v: Any, count: Any) -> None:
+    """As `store`, for the first ``count`` lanes."""
+    b, start = e.builder, e.address(array, index)
+    with b.if_else(b.icmp_signed(">=", count, _I64(v.type.count))) as (whole, part):
+        with whole:
+            store(e, array, index, v)
+        with part:
+            for lane in range(v.type.count - 1):
+                with b.if_then(b.icmp_signed(">", count, _I64(lane))):
+                    b.store(b.extract_element(v, _I32(lane)), b.gep(start, [_I32(lane)]))
+
+
 def _places(e: Emitter, array: Any, index: Any, offsets: Any) -> Any:
     base = e.address(array, index)
     # llvmlite cannot type a getelementptr over a vector of offsets, so its type is set here.
@@ -362,6 +375,11 @@ def minimum(e: Emitter, a: Any, b: Any) -> Any:
 @operation(_vector)
 def maximum(e: Emitter, a: Any, b: Any) -> Any:
     return _select(e, ">", *_operands(e, a, b))
+
+
+@operation(_vector)
+def divide(e: Emitter, a: Any, b: Any) -> Any:
+    return e.builder.fdiv(*_operands(e, a, b))
 
 
 @operation(_vector)

@@ -6,6 +6,7 @@ upper are in these units, and truly bound the distance between the unrounded row
 with 2**-21 of it to spare: far more than a tie spans. u is 2**-24, float32's rounding error.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -140,9 +141,9 @@ def padded(size: int, multiple: int) -> int:
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Buffer:
     """Zeros that start on a cache line, and share none with another array."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 128, dtype=np.uint8)
-    start = -raw.ctypes.data % 64
+    start = -raw.__array_interface__["data"][0] % 64
     return np.ndarray(shape, dtype, raw[start : start + size])
 
 

@@ -36,14 +36,14 @@ def retry(
                 if cancelled(queue):
                     return
                 row = start + state.moves[run, start + m, 0]
-                own, goal = state.labels[run, row], 0
+                own, target = state.labels[run, row], 0
                 weight = given[row] if given.size else 1.0
                 for when in range(2 * a, 2 * a + 2):
-                    if goal >= 0:
-                        goal = _goal(values, row, weight, own, centers, sizes, when, tie, costs)
-                if goal < 0:
+                    if target >= 0:
+                        target = goal(values, row, weight, own, centers, sizes, when, tie, costs)
+                if target < 0:
                     continue
-                for j, change in ((own + 0, -weight), (goal, weight)):
+                for j, change in ((own + 0, -weight), (target, weight)):
                     size = sizes[now, j] = sizes[now, j] + change
                     for c in range(values.shape[1]):
                         total = simd.item(sums, (a, j, c)) + change * simd.item(values, (row, c))
@@ -52,15 +52,15 @@ def retry(
                 state.moves[run, start + count, 0] = row - start
                 state.moves[run, start + count, 1] = own
                 count += 1
-                state.labels[run, row], state.keys[run, row] = goal, -INFINITY
+                state.labels[run, row], state.keys[run, row] = target, -INFINITY
                 if state.upper.size:
-                    state.lower[run, row, own], state.lower[run, row, goal] = 0, INFINITY
+                    state.lower[run, row, own], state.lower[run, row, target] = 0, INFINITY
                     state.upper[run, row] = 2.0**100
             state.n_moves[run, chunk] = count
 
 
 @inline
-def _goal(
+def goal(
     values: Buffer,
     row: int,
     weight: float,

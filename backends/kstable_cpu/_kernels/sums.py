@@ -54,12 +54,12 @@ def tally(
                 weight = simd.item(given, row) if given.size else 1.0
                 simd.prefetch(values, (later, 0))
                 if low <= old < high:
-                    _add(ledger, run, old, values, row, later, -weight)
+                    add(ledger, run, old, values, row, later, -weight)
                 if low <= new < high:
-                    _add(ledger, run, new, values, row, later, weight)
+                    add(ledger, run, new, values, row, later, weight)
         for j in range(low, high):
-            if _has_collapsed(ledger, run, j):
-                _add_up_again(ledger, run, j, values, state.labels, given)
+            if has_collapsed(ledger, run, j):
+                add_up_again(ledger, run, j, values, state.labels, given)
             weights[a, j] = ledger.weights[run, j, 0] + ledger.weights[run, j, 1]
             for c in range(d):
                 sums[a, j, c] = ledger.sums[run, j, 0, c] + ledger.sums[run, j, 1, c]
@@ -74,7 +74,7 @@ def two_sum(a: Any, b: Any) -> tuple[Any, Any]:
 
 
 @inline
-def _add(
+def add(
     ledger: Ledger, run: int, j: int, values: Buffer, row: int, later: int, weight: float
 ) -> None:
     sums, d = ledger.sums, values.shape[1]
@@ -93,7 +93,7 @@ def _add(
 
 
 @inline
-def _has_collapsed(ledger: Ledger, run: int, j: int) -> bool:
+def has_collapsed(ledger: Ledger, run: int, j: int) -> bool:
     """Whether a total is now so far below its peak that old errors of errors could show.
 
     That happens when a huge outlier leaves, and when the last row of positive weight does.
@@ -113,7 +113,7 @@ def _has_collapsed(ledger: Ledger, run: int, j: int) -> bool:
 
 
 @inline
-def _add_up_again(
+def add_up_again(
     ledger: Ledger, run: int, j: int, values: Buffer, labels: Buffer, given: Buffer
 ) -> None:
     for i in range(2):
@@ -122,5 +122,5 @@ def _add_up_again(
             ledger.sums[run, j, i, c] = 0
     for row in range(values.shape[0]):
         if labels[run, row] == j:
-            _add(ledger, run, j, values, row, row, given[row] if given.size else 1.0)
-    _has_collapsed(ledger, run, j)  # sets the peaks
+            add(ledger, run, j, values, row, row, given[row] if given.size else 1.0)
+    has_collapsed(ledger, run, j)  # sets the peaks

@@ -138,7 +138,7 @@ def chance_baseline(
 
 
 def prototype_baseline(engine: Engine, k: int, index: str, n_draws: int, seed: Seed) -> Baseline:
-    draw = _starts.random_rows(seed)
+    draw = _starts.RandomRows(seed)
     labels = engine.nearest(
         lambda runs: draw(engine.work, k, runs, None, engine.progress), n_draws, k
     )

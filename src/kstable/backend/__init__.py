@@ -17,11 +17,13 @@ from kstable.backend._seeding import Seeding
 from kstable.backend._steps import Runs
 from kstable.backend._storage import Storage, host_rows, to_host
 from kstable.backend._tolerances import farthest_first, tie_tolerance
+from kstable.backend._whole import Ending, WholeRuns
 
 __all__ = [
     "Array",
     "Backend",
     "Data",
+    "Ending",
     "Hartigan",
     "HostArray",
     "Metric",
@@ -30,6 +32,7 @@ __all__ = [
     "Seeding",
     "Storage",
     "Totals",
+    "WholeRuns",
     "farthest_first",
     "host_rows",
     "is_sparse",

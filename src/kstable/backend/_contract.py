@@ -1,7 +1,7 @@
 """What a backend is: `RequiredSteps`, and the steps that have a version working through those."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from kstable.backend._seeding import Seeding
 from kstable.backend._steps import RequiredSteps, Runs
 from kstable.backend._storage import host_rows, ordered_sum, storage_of, to_host
 from kstable.backend._tolerances import farthest_first
+from kstable.backend._whole import Ending, WholeRuns
 
 
 class Data(RequiredSteps):
@@ -30,6 +31,14 @@ class Data(RequiredSteps):
     def hartigan(self, runs: Runs, weights: Array | None) -> Hartigan:
         """Begin Hartigan's moves on a batch that was started with ``weights``."""
         return Hartigan(self, runs, weights)
+
+    def takes_whole_runs(self, k: int, n_runs: int) -> bool:
+        """Whether so many runs of Euclidean k-means are better made by `whole_runs`."""
+        return False
+
+    def whole_runs(self, requests: Sequence[WholeRuns]) -> list[Ending]:
+        """Make all their runs, to the same ends as the other steps would."""
+        raise NotImplementedError
 
     def inertia(self, runs: Runs, centers: Array, weights: Array | None) -> HostArray:
         """(B,): the weighted sum of `distances` under all the runs' present labels."""

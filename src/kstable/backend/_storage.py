@@ -15,6 +15,7 @@ from kstable.backend._arrays import (
     Place,
     host_array,
     namespace,
+    on_device_of,
     place,
     widest_float,
 )
@@ -54,7 +55,8 @@ class Storage:
         if isinstance(X, np.ndarray):
             return X[numbers]  # take would first copy a table that is not contiguous
         xp = namespace(X)
-        return to_host(xp.take(X, xp.asarray(numbers, device=compat.device(X)), axis=0))
+        with on_device_of(X):
+            return to_host(xp.take(X, xp.asarray(numbers, device=compat.device(X)), axis=0))
 
     def scan(self, X: Array, look: Callable[[int, HostArray], Found]) -> Iterable[Found]:
         """``look(first row's number, rows)`` for each block of rows, in order."""
@@ -72,7 +74,8 @@ class Storage:
 
     def map_cells(self, X: Array, function: Callable[[Array], HostArray], dtype: Any) -> Array:
         """A table of the same shape and library, by a function that treats each row alone."""
-        return ArrayLocation.of(X).move_here(function(X))
+        with on_device_of(X):
+            return ArrayLocation.of(X).move_here(function(X))
 
     def map_labels(self, labels: Array, function: Callable[[HostArray], HostArray]) -> Array:
         """(n,) floats from ``labels`` (R, n), likewise."""

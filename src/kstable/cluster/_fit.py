@@ -14,7 +14,8 @@ from kstable.engine._category_starts import cao, huang
 from kstable.engine._engine import Engine
 from kstable.engine._lloyd import total_inertia
 from kstable.engine._options import Options
-from kstable.engine._plans import Plan, run_batch
+from kstable.engine._plans import Plan
+from kstable.engine._running import run_batch
 from kstable.inputs import _arguments
 from kstable.inputs._conversion import as_weights
 from kstable.inputs._seed import Seed
@@ -40,7 +41,7 @@ def category_starts(
     # It knows nothing of the numbers, so the other runs begin by k-means++.
     levels = metric.layout.levels
     first = cao(to_host(table.values)[:, np.flatnonzero(levels)], max(levels))
-    return _starts.first_by(first, _starts.plus_plus(seed)), n_init
+    return _starts.first_by(first, _starts.PlusPlus(seed)), n_init
 
 
 def best_fit(

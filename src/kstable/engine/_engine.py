@@ -13,8 +13,9 @@ from kstable.engine import _rotation
 from kstable.engine._batch import Batch
 from kstable.engine._loading import load, loaded
 from kstable.engine._options import Options
-from kstable.engine._plans import Plan, Run, compact, run_batch, winners
+from kstable.engine._plans import Plan, Run, compact, winners
 from kstable.engine._progress import Progress
+from kstable.engine._running import batches, fit_together, run_batch, run_whole
 from kstable.metrics._definition import CodedTable, Coding
 
 
@@ -67,13 +68,20 @@ class Engine:
         if self.data.remote_labels:  # which would all have to travel to give the centres
             plan = replace(plan, keep_centers=True)
         if self.workers is None or plan.n_runs == 1:
-            batches = plan.batches(self.work)
-            return winners(
-                (run_batch(self.work, plan, b, self.progress) for b in batches), plan.group
+            made = (
+                run_batch(self.work, plan, own, self.progress) for own in batches(self.work, plan)
             )
-        batches = plan.batches(self.work, -(-plan.n_runs // (2 * self.workers.count())))
-        runs = winners(self.spread(partial(_run_there, plan), batches), plan.group)
+            return winners(made, plan.group)
+        shares = batches(self.work, plan, -(-plan.n_runs // (2 * self.workers.count())))
+        runs = winners(self.spread(partial(_run_there, plan), shares), plan.group)
         return [_moved(run, partial(self.work.xp.asarray, device=self.work.device)) for run in runs]
+
+    def run_all(self, plans: Sequence[Plan]) -> list[list[Run]]:
+        """`run` for each, in one call of the backend if they are small."""
+        if self.workers is not None or not fit_together(self.work, plans):
+            return [*map(self.run, plans)]
+        made = run_whole(self.work, [(plan, range(plan.n_runs)) for plan in plans], self.progress)
+        return [winners([runs], plan.group) for runs, plan in zip(made, plans, strict=True)]
 
     def spread(
         self, function: Callable[["Engine", Any], Any], items: Sequence[Any]

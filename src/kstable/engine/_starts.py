@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -27,11 +28,20 @@ def given(centers: Callable[[int], Any]) -> Starts:
     return starts
 
 
-def random_rows(streams: Streams) -> Starts:
+@dataclass(frozen=True)
+class RandomRows:
     """Start from k different rows, drawn in proportion to their weights."""
 
-    def draw(run: int, n: int, k: int, weights: HostArray | None) -> HostArray:
-        stream = streams(run)
+    streams: Streams
+
+    def __call__(
+        self, data: Data, k: int, runs: range, weights: HostArray | None, progress: Progress
+    ) -> Array:
+        each = zip(runs, _by_run(weights, len(runs)), strict=True)
+        return _rows_as_centers(data, np.array([self._draw(run, data.n, k, w) for run, w in each]))
+
+    def _draw(self, run: int, n: int, k: int, weights: HostArray | None) -> HostArray:
+        stream = self.streams(run)
         if weights is None and isinstance(stream, np.random.Generator):
             return stream.choice(n, k, replace=False)
         # From a RandomState, this is the draw that scikit-learn makes.
@@ -39,47 +49,55 @@ def random_rows(streams: Streams) -> Starts:
         size = min(k, int(np.count_nonzero(shares)))
         return np.resize(stream.choice(n, size, replace=False, p=shares), k)
 
-    def starts(
-        data: Data, k: int, runs: range, weights: HostArray | None, progress: Progress
-    ) -> Array:
-        each = zip(runs, _by_run(weights, len(runs)), strict=True)
-        return _rows_as_centers(data, np.stack([draw(run, data.n, k, w) for run, w in each]))
 
-    return starts
-
-
-def plus_plus(streams: Streams) -> Starts:
+@dataclass(frozen=True)
+class PlusPlus:
     """Greedy k-means++: each seed is the best of 2 + ln k rows drawn by squared distance."""
 
-    def starts(
-        data: Data, k: int, runs: range, weights: HostArray | None, progress: Progress
+    streams: Streams
+    pooled: bool = False
+    """Whether the runs take turns at stream 0, which is quicker than making one for each."""
+
+    def draws(
+        self, n: int, k: int, runs: range, weights: HostArray | None, owners: HostArray
+    ) -> tuple[HostArray, HostArray]:
+        """Each run's first seed, and the (B, k - 1, trials) uniforms for the others."""
+        count = 1 + (k - 1) * (trials := 2 + int(math.log(k)))
+        if self.pooled:
+            uniforms = self.streams(0).random((runs.stop, count))[runs.start :]
+        else:
+            uniforms = np.array([self.streams(run).random(count) for run in runs])
+        first = (uniforms[:, 0] * n).astype(np.int64)
+        for owner, running in enumerate(() if weights is None else weights.cumsum(axis=1)):
+            own = owners == owner
+            first[own] = running.searchsorted(uniforms[own, 0] * running[-1], side="right")
+        return first, uniforms[:, 1:].reshape(len(runs), k - 1, trials)
+
+    def __call__(
+        self, data: Data, k: int, runs: range, weights: HostArray | None, progress: Progress
     ) -> Array:
         parts, step = [], len(runs) if weights is None or len(weights) == 1 else 1
         for first in range(0, len(runs), step):
             if (sketch := data.sketch(k, None if weights is None else weights[first])) is None:
-                return drawn(data, k, runs, weights, progress)
+                return self._drawn(data, k, runs, weights, progress)
             with closing(sketch[0]) as small:
-                own = drawn(small, k, runs[first : first + step], sketch[1][None], progress)
+                own = self._drawn(small, k, runs[first : first + step], sketch[1][None], progress)
                 parts.append(small.unpack(own))
         return data.pack(np.concatenate(parts))
 
-    def drawn(
-        data: Data, k: int, runs: range, weights: HostArray | None, progress: Progress
+    def _drawn(
+        self, data: Data, k: int, runs: range, weights: HostArray | None, progress: Progress
     ) -> Array:
-        trials = 2 + int(math.log(k))
-        uniforms = np.stack([streams(run).random(1 + (k - 1) * trials) for run in runs])
+        owners = np.arange(len(runs)) % (1 if weights is None else len(weights))
         seeds = np.empty((len(runs), k), dtype=np.int64)
-        each = zip(uniforms[:, 0], _by_run(weights, len(runs)), strict=True)
-        seeds[:, 0] = [_weighted_row(uniform, data.n, w) for uniform, w in each]
+        seeds[:, 0], uniforms = self.draws(data.n, k, runs, weights, owners)
         seeding = data.seeding(seeds[:, 0], None if weights is None else data.asarray(weights))
         for j in range(1, k):
-            rows = seeding.extend(uniforms[:, 1 + (j - 1) * trials : 1 + j * trials])
+            rows = seeding.extend(uniforms[:, j - 1])
             # Once every row of positive weight is a seed, the rest repeat the first.
             seeds[:, j] = np.where(rows >= 0, rows, seeds[:, 0])
             progress.show(f"seed {j + 1} of {k}")
         return _rows_as_centers(data, seeds)
-
-    return starts
 
 
 def first_by(first: Starts, others: Starts) -> Starts:
@@ -92,20 +110,13 @@ def first_by(first: Starts, others: Starts) -> Starts:
     return starts
 
 
-DRAWN = {"k-means++": plus_plus, "random": random_rows}
+DRAWN: dict[str, Callable[[Streams], Starts]] = {"k-means++": PlusPlus, "random": RandomRows}
 
 
 def _by_run(weights: HostArray | None, n_runs: int) -> Sequence[HostArray | None]:
     if weights is None:
         return [None] * n_runs
     return list(np.broadcast_to(weights, (n_runs, weights.shape[1])))
-
-
-def _weighted_row(uniform: float, n: int, weights: HostArray | None) -> int:
-    if weights is None:
-        return int(uniform * n)
-    running = np.cumsum(weights)
-    return int(np.searchsorted(running, uniform * running[-1], side="right"))
 
 
 def _rows_as_centers(data: Data, rows: HostArray) -> Array:

@@ -56,6 +56,12 @@ _PARAMETERS: dict[str, tuple[str, Callable[[Any], bool]]] = {
     "random_state": ("None, an int in the range [0, 2**32) or a RandomState", _is_seed),
     "copy_x": ("a bool", lambda value: isinstance(value, bool | np.bool_)),
     "algorithm": ("'lloyd', 'elkan' or 'hartigan'", _among("lloyd", "elkan", "hartigan")),
+    "metric": (
+        "'euclidean', 'cosine' or 'correlation'",
+        lambda own: own in metric_names("interval"),
+    ),
+    "nan_policy": ("'raise' or 'omit'", _among("raise", "omit")),
+    "n_threads": ("None or an int in the range [1, inf)", lambda n: n is None or _from(1)(n)),
     "backend": ("a name or a Backend", lambda value: isinstance(value, str | Backend)),
 }
 
@@ -159,6 +165,7 @@ class KMeans(CentroidEstimator):
     def _starts(self, X: Array, table: CodedTable) -> tuple[_starts.Starts, int]:
         """Where the runs begin, and how many there are. All draw from one stream, in turn."""
         stream, init, k = check_random_state(self.random_state), self.init, self.n_clusters
+        starts: _starts.Starts
         if callable(init):
             coded = partial(table.coding.metric.coded_centers, table.coding, name="init")
             starts, usual = _starts.given(lambda run: coded(init(X, k, random_state=stream))), 10
@@ -168,7 +175,7 @@ class KMeans(CentroidEstimator):
                 warnings.warn(message, RuntimeWarning, stacklevel=3)
             return given_starts(table, init), 1
         elif init == "random":
-            starts, usual = _starts.random_rows(lambda run: stream), 10
+            starts, usual = _starts.RandomRows(lambda run: stream), 10
         else:
-            starts, usual = _starts.plus_plus(lambda run: stream), 1
+            starts, usual = _starts.PlusPlus(lambda run: stream), 1
         return starts, usual if self.n_init == "auto" else int(self.n_init)

@@ -46,7 +46,7 @@ class RowDistances:
                 self._gram[rows, others]
                 if self._gram is not None
                 else (self._left[rows] @ self._right[others].T).toarray()
-            )  # type: ignore[attr-defined]
+            )
             squares = self._norms[rows, None] + self._norms[others] - 2 * products
         if self._present is not None:
             squares /= np.maximum(self._present[rows] @ self._present[others].T, 1)

@@ -67,7 +67,7 @@ class Features(NamedTuple):
         found = sorted(
             filter(_SYMBOLS.fullmatch, about), key=lambda own: "symbol" not in own.lower()
         )
-        return np.array(about[found[0]], object)[self.columns] if found else None
+        return np.take(np.array(about[found[0]], object), self.columns) if found else None
 
     def values(self, rows: HostArray, chosen: HostArray) -> HostArray:
         """Some features of some rows, with 0 or 1 for a category and NaN for a gap."""

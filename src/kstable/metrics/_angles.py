@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from kstable.backend import Array, HostArray, Metric, Totals, is_sparse, on_device_of, to_host
+from kstable.backend import Array, HostArray, Metric, Totals, is_sparse, to_host
 from kstable.backend._arrays import widest_float
 from kstable.backend._sparse import densified
 from kstable.backend._storage import ArrayLocation, ordered_sum, storage_of
@@ -63,8 +63,7 @@ class Cosine(Euclidean, name="cosine"):
         xp, spans = location.xp, [slice(i, min(i + step, n)) for i in range(0, n, step)]
         unit = partial(self._unit, xp, widest_float(xp, location.device))
         if xp is not np:
-            with on_device_of(rows):
-                return xp.concat([unit(rows[span, :]) for span in spans])
+            return xp.concat([unit(rows[span, :]) for span in spans])
         out = np.empty(rows.shape)
         for span in spans:
             out[span] = unit(rows[span])

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.random import Generator
 
-from kstable.backend import Array, Data, HostArray, Metric, is_sparse, to_host
+from kstable.backend import Array, Data, HostArray, Metric, is_sparse, on_device_of, to_host
 from kstable.backend._arrays import triangular_factor
 from kstable.backend._sparse import dense
 from kstable.backend._storage import ArrayLocation, storage_of
@@ -98,12 +98,11 @@ class Coding:
     def scaled(self, values: Array) -> Array:
         if self.scale is None:
             return values
-        if self.shift is None:
-            return values * (1 / self.scale)  # a power of two
-        here = (
-            ArrayLocation.of(values).move_here if storage_of(values).backend is None else np.array
-        )
-        return (values - here(self.shift)) / here(self.scale)
+        here = np.array if storage_of(values).backend else ArrayLocation.of(values).move_here
+        with on_device_of(values):
+            if self.shift is None:
+                return values * (1 / self.scale)  # a power of two
+            return (values - here(self.shift)) / here(self.scale)
 
     def unscaled(self, values: HostArray, columns: Any = slice(None)) -> HostArray:
         """The inverse of `scaled`, for values of those columns."""

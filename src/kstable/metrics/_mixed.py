@@ -46,7 +46,7 @@ class Mixed(WithGaps, name="mixed"):
             varying = ~categorical & (spreads > 1e-14 * np.abs(means))
             shift, scale = np.where(varying, means, 0), np.where(varying, spreads, 1)
             coding = replace(coding, shift=shift, scale=scale)
-            table = replace(table, values=(table.values - shift) / scale)
+            table = replace(table, values=coding.scaled(table.values))
             gamma, means = _balance(found) if varying.any() else 1.0, (means - shift) / scale
         whole = tuple(np.where(categorical, modes, means).tolist())
         metric = cls(name, layout=Layout(levels, whole, non_negative(gamma, "gamma")))

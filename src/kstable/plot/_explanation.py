@@ -50,7 +50,7 @@ def _rows_in_order(clusters: Clusters, most: int, within: HostArray | None = Non
 def _name_clusters(axis: Any, clusters: Clusters, codes: HostArray) -> HostArray:
     """Put each name at the middle of its stretch of rows, and return the stretches' ends."""
     ends = (sizes := np.bincount(codes, minlength=clusters.names.size)).cumsum()
-    shown, last = [], -np.inf
+    shown, last = list[int](), -np.inf
     for j, middle in enumerate(ends - sizes / 2):
         if sizes[j] and middle - last >= codes.size / 45:
             shown, last = [*shown, j], middle
@@ -109,7 +109,7 @@ def marker_map(
     values /= values.std(axis=1, keepdims=True).filled(1).clip(1e-300)
 
     ax, size = _style.axes(ax, (10.4, 7)), firsts.size
-    shades = {
+    shades: dict[str, Any] = {
         "cmap": colormaps["RdBu_r"].with_extremes(bad="#bbbbbb"),
         "vmin": -_REACH,
         "vmax": _REACH,
@@ -151,7 +151,7 @@ def marker_map(
         spacing = {"handlelength": 1, "labelspacing": 0.25, "borderaxespad": 0}
         legend = ax.legend(
             handles=keys, loc=2, bbox_to_anchor=(1.01, 1), frameon=False, fontsize=7, **spacing
-        )  # type: ignore[arg-type]
+        )
         for text in legend.get_texts():
             text.set_parse_math(False)
     _style.title(ax, "The markers of each cluster")
@@ -159,7 +159,7 @@ def marker_map(
 
 
 def _strip(name: str, known: Annotation, rows: HostArray, keys: list[Any], room: int) -> HostArray:
-    """(rows, 3) colours, whose legend is added to ``keys``. Rare levels are grey, and gaps white."""
+    """(rows, 3) colours, whose legend is added to ``keys``. Rare levels are grey."""
     values = known.values[rows]
     keys.append(Patch(color="none", label=f" {name}:"))
     if known.levels is None:

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 from kstable.backend import HostArray, is_sparse, to_host
-from kstable.backend._sparse import densified
+from kstable.backend._sparse import dense
 from kstable.inputs._table import FEATURE_ROWS, Table
 from kstable.preparation._matrix import variances
 
@@ -19,7 +19,7 @@ _DATE = re.compile(r"dat(e|um)|day|time|visit|(\b|_)dob(\b|_)", re.IGNORECASE)
 
 
 def _sampled(X: HostArray) -> HostArray:
-    return to_host(densified(X[:: max(1, X.shape[0] * X.shape[1] // _BLOCK)], "X"))
+    return to_host(dense(X[:: max(1, X.shape[0] * X.shape[1] // _BLOCK)]))
 
 
 def warn_of_columns(table: Table) -> None:

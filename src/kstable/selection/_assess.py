@@ -61,7 +61,7 @@ def assess(engine: Engine, k: int, protocol: Protocol, provenance: Provenance) -
         cluster_jaccard=jaccard[:k],
         row_confidence=ArrayLocation.of(engine.table.values).move_here(confidence),
         _resampled=(sampled, most),
-        _method=method and method.name,
+        _method=method.name if method else None,
         _model=model,
     )
 

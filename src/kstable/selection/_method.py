@@ -53,16 +53,14 @@ class Method:
         found = to_host(found) if is_array(found) else np.asarray(found)
         if found.shape != rows.shape:
             raise ValueError(f"method gave labels of shape {found.shape} for {rows.size} rows")
-        if predicts := hasattr(model, "predict"):
-            rows, found = (
-                np.arange(n),
-                found if rows.size == n == len({*rows}) else model.predict(self.X),
-            )  # type: ignore[union-attr]
+        if predict := getattr(model, "predict", None):
+            whole = np.array_equal(rows, np.arange(n))
+            rows, found = np.arange(n), found if whole else predict(self.X)
         names, codes = np.unique(found, return_inverse=True)
         labels = np.full(n, -1, np.int32)
         labels[rows] = codes
         # A model whose numbers for the clusters have gaps would predict other ones than these.
-        return labels, model if predicts and np.array_equal(names, np.arange(names.size)) else None
+        return labels, model if predict and np.array_equal(names, np.arange(names.size)) else None
 
     def _made(self, k: int, stream: np.random.Generator) -> Any:
         from sklearn.base import clone

@@ -88,7 +88,7 @@ def seco(
 def _pool(engine: Engine, k: int, n_runs: int) -> Pool:
     n, d, seed = engine.data.n, engine.data.d, engine.options.seed.branch(k)
     as_labels = (n * n_runs <= _LABEL_BUDGET or n <= 8 * k * d) and not engine.data.remote_labels
-    plan = Plan(k, _starts.random_rows(seed), n_runs, 1, True, engine.options.max_iter)
+    plan = Plan(k, _starts.RandomRows(seed), n_runs, 1, True, engine.options.max_iter)
     runs = engine.run(replace(plan, keep_labels=as_labels, keep_centers=not as_labels))
     kept = engine.work.xp.stack([run.labels if as_labels else run.centers for run in runs])
     return Pool.of(runs, to_host(kept) if as_labels else engine.work.unpack(kept))

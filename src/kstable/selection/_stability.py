@@ -8,7 +8,7 @@ from kstable.cluster._provenance import Provenance
 from kstable.engine._engine import Engine
 from kstable.engine._options import Options
 from kstable.inputs import _arguments
-from kstable.selection._assess import assess
+from kstable.selection._assess import _confidence, assess  # noqa: F401  (in version 1's lazy graphs)
 from kstable.selection._method import Method
 from kstable.selection._resampling import Protocol, jackknife_size
 from kstable.selection._stability_result import Stability  # pickles of version 1 look here

@@ -65,7 +65,7 @@ class Stability(Clustering):
             return super().predict(Y, backend=backend, n_threads=n_threads)
         if self._model is None:
             raise ValueError(
-                f"the clusters are those of {self._method}, and it has no model here to label new rows"
+                f"the clusters are those of {self._method}, which cannot label new rows here"
             )
         return self._model.predict(Y.values if isinstance(Y, Table) else Y)
 

@@ -112,6 +112,18 @@ class FitChecks(Subject):
         assert_equal(to_host(alone.centers).tobytes(), to_host(together.centers).tobytes())
         assert_equal(alone.inertia, together.inertia)
 
+    def test_whole_runs_have_the_bytes_of_the_steps(self) -> None:
+        with self._loaded(blobs(9, 2, 2)) as data:
+            kind = type(data)
+        for (n, d, k), init in ((130, 17, 5), "k-means++"), ((70, 65, 4), "random"):
+            X, options = blobs(n, d, k), {"init": init, "n_init": 3, "algorithm": "hartigan"}
+            whole = self._fit(X, k, rng=7, **options)
+            with mock.patch.object(kind, "takes_whole_runs", return_value=False):
+                steps = self._fit(X, k, rng=7, **options)
+            assert_equal(to_host(whole.centers).tobytes(), to_host(steps.centers).tobytes())
+            assert_array_equal(to_host(whole.labels), to_host(steps.labels))
+            assert_equal((whole.inertia, whole.n_iter), (steps.inertia, steps.n_iter))
+
     def test_inputs_are_kept_and_results_come_home(self) -> None:
         given = [blobs(130, 17, 5), blobs(5, 17, 5), np.arange(130.0)]
         X, init, weights = arrays = [self.asarray(array.copy()) for array in given]

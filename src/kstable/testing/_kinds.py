@@ -12,6 +12,8 @@ from kstable.cluster._result import Clustering
 from kstable.testing._reference import Fit
 from kstable.testing._subject import Subject, blobs
 
+_SHAPE = 130, 17, 5
+
 
 def _lloyd(distances: Any, center: Any, init: HostArray, weights: HostArray, max_iter: int) -> Fit:
     """``distances(centers)`` is (n, k), and ``center(weights)`` is that of the weighted rows."""
@@ -100,7 +102,7 @@ class KindChecks(Subject):
         return metric in (self._backend().metric_names or [metric])
 
     def test_cosine_and_correlation_are_spherical_k_means(self) -> None:
-        (n, d, k), lengths = self._shapes[-2], np.random.default_rng(0).lognormal
+        (n, d, k), lengths = _SHAPE, np.random.default_rng(0).lognormal
         X = blobs(n, d, k) * lengths(0, 3, (n, 1))
         for metric, weights in zip(("cosine", "correlation"), _weightings(n), strict=True):
             fit = self._fit(X, k, init=X[:k], metric=metric, sample_weight=weights)
@@ -110,7 +112,7 @@ class KindChecks(Subject):
     def test_sparse_rows_get_the_labels_of_dense_ones(self) -> None:
         from scipy.sparse import csr_array
 
-        n, d, k = self._shapes[-2]
+        n, d, k = _SHAPE
         X = np.where(np.abs(values := blobs(n, d, k)) > 1.2, values, 0)
         for weights in _weightings(n):
             options: dict[str, Any] = {"init": X[:k], "sample_weight": weights}
@@ -120,11 +122,11 @@ class KindChecks(Subject):
             self._check_same(fit, expected, csr_array(X))
 
     def test_gaps_are_omitted_or_refused_by_name(self) -> None:
-        n, d, k = self._shapes[-2]
+        n, d, k = _SHAPE
         X = with_gaps(blobs(n, d, k), 0.3)
         if not self._has("euclidean with gaps"):
             with assert_raises_regex(ValueError, "no kernel for the metric 'euclidean with gaps'"):
-                self._fit(X, k, nan_policy="omit")
+                self._fit(X, k, nan_policy="omit", backend=self._backend())
             return
         for weights, init in zip(_weightings(n), (X[:k], X[np.arange(k) // 2]), strict=True):
             fit = self._fit(X, k, init=init, nan_policy="omit", sample_weight=weights)
@@ -132,14 +134,14 @@ class KindChecks(Subject):
             self._check_same(fit, expected, self.asarray(X))
 
     def test_mixed_columns_are_k_prototypes_or_refused_by_name(self) -> None:
-        n, d, k = self._shapes[-2]
+        n, d, k = _SHAPE
         X, categorical = blobs(n, d, k), np.arange(d) % 3 == 1
         X = with_gaps(np.where(categorical, np.digitize(X, [-1, 0, 0.5]), X), 0.2)
         options: dict[str, Any] = {
             "categorical": categorical,
             "gamma": 1.5,
             "init": X[:k],
-            "backend": self.backend,
+            "backend": self._backend(),
         }
         if not self._has("mixed"):
             with assert_raises_regex(ValueError, "no kernel for the metric 'mixed'"):

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -90,6 +91,23 @@ def test_from_a_file_to_the_command_line_s_labels(link, page, saved, tmp_path, m
 def app(tmp_path, monkeypatch):
     monkeypatch.setattr(_server, "UPLOAD_LIMIT", 2**20)
     return _server.application(Workbench(tmp_path, parser()), "secret", 80)
+
+
+def test_sheets_and_columns_are_picked_by_clicking(link, page, tmp_path):
+    expect = support.module("playwright.sync_api").expect
+    with pd.ExcelWriter(path := tmp_path / "book.xlsx") as book:
+        for sheet, columns in ("first", [*"ab"]), ("<i>2", ["x", "<b>y, z", "w"]):
+            values = np.random.default_rng(0).random((12, len(columns)))
+            pd.DataFrame(values, columns=columns).to_excel(book, sheet_name=sheet, index=False)
+    page.goto(link)
+    page.set_input_files("#file", path)
+    page.get_by_label("<i>2").click()
+    expect(page.locator("#preview")).to_contain_text("by 3 columns")
+    page.get_by_label("<b>y, z").click()
+    expect(page.locator("#preview")).to_contain_text("by 2 columns (x, w)")
+    expect(page.locator("#command")).to_contain_text("--sheet '<i>2' --drop '<b>y? z'")
+    page.get_by_label("<b>y, z").click()
+    expect(page.locator("#preview")).to_contain_text("by 3 columns")
 
 
 def test_every_route_checks_the_token_the_host_and_the_origin(app):

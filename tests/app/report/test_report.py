@@ -10,14 +10,17 @@ from numpy.testing import assert_array_equal
 
 import kstable as ks
 from kstable.app.cli._main import main
+from tests import support
 
-X, _ = ks.datasets.microarray(60, 4, 3, rng=0)
+X, TRUTH = ks.datasets.microarray(60, 4, 3, rng=0)
 ROW, COLUMN = "</script><script>alert(1)</script>", "<img src=x> $a^$ ü"
+NOTE, LEVEL = "<b>batch $x^$", '"><svg onload=alert(2)>'
 
 
 def test_in_a_browser(tmp_path, page, saved):
     names = [ROW, "=1+1", 'a,"b"', *(f"g{i}" for i in range(57))]
-    pd.DataFrame(X, names, [COLUMN, "b", "c", "d"]).to_csv(tmp_path / "t.csv")
+    frame = pd.DataFrame(X, names, [COLUMN, "b", "c", "d"])
+    frame.assign(**{NOTE: np.array([LEVEL, "b", "c"])[TRUTH]}).to_csv(tmp_path / "t.csv")
     out = tmp_path / "out"
     options = ["-k", "2..4", "--resamples", "3", "--runs", "2", "--seed", "0", "--out", str(out)]
     assert main(["choose-k", str(tmp_path / "t.csv"), *options]) == 0
@@ -26,7 +29,26 @@ def test_in_a_browser(tmp_path, page, saved):
     page.goto((out / "report.html").as_uri())
     assert page.inner_text("h1") == "3 clusters in 60 rows"
     assert page.locator("script").count() == 2
-    assert ROW in page.inner_text("#clusters")
+    assert f"largely follow {NOTE}" in page.inner_text(".answer .warning")
+    headings = ["The clusters", "The rows", "The evidence for k", "Methods"]
+    assert page.locator("h2").all_inner_texts() == headings
+    assert all(own in page.inner_text("#clusters") for own in (COLUMN, NOTE, LEVEL))
+    assert COLUMN in page.text_content("#markers")
+    assert LEVEL in page.inner_text(".cross")
+    assert all(
+        own in page.inner_text("#methods") for own in ("3 subsamples", "best of 2", "seed 0")
+    )
+
+    page.select_option("#colour", label=NOTE)
+    page.locator("#map circle").first.dispatch_event("pointerover")
+    expect = support.module("playwright.sync_api").expect
+    expect(page.locator("#pointed")).to_contain_text(ROW)
+    expect(page.locator("#map svg")).to_contain_text(LEVEL)
+    assert len(ElementTree.fromstring(saved("#map .save-svg")).findall("{*}circle")) == 60
+    for name in names[:3]:
+        page.fill("#search", name.upper())
+        expect(page.locator("#rows td:first-child")).to_have_text([name])
+    assert page.locator("svg[onload], b, img").count() == 0
     assert "--seed 0" in page.inner_text("#command")
     assert saved("#save-labels") == (out / "labels.csv").read_bytes()
 
@@ -62,14 +84,19 @@ def test_the_page_s_call_repeats_an_unseeded_result(call, tmp_path):
     assert result._repr_html_().startswith("<div><p>")
 
 
-def test_many_rows_with_long_names_make_a_small_page(tmp_path):
+@pytest.mark.parametrize(("n", "length", "all_rows"), [(100_000, 6, True), (50_000, 60, False)])
+def test_many_rows_make_a_small_page(n, length, all_rows, tmp_path, page):
     rng = np.random.default_rng(0)
-    for n, with_labels in ((5000, True), (50_000, False)):
-        frame = pd.DataFrame(rng.random((n, 2)), [rng.bytes(60).hex() for _ in range(n)])
-        ks.report(ks.kmeans(frame, 3, n_init=1, max_iter=3), tmp_path / "r.html", data=frame)
-        text = (tmp_path / "r.html").read_text("utf-8")
-        assert len(text) < 2_000_000
-        assert ('id="save-labels"' in text) == with_labels
+    frame = pd.DataFrame(rng.random((n, 2)), [rng.bytes(length).hex() for _ in range(n)])
+    fit = ks.stability(frame, 3, n_init=1, n_resamples=3, max_iter=3, rng=0)
+    ks.report(fit, path := tmp_path / "r.html", annotations={"site": rng.integers(9, size=n)})
+    assert path.stat().st_size < 5_000_000
+    page.goto(path.as_uri())
+    assert page.locator("#save-labels").count() == all_rows
+    page.fill("#search", name := frame.index[fit.row_confidence.argmin()][:70])
+    expect = support.module("playwright.sync_api").expect
+    expect(page.locator("#found")).to_have_text("1 row")
+    assert name in page.inner_text("#rows")
 
 
 def test_a_failure_leaves_the_old_page(tmp_path):

@@ -34,7 +34,7 @@ _STEPS = {
 }
 _ALGORITHMS = {
     "euclidean": "k-means, with the squared Euclidean distance",
-    "euclidean with gaps": "k-means, with the squared Euclidean distance over each row's observed values",
+    "euclidean with gaps": "k-means, with the squared distance over each row's observed values",
     "cosine": "spherical k-means, with the cosine distance",
     "correlation": "spherical k-means, with the Pearson correlation distance",
     "matching": "k-modes, with the simple matching distance",
@@ -97,7 +97,8 @@ def _clustering(about: Explanation, function: str, given: Mapping[str, Any]) -> 
     if metric.name == "mixed":
         scaled = "" if coding.shift is None else "numbers at unit variance and "
         algorithm += f", with {scaled}a weight of {metric.layout.gamma:.4g} for the categories"
-    yield f"{table} {algorithm}{f' and the {metric.center} as the centre' * (metric.name == 'asd')}."
+    center = f" and the {metric.center} as the centre" * (metric.name == "asd")
+    yield f"{table} {algorithm}{center}."
     published = given.get("rule") == "mckmeans"
     start = given.get("init", "random" if published or function == "seco" else "k-means++")
     starts = {"random": "random rows", "init": "given centres"}.get(start, f"{start} seeds")
@@ -122,10 +123,11 @@ def _judging(about: Explanation, function: str, given: Mapping[str, Any]) -> Ite
         else f"k = {', '.join(map(str, ks))}"
     )
     if function == "seco":
+        top, index = (getattr(result, name, given.get(name)) for name in ("top", "index"))
         yield (
-            f"For {tried}, SeCo (Lisboa et al. 2013) made {given.get('n_runs')} runs, kept the best "
-            f"{getattr(result, 'top', given.get('top')):.0%} by separation, and chose the one with the highest median "
-            f"{_INDICES[getattr(result, 'index', given.get('index'))]} with the others."
+            f"For {tried}, SeCo (Lisboa et al. 2013) made {given.get('n_runs')} runs, kept the "
+            f"best {top:.0%} by separation, and chose the one with the highest median "
+            f"{_INDICES[str(index)]} with the others."
         )
     if not isinstance(result, Stability):
         yield f"The partition has {about.k} clusters."
@@ -146,10 +148,10 @@ def _judging(about: Explanation, function: str, given: Mapping[str, Any]) -> Ite
         yield (
             f"The number of clusters, {about.k}, was chosen by kstable's rule auto, which set "
             f"{result.outliers.size} outlying row(s) aside, tested the data against a single cloud "
-            f"(p = {result.p_value:.2g}), and scored each k by its separation, borders and stability."
+            f"(p = {result.p_value:.2g}), and scored each k by separation, borders and stability."
         )
     elif isinstance(result, Choice):
-        yield f"The number of clusters, {about.k}, was chosen by the rule of Kraus and Kestler (2010)."
+        yield f"The number of clusters, {about.k}, followed the rule of Kraus and Kestler (2010)."
 
 
 def _explaining(about: Explanation) -> Iterator[str]:
@@ -163,8 +165,8 @@ def _explaining(about: Explanation) -> Iterator[str]:
     if (tests := about.associations(about.k)) and tests.table.size:
         yield (
             f"Relations to {tests.table.size} annotation(s) were tested by Pearson's χ² or "
-            "Fisher's test for categories and by the Kruskal-Wallis test for numbers, by permutation "
-            "where counts were small, with Holm's correction."
+            "Fisher's test for categories and by the Kruskal-Wallis test for numbers, by "
+            "permutation where counts were small, with Holm's correction."
         )
 
 

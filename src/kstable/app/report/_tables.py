@@ -24,7 +24,7 @@ def clusters(about: Explanation, k: int, names: Sequence[Any]) -> list[dict[str,
     labels, rows = to_host(fit.labels), []
     best = found._rows(found._telling(4, 1)) if found else None
     # The categories that the chosen clusters follow most closely help to name them.
-    ranked = tests.table["annotation"] if tests else []
+    ranked: Any = tests.table["annotation"] if tests else []
     groupings = [name for name in ranked if about.known[name].levels is not None][:2]
     for j, color in enumerate(colors(fit)[:_CLUSTERS]):
         own = np.flatnonzero(labels == j)

@@ -1,7 +1,7 @@
 """Whether k-means fits the rows better than it would fit one cloud that is like them."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -83,24 +83,13 @@ def _curve(engine: Engine, ks: list[int], coding: Coding, X: HostArray, run: int
     """
     restarts = min(max(8000 // len(X), 4), 24)  # few rows need more, and can afford them
     engine.progress.expect(len(ks) * restarts)
-    starts = _starts.plus_plus(_SEED.branch(run))
+    starts = _starts.PlusPlus(_SEED.branch(run), pooled=True)
+    plan = Plan(
+        1, starts, restarts, restarts, False, _ITERATIONS, keep_labels=False, keep_centers=False
+    )
     with engine.with_table(np.ascontiguousarray(X), coding) as own:
-        plans = (
-            Plan(
-                min(k, len(X)),
-                starts,
-                restarts,
-                restarts,
-                False,
-                _ITERATIONS,
-                0,
-                None,
-                False,
-                False,
-            )
-            for k in ks
-        )
-        left = np.array([own.run(plan)[0].inertia for plan in plans])
+        found = own.run_all([replace(plan, k=min(k, len(X))) for k in ks])
+        left = np.array([runs[0].inertia for runs in found])
         return log_share(left, total_inertia(own.data))
 
 

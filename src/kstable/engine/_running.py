@@ -1,0 +1,144 @@
+"""Making a batch of a plan's runs: step by step, or whole where the backend can."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kstable.backend import Array, Data, Ending, HostArray, WholeRuns, to_host
+from kstable.backend._tolerances import SUM_TOLERANCE
+from kstable.engine._batch import Batch
+from kstable.engine._hartigan import borrowed_moves, hartigan
+from kstable.engine._lloyd import lloyd
+from kstable.engine._plans import Plan, Run, compact, contenders
+from kstable.engine._progress import Progress
+from kstable.engine._starts import PlusPlus, RandomRows
+
+_WORK_AT_ONCE = 2**32  # cells times centres, in the runs of one call; a few seconds
+
+
+def is_whole(data: Data, plans: Sequence[Plan]) -> bool:
+    n_runs = sum(plan.n_runs for plan in plans)
+    return data.metric.sum_of_squares and data.takes_whole_runs(max(p.k for p in plans), n_runs)
+
+
+def batches(data: Data, plan: Plan, most: int | None = None) -> list[range]:
+    if is_whole(data, [plan]):
+        fitting = _whole_at_once(data, plan.k)
+    else:
+        fitting = data.batch_bytes // data.run_bytes(plan.k)
+    count = -(-plan.n_runs // max(1, min(fitting, most or plan.n_runs)))
+    size = -(-plan.n_runs // count)  # as even as they can be
+    return [range(i, min(i + size, plan.n_runs)) for i in range(0, plan.n_runs, size)]
+
+
+def _whole_at_once(data: Data, k: int) -> int:
+    by_memory = data.batch_bytes // (20 * data.n + 16 * k * data.d)
+    return min(by_memory, _WORK_AT_ONCE // (data.n * data.d * (k + 8)))
+
+
+def fit_together(data: Data, plans: Sequence[Plan]) -> bool:
+    """Whether all their runs make one call."""
+    n_runs = sum(plan.n_runs for plan in plans)
+    return is_whole(data, plans) and n_runs <= _whole_at_once(data, max(plan.k for plan in plans))
+
+
+def run_batch(data: Data, plan: Plan, numbers: range, progress: Progress) -> list[Run]:
+    """Make those runs together, and return the ones that may be the best of their group."""
+    if is_whole(data, [plan]):
+        return run_whole(data, [(plan, numbers)], progress)[0]
+    weights = _by_run(*_weights(plan, numbers))
+    starts = plan.starts(data, plan.k, numbers, weights, progress)
+    return _by_steps(data, plan, numbers, starts, weights, progress)
+
+
+def _weights(plan: Plan, numbers: range) -> tuple[HostArray | None, HostArray]:
+    """Those of each group, and each run's place among them."""
+    if plan.weights is None:
+        return None, np.zeros(len(numbers), np.int64)
+    groups = np.arange(numbers.start, numbers.stop) // plan.group
+    return np.stack([*map(plan.weights, range(groups[0], groups[-1] + 1))]), groups - groups[0]
+
+
+def _by_run(weights: HostArray | None, owners: HostArray) -> HostArray | None:
+    return weights if weights is None or len(weights) == 1 else weights[owners]
+
+
+def _by_steps(
+    data: Data,
+    plan: Plan,
+    numbers: Sequence[int],
+    starts: Array,
+    weights: HostArray | None,
+    progress: Progress,
+) -> list[Run]:
+    batch = Batch(data, len(numbers), plan.k, weights)
+    outcome = lloyd(batch, starts, plan.max_iter, plan.tol, progress)
+    if plan.hartigan and plan.k > 1 and data.metric.kernels.sum_of_squares:
+        moves = hartigan if data.metric.sum_of_squares else borrowed_moves
+        outcome = moves(batch, outcome, plan.max_iter, progress)
+    figures = batch.inertia(outcome.centers), outcome.n_iter, outcome.converged
+    runs = contenders(map(Run, numbers, *(column.tolist() for column in figures)), plan.group)
+    positions = np.searchsorted(numbers, [run.number for run in runs])
+    if plan.keep_labels:
+        labels = compact(data, batch.runs.labels(positions), plan.k)
+        runs = [run._replace(labels=labels[i, :]) for i, run in enumerate(runs)]
+    if plan.keep_centers:
+        centers = batch.pick(outcome.centers, positions)
+        runs = [run._replace(centers=centers[i, ...]) for i, run in enumerate(runs)]
+    if plan.keep_labels and plan.keep_centers:
+        filled = np.count_nonzero(to_host(batch.totals().weights), axis=1)[positions].tolist()
+        runs = [run._replace(filled=own) for run, own in zip(runs, filled, strict=True)]
+    return runs
+
+
+def run_whole(
+    data: Data, work: Sequence[tuple[Plan, range]], progress: Progress
+) -> list[list[Run]]:
+    """As `run_batch`, for some runs of each plan."""
+    requests = [_request(data, plan, numbers, progress) for plan, numbers in work]
+    each = zip(work, requests, data.whole_runs(requests), strict=True)
+    return [_collected(data, *batch, request, ending, progress) for batch, request, ending in each]
+
+
+def _request(data: Data, plan: Plan, numbers: range, progress: Progress) -> WholeRuns:
+    weights, owners = _weights(plan, numbers)
+    request = WholeRuns(plan.k, weights, owners, plan.max_iter, plan.tol, plan.hartigan)
+    if isinstance(plan.starts, PlusPlus):
+        first, uniforms = plan.starts.draws(data.n, plan.k, numbers, weights, owners)
+        return request._replace(first=first, uniforms=uniforms)
+    centers = plan.starts(data, plan.k, numbers, _by_run(weights, owners), progress)
+    return request._replace(centers=centers, from_rows=isinstance(plan.starts, RandomRows))
+
+
+def _collected(
+    data: Data, plan: Plan, numbers: range, request: WholeRuns, ending: Ending, progress: Progress
+) -> list[Run]:
+    def pick(array: Array, positions: HostArray) -> Array:
+        return data.xp.take(array, data.xp.asarray(positions, device=data.device), axis=0)
+
+    # Only a run that is within reach of its group's best can be a contender.
+    done, groups = ending.n_iter > 0, np.arange(numbers.start, numbers.stop) // plan.group
+    inertia = np.where(done, ending.inertia, np.inf)
+    best = np.minimum.reduceat(inertia, np.flatnonzero(np.diff(groups, prepend=-1)))
+    kept = np.flatnonzero(done & (inertia <= best[groups - groups[0]] * (1 + 2 * SUM_TOLERANCE)))
+    if plan.group > 1:  # of equal ones, the first will do
+        kept = kept[
+            (np.diff(inertia[kept], prepend=-1) != 0) | (np.diff(groups[kept], prepend=-1) != 0)
+        ]
+    centers, nothing = pick(ending.centers, kept), [None] * kept.size
+    labels = nothing
+    if plan.keep_labels and kept.size:
+        found = data.nearest(centers) if ending.labels is None else pick(ending.labels, kept)
+        labels = data.xp.unstack(compact(data, found, plan.k))
+    figures = (own[kept].tolist() for own in (inertia, ending.n_iter, ending.converged))
+    shown = data.xp.unstack(centers) if plan.keep_centers and kept.size else nothing
+    runs = [
+        *map(Run, (numbers.start + kept).tolist(), *figures, labels, shown, [plan.k] * kept.size)
+    ]
+    progress.finish(int(done.sum()))
+    progress.show(f"k = {plan.k}")
+    step, back = max(1, data.batch_bytes // data.run_bytes(plan.k)), np.flatnonzero(~done)
+    for own in (back[first : first + step] for first in range(0, back.size, step)):
+        starts, weights = pick(ending.centers, own), _by_run(request.weights, request.owners[own])
+        runs += _by_steps(data, plan, (numbers.start + own).tolist(), starts, weights, progress)
+    return sorted(runs, key=lambda run: run.number) if back.size else runs

@@ -1,0 +1,63 @@
+"""Whole runs have the bytes of the steps, run by run."""
+
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import kstable as ks
+from kstable.engine._engine import Engine
+from kstable.engine._options import Options
+from kstable.engine._plans import Plan
+from kstable.engine._starts import PlusPlus, RandomRows
+from kstable.inputs._seed import Seed
+from kstable_cpu import _whole
+from tests.engine.test_exactness import cases, check_lloyd, examples
+
+pytestmark = pytest.mark.filterwarnings("ignore:found .* clusters")
+
+
+def every_run(X, plans, **settings):
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in settings.items():
+            patch.setattr(_whole, name, value)
+        with Engine.load(Options().coded(X), Options("cpu")) as engine:
+            runs = [run for own in engine.run_all(plans) for run in own]
+    return [(*run[:4], run.labels.tobytes(), run.centers.tobytes(), run.filled) for run in runs]
+
+
+@examples(400)
+@given(
+    cases(),
+    st.sampled_from([PlusPlus, RandomRows]),
+    st.booleans(),
+    st.sampled_from([(1, 0), (3, 0), (40, 0), (40, 0), (40, 1e-2)]),
+    st.sampled_from(["plain", "sorted", "gram"]),
+)
+def test_cpu_whole_runs_end_where_the_steps_do(case, starts, hartigan, limits, screen):
+    X, centers, weights = case
+    limits = limits[0], limits[1] * X.var(dtype=np.float64)
+    rolled = None if weights is None else lambda group: np.roll(weights, group)
+    ks_ = {len(centers), min(len(X), 3)}
+    plans = [Plan(k, starts(Seed(k)), 3, 1, hartigan, *limits, rolled) for k in ks_]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_whole.WholeRunner, "_wide", screen == "gram")
+        patch.setattr(_whole.WholeRunner, "suits", lambda self, k, n_runs: k <= 64)
+        whole = every_run(X, plans, _GRAM_FROM=0, _SORTED_FROM=0 if screen == "sorted" else 99)
+    assert whole == every_run(X, plans, MOST_CELLS=0)
+
+
+@examples(150)
+@given(cases())
+def test_cpu_whole_runs_are_float64_lloyd(case):
+    check_lloyd(case, "cpu")
+
+
+def test_ordinary_runs_are_not_handed_back(monkeypatch):
+    monkeypatch.setattr("kstable.engine._running._by_steps", None)
+    rng = np.random.default_rng(0)
+    with warnings.catch_warnings(action="error"):
+        for shape in (500, 4), (100, 100):
+            assert len(ks.kmeans(rng.normal(size=shape), 6, n_init=120, rng=0).centers) == 6
