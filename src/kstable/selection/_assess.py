@@ -2,7 +2,7 @@
 
 from functools import partial
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,13 @@ from kstable.selection._resampling import Protocol, Resamples, resampled_labels
 from kstable.selection._stability_result import Stability
 
 
+class Fitted(NamedTuple):
+    """The k-means runs that `assess` would make, if they have been made in another way."""
+
+    whole: Run
+    resampled: Array
+
+
 def whole_fit(engine: Engine, k: int, protocol: Protocol) -> tuple[Run, Any]:
     """The fit to all the rows that are kept, and another library's model if it has one."""
     seed, n = engine.options.seed.branch(k, 0), engine.data.n
@@ -37,12 +44,17 @@ def whole_fit(engine: Engine, k: int, protocol: Protocol) -> tuple[Run, Any]:
     ), model
 
 
-def assess(engine: Engine, k: int, protocol: Protocol, provenance: Provenance) -> Stability:
+def assess(
+    engine: Engine, k: int, protocol: Protocol, provenance: Provenance, made: Fitted | None = None
+) -> Stability:
     xp, counter, seed = engine.work.xp, TableCounter.of(engine), engine.options.seed.branch(k)
-    fit, model = whole_fit(engine, k, protocol)
+    fit, model = (made.whole, None) if made else whole_fit(engine, k, protocol)
     method = protocol.method if k > 1 else None
     if method is None:
-        resampled, most = resampled_labels(engine, k, protocol, seed.branch(1)), k
+        resampled = (
+            made.resampled if made else resampled_labels(engine, k, protocol, seed.branch(1))
+        )
+        most = k
         both = xp.concat([compact(engine.data, fit.labels, k)[None, :], resampled])
         agreement, sampled = counter.pair_values(resampled, k, protocol.index), _sampled(resampled)
     else:

@@ -36,6 +36,8 @@ class Protocol:
     method: Method | None = None
     strict: bool = False
     """Whether the method must keep to k."""
+    pooled: bool = False
+    """Whether the runs of a plan share one stream for k-means++."""
 
     @property
     def n_runs(self) -> int:
@@ -43,7 +45,7 @@ class Protocol:
         return (self.n_resamples + self.effort) * self.n_init
 
     def plan(self, k: int, seed: Seed, groups: int = 1) -> Plan:
-        starts = _starts.DRAWN[self.init](seed)
+        starts = _starts.PlusPlus(seed, True) if self.pooled else _starts.DRAWN[self.init](seed)
         n_runs = groups * self.n_init
         return Plan(
             k, starts, n_runs, self.n_init, self.hartigan, self.max_iter, keep_centers=False

@@ -12,7 +12,7 @@ from kstable.selection._resampling import Protocol
 from kstable.selection._rule import Rule, Search, Verdict
 from kstable.selection._stability_result import Stability
 from kstable.selection._thresholds import LEVEL, SMALLEST_CLUSTER
-from kstable.selection.auto import _remarks
+from kstable.selection.auto import _racing, _remarks
 from kstable.selection.auto._clouds import cloud_test, log_share
 from kstable.selection.auto._evidence import Evidence, elbows, measured
 from kstable.selection.auto._outliers import Outliers, find_outliers
@@ -27,7 +27,9 @@ def _protocol(n: int, k_max: int) -> Protocol:
     size = min(round(0.7 * n), max(10_000, 200 * k_max))
     # A poor optimum on all the rows would let the seed decide k.
     effort = min(max(50_000 // n, 1), 5)
-    return Protocol(20, max(size, k_max), False, 10, "k-means++", True, 300, "mca", effort)
+    return Protocol(
+        20, max(size, k_max), False, 10, "k-means++", True, 300, "mca", effort, pooled=True
+    )
 
 
 def _judge(search: Search) -> Verdict:
@@ -81,6 +83,7 @@ def _weighed(
     engine, ks, growing, protocol, provenance = search
     n, total = int(kept.sum()), total_inertia(engine.data, protocol.kept)
     largest = min(_LARGEST_K, n // _ROWS_FOR_A_CLUSTER)
+    racing = _racing.suits(engine, protocol)
     fits: dict[int, Stability] = {}
     figures: dict[int, tuple[float, ...]] = {}
 
@@ -90,11 +93,14 @@ def _weighed(
         if k == 1:
             return total
         engine.progress.expect(protocol.effort * protocol.n_init)
+        if racing and k < n:
+            return engine.run(*_racing.whole_plans(engine, [k], protocol))[0].inertia
         return whole_fit(engine, min(k, n), protocol)[0].inertia
 
     while True:
+        made = _racing.raced(engine, ks[len(fits) :], protocol) if racing else {}
         for k in ks[len(fits) :]:
-            fits[k] = assess(engine, k, protocol, provenance)
+            fits[k] = assess(engine, k, protocol, provenance, made.pop(k, None))
             figures[k] = measured(sample, fits[k])
         around = [ks[0] - 1, *ks, ks[-1] + 1]
         left = log_share(
