@@ -6,7 +6,17 @@ from weakref import proxy
 
 import numpy as np
 
-from kstable.backend import Data, Ending, Hartigan, Metric, Runs, Seeding, WholeRuns, streamed
+from kstable.backend import (
+    Data,
+    Ending,
+    Hartigan,
+    Metric,
+    Runs,
+    Seeding,
+    WholeRuns,
+    streamed,
+    tie_tolerance,
+)
 from kstable_cpu import _rows
 from kstable_cpu._hartigan import CpuHartigan
 from kstable_cpu._kernels.layout import count_groups
@@ -16,6 +26,8 @@ from kstable_cpu._runs import CpuRuns
 from kstable_cpu._seeding import CpuSeeding
 from kstable_cpu._table import CpuTable
 from kstable_cpu._whole import WholeRunner
+
+_DIRECT_UP_TO = 2**11  # differences, which NumPy takes in less time than a kernel is set up in
 
 
 class CpuData(CpuTable):
@@ -50,6 +62,10 @@ class CpuData(CpuTable):
 
     def nearest(self, centers: Buffer) -> Buffer:
         n_runs, k, _ = centers.shape
+        if self.n * centers.size <= _DIRECT_UP_TO:
+            found = np.square(self.values[:, None] - centers[:, None]).sum(axis=-1)
+            limits = found.min(axis=-1, keepdims=True) * (1 + tie_tolerance(self.d))
+            return np.asarray((found <= limits).argmax(axis=-1), np.int32)
         # One pass does not repay a compact copy, unless a fit has made it already.
         rows = self.__dict__.get("compact_rows") or _rows.in_place(self.values, *self.frame)
         labeller = Labeller(self, rows, n_runs, k, grouping=None)

@@ -3,6 +3,7 @@
 import math
 import os
 import sys
+import time
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
@@ -18,12 +19,18 @@ def processors(root: Path = Path("/")) -> int:
     """
     affinity = getattr(os, "sched_getaffinity", None)
     limits = [len(affinity(0)) if affinity else os.cpu_count() or 1]
-    quotas = _settings(root, "cpu", ["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])
-    limits += [math.ceil(quota / period) for quota, period in quotas]
+    limits += _quotas(root, int(time.monotonic()))
     for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
         with suppress(ValueError):
             limits.append(int(os.environ.get(name, "").split(",")[0]))
     return min(limit for limit in [*limits, *_pool_limits()] if limit > 0)
+
+
+@lru_cache(1)
+def _quotas(root: Path, second: int) -> list[int]:
+    """Reading them costs more than a small fit, so it is done once a second."""
+    quotas = _settings(root, "cpu", ["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])
+    return [math.ceil(quota / period) for quota, period in quotas]
 
 
 def _pool_limits() -> Iterator[int]:

@@ -131,7 +131,7 @@ class WholeRunner:
     def _work(self, thread: int, k: int, table: Resident) -> Work:
         key = thread, padded(k, BLOCK), bool(table.gram.size)
         if key not in self._spare:
-            self._spare[key] = _new_work(*table.values.shape, *key[1:])
+            self._spare[key] = _new_work(self._data.n, self._data.d, *key[1:])
         self._spare[key].packed[:] = -1
         return self._spare[key]
 
@@ -167,11 +167,9 @@ def _new_work(n: int, d: int, k: int, gram: bool) -> Work:
     slots, width = padded(n + 1, BLOCK), padded(d, 8)
     blocks = slots // BLOCK, 0 if gram else d, BLOCK
     rows, places, own, labels = np.zeros((4, slots), np.int32)
+    sizes, peaks = np.zeros((2, 1, k, 2))
     ledger = Ledger(
-        aligned_zeros((1, k, 2, width), np.float64),
-        *np.zeros((2, 1, k, 2)),
-        np.empty((1, 0)),
-        False,
+        aligned_zeros((1, k, 2, width), np.float64), sizes, peaks, np.empty((1, 0)), False
     )
     return Work(
         packed=np.empty(2, np.int64),

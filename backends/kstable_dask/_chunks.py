@@ -101,6 +101,8 @@ class DaskChunks(Chunks):
     def place(self, parts: list[HostArray]) -> Sequence[Any]:
         _release(self._placed)
         # One at a time, so that no graph is large. Unlike scattered data, they outlive a worker.
+        if not isinstance(parts[0], np.ndarray):
+            return [part.rechunk(-1).to_delayed()[0, 0] for part in parts]
         tasks = (_task("weights", partial(np.asarray, part)) for part in parts)
         return [self._kept([task], self._placed)[0] for task in tasks]
 

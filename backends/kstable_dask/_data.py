@@ -42,9 +42,10 @@ class ChunkedData(ChunkedTable):
     def sketch(self, k: int, weights: HostArray | None) -> tuple[Data, HostArray] | None:
         if not self.chunks.remote:
             return None
-        if self._sketched[0] != k or not np.array_equal(self._sketched[1], weights):  # type: ignore[arg-type]
+        key = getattr(weights, "name", weights)  # a lazy array's name stands for its values
+        if self._sketched[0] != k or not np.array_equal(self._sketched[1], key):  # type: ignore[arg-type]
             rows, shares = sketch(self, k, weights)
-            self._sketched = k, weights, (rows, shares / shares.max())
+            self._sketched = k, key, (rows, shares / shares.max())
         rows, shares = self._sketched[2]
         return self.local(rows), shares
 

@@ -13,6 +13,8 @@ from kstable_dask import _steps
 from kstable_dask._shard import BatchHistory, RunHistory
 from kstable_dask._table import ChunkedTable
 
+CANDIDATE_CELLS = 2**23  # of one run, that a round brings to the calling process
+
 
 class ChunkedRuns(Runs):
     def __init__(self, data: ChunkedTable, n_runs: int, k: int, weights: HostArray | None) -> None:
@@ -86,8 +88,10 @@ class ChunkedHartigan(Hartigan):
         self._chunked, self._batch = data, runs
 
     def round(self, totals: Totals, active: HostArray) -> Totals:
+        most = max(1, CANDIDATE_CELLS // (self._chunked.d + 4))  # the others wait for a later round
+        merge = partial(_steps.joined_candidates, most=most)
         owners, numbers, *found = self._batch.ask(
-            _steps.candidates, _steps.joined, active, totals=totals
+            _steps.candidates, merge, active, totals=totals, most=most
         )
         rows = np.zeros((active.size, np.bincount(owners, minlength=1).max()), np.int64)
         clusters = np.full(rows.shape, -1)

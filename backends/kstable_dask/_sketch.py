@@ -22,7 +22,9 @@ def sketch(data: ChunkedTable, k: int, weights: HostArray | None) -> tuple[HostA
     """Some rows, in their order, and the weight that each one stands for."""
     count, placed = max(1000, 20 * k), data.placed(None if weights is None else weights[None])
     if data.n <= 2 * count:
-        return data.rows(np.arange(data.n)), np.ones(data.n) if weights is None else weights
+        return data.rows(np.arange(data.n)), np.ones(data.n) if weights is None else to_host(
+            weights
+        )
 
     def drawn(count: int, seeds: HostArray | None, floor: float) -> tuple[HostArray, HostArray]:
         call = partial(_draw, count=count + 1, seeds=seeds, floor=floor)

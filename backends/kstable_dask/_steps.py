@@ -42,6 +42,15 @@ def _stacked(parts: tuple[Any, ...]) -> Any:
     return vstack(parts, format="csr")
 
 
+def joined_candidates(parts: list[tuple[HostArray, ...]], most: int) -> tuple[HostArray, ...]:
+    """The first ``most`` of each run."""
+    owners = (found := joined(parts))[0]
+    if owners.size <= most:
+        return found
+    kept = np.concatenate([np.flatnonzero(owners == a)[:most] for a in np.unique(owners)])
+    return tuple(field[kept] for field in found)
+
+
 def joined_farthest(parts: list[tuple[HostArray, ...]], count: int, d: int) -> tuple[Any, ...]:
     rows, distances = joined(parts)
     order = np.argsort(rows)
@@ -115,13 +124,14 @@ def farthest(
 
 
 def candidates(
-    shard: Shard, weights: Any, *, past: BatchHistory, totals: Totals
+    shard: Shard, weights: Any, *, past: BatchHistory, totals: Totals, most: int
 ) -> tuple[HostArray, ...]:
     """Of the rows that may gain by a move: each one's run, number, label, weight and values."""
     with shard.resumed(past, weights) as state:
         data = shard.data
         own = Totals(*map(data.asarray, totals))
         found = data.hartigan(state.runs, state.weights).candidates(own, past.active)
+        found = [tuple(field[:most] for field in run) for run in found]
         owners = np.repeat(np.arange(len(found)), [len(run[0]) for run in found])
         rows, known, sizes = joined(found)
         return owners, rows + shard.first, known, sizes, host_rows(shard.rows, rows)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, TypeVar
+from uuid import uuid4
 
 import dask
 import numpy as np
@@ -61,6 +62,21 @@ class DaskStorage(Storage):
 
     def map_cells(self, X: Array, function: Callable[[Array], HostArray], dtype: Any) -> Array:
         return X.map_blocks(function, meta=np.empty((0, 0), dtype))
+
+    def by_row(self, X: Array, function: Callable[[int, HostArray], HostArray]) -> Array:
+        firsts = np.cumsum([0, *X.chunks[0]]).tolist()
+
+        def block(rows: Array, block_id: tuple[int, ...]) -> HostArray:
+            return _on_host(function, firsts[block_id[0]], rows)
+
+        return X.map_blocks(block, drop_axis=1, meta=np.empty(0), name=f"by-row-{uuid4().hex}")
+
+    def by_number(self, X: Array, function: Callable[[int, int], HostArray]) -> Array:
+        import dask.array as da
+
+        spans = zip(np.cumsum([0, *X.chunks[0]]).tolist(), X.chunks[0], strict=False)
+        parts = ((dask.delayed(partial(function, first, n))(), (n,)) for first, n in spans)
+        return da.concatenate([da.from_delayed(*part, dtype=np.float64) for part in parts])
 
     def map_labels(self, labels: Array, function: Callable[[HostArray], HostArray]) -> Array:
         return labels.rechunk({0: -1}).map_blocks(function, drop_axis=0, meta=np.empty(0))

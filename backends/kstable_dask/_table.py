@@ -56,9 +56,14 @@ class ChunkedTable(Data):
         """A few rows as a table in this process."""
         return resolve("auto", rows).load(rows, metric=self.chunks.metric, n_threads=1)
 
+    def asarray(self, values: HostArray) -> Array:
+        return values if hasattr(values, "dask") else super().asarray(values)
+
     def placed(self, weights: HostArray | None) -> Sequence[Any] | None:
         if weights is None:
             return None
+        if not isinstance(weights, np.ndarray):  # they are made where the rows are
+            return self.chunks.place([weights[:, span] for span in self.chunks.spans()])
         if weights.max() < 256 and np.array_equal(narrow := weights.astype(np.uint8), weights):
             weights = narrow  # as those of a resample are
         return self.chunks.place([weights[:, span].copy() for span in self.chunks.spans()])

@@ -105,6 +105,7 @@ def test_a_quota_of_two_on_a_large_host(files, tmp_path, monkeypatch):
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
+    _limits._quotas.cache_clear()
     assert _limits.processors(tmp_path) == 2
 
 

@@ -43,9 +43,10 @@ def test_the_figures_follow_from_the_resamples_labels(backend):
     ("resampling", "total", "distinct"),
     [("subsample", 140, {140}), ("jackknife", 185, {185}), ("bootstrap", 200, range(110, 145))],
 )
-def test_the_sizes_of_resamples(resampling, total, distinct):
+def test_the_sizes_of_resamples(resampling, total, distinct, monkeypatch):
     from kstable_cpu._data import CpuData
 
+    monkeypatch.setattr("kstable_cpu._whole.MOST_CELLS", 0)
     with mock.patch.object(CpuData, "start", autospec=True, side_effect=CpuData.start) as start:
         ks.stability(X, 3, resampling=resampling, n_resamples=4, n_init=1, rng=0)
     (weights,) = (call.args[3] for call in start.call_args_list if call.args[3] is not None)

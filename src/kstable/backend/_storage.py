@@ -77,6 +77,14 @@ class Storage:
         with on_device_of(X):
             return ArrayLocation.of(X).move_here(function(X))
 
+    def by_row(self, X: Array, function: Callable[[int, HostArray], HostArray]) -> Array:
+        """(n,) floats that stay with the rows, by a function like that of `scan`."""
+        return np.concatenate([*self.scan(X, function)])
+
+    def by_number(self, X: Array, function: Callable[[int, int], HostArray]) -> Array:
+        """Likewise by ``function(first row's number, how many rows)``, which reads no rows."""
+        return function(0, X.shape[0])
+
     def map_labels(self, labels: Array, function: Callable[[HostArray], HostArray]) -> Array:
         """(n,) floats from ``labels`` (R, n), likewise."""
         return function(to_host(labels))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kstable.backend import to_host
+from kstable.backend._storage import storage_of
 from kstable.cluster._provenance import Provenance
 from kstable.cluster._result import Clustering, clustering_fields
 from kstable.engine import _starts
@@ -40,7 +40,9 @@ def category_starts(
         return cao(table.values, metric.levels), 1
     # It knows nothing of the numbers, so the other runs begin by k-means++.
     levels = metric.layout.levels
-    first = cao(to_host(table.values)[:, np.flatnonzero(levels)], max(levels))
+    first = cao(
+        storage_of(table.values).operand(table.values)[:, np.flatnonzero(levels)], max(levels)
+    )
     return _starts.first_by(first, _starts.PlusPlus(seed)), n_init
 
 

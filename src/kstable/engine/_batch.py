@@ -17,6 +17,8 @@ class Batch:
     def pick(self, array: Array, positions: HostArray) -> Array:
         """Some runs' part of an array with one entry for each run."""
         xp = self.data.xp
+        if np.array_equal(positions, np.arange(array.shape[0])):
+            return array
         return xp.take(array, xp.asarray(np.array(positions), device=self.data.device), axis=0)
 
     def centers(self, totals: Totals) -> Array:

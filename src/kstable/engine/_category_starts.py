@@ -1,12 +1,13 @@
 """Starts that are made for categories."""
 
+from functools import partial
+
 import numpy as np
 
 from kstable.backend import Array, Data, HostArray, to_host
+from kstable.backend._storage import storage_of
 from kstable.engine._progress import Progress
 from kstable.engine._starts import Starts, Streams
-
-_BLOCK = 2**20  # cells that are counted at once
 
 
 def huang(streams: Streams) -> Starts:
@@ -43,27 +44,40 @@ def cao(codes: Array, levels: int) -> Starts:
     def starts(
         data: Data, k: int, runs: range, weights: HostArray | None, progress: Progress
     ) -> Array:
-        own = np.ones(data.n) if weights is None else weights[0]
-        density = _density(codes, levels, own) * (own > 0)
-        labels = _first_labels(data)
-        rows, closest = [int(density.argmax())], np.full(data.n, np.inf)
-        while len(rows) < k:
-            newest = data.take(np.array(rows[-1:]))[None, ...]
-            closest = np.minimum(closest, to_host(data.distances(newest, labels))[0])
-            rows.append(int((density * closest).argmax()))
+        storage, own = storage_of(codes), None if weights is None else weights[0]
+        counts = np.asarray(sum(storage.scan(codes, partial(_counts, levels, own))))
+        density = storage.by_row(codes, partial(_density, levels, own, counts))
+        rows = [int(density.argmax())]
+        while len(rows) < k:  # with no state for each row, so that Dask's rows stay where they are
+            seeds = data.take(np.array(rows))[None, ...]
+            closest = data.distances(seeds, data.nearest(seeds))[0, :]
+            rows.append(int((density * storage_of(closest).operand(closest)).argmax()))
         return data.take(np.array(rows))[None, ...]
 
     return starts
 
 
-def _density(codes: Array, levels: int, weights: HostArray) -> HostArray:
+def _cells(
+    levels: int, weights: HostArray | None, first: int, codes: HostArray
+) -> tuple[HostArray, ...]:
+    """Each value's place among all the columns' levels, whether it is there, and row weights."""
+    there = (codes >= 0) & (codes < levels)
+    cells = np.where(there, codes, 0).astype(np.int64) + levels * np.arange(codes.shape[1])
+    return (
+        cells,
+        there,
+        np.ones(len(codes)) if weights is None else weights[first : first + len(codes)],
+    )
+
+
+def _counts(levels: int, weights: HostArray | None, first: int, codes: HostArray) -> HostArray:
+    cells, there, own = _cells(levels, weights, first, codes)
+    return np.bincount(cells.ravel(), (there * own[:, None]).ravel(), levels * codes.shape[1])
+
+
+def _density(
+    levels: int, weights: HostArray | None, counts: HostArray, first: int, codes: HostArray
+) -> HostArray:
     """For each row, the weight of the rows that share its value, added over the columns."""
-    n, d = codes.shape
-    density, step = np.zeros(n), max(1, _BLOCK // max(n, levels))
-    for first in range(0, d, step):
-        block = to_host(codes[:, first : min(first + step, d)])
-        there = (block >= 0) & (block < levels)
-        cells = np.where(there, block, 0).astype(np.int64) + levels * np.arange(block.shape[1])
-        counts = np.bincount(cells.ravel(), (there * weights[:, None]).ravel())
-        density += (counts[cells] * there).sum(axis=1)
-    return density
+    cells, there, own = _cells(levels, weights, first, codes)
+    return np.asarray((counts[cells] * there).sum(axis=1) * (own > 0))

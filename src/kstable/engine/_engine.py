@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from kstable.backend import Array, Backend, Data, HostArray, is_sparse, resolve, to_host
+from kstable.backend._storage import storage_of
 from kstable.engine import _rotation
 from kstable.engine._batch import Batch
 from kstable.engine._loading import load, loaded
@@ -102,6 +103,19 @@ class Engine:
         parts = (centers(range(i, min(i + step, n_runs))) for i in range(0, n_runs, step))
         return work.xp.concat([compact(work, work.nearest(part), k) for part in parts])
 
+    def weights(self, function: Callable[[int, int], HostArray]) -> Array:
+        """(n,), by ``function(first row, how many)``. Those of remote rows are made there."""
+        X = self.table.values
+        return (
+            storage_of(X).by_number(X, function)
+            if self.data.remote_labels
+            else function(0, self.data.n)
+        )
+
+    def weights_without(self, rows: HostArray) -> Array:
+        """(1, n): 0 for those rows, and 1 for the others."""
+        return self.weights(partial(_without, rows))[None]
+
     def rows(self, numbers: HostArray) -> HostArray:
         return self.data.stored_rows(self.table.values, numbers)
 
@@ -143,6 +157,12 @@ class Engine:
             centers=centers[0, ...],
             inertia=float(batch.inertia(centers)[0]),
         )
+
+
+def _without(rows: HostArray, first: int, count: int) -> HostArray:
+    weights = np.ones(count)
+    weights[rows[(rows >= first) & (rows < first + count)] - first] = 0
+    return weights
 
 
 def _loaded_there(

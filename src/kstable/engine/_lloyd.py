@@ -42,7 +42,8 @@ def lloyd(batch: Batch, centers: Array, max_iter: int, tol: float, progress: Pro
             active, centers = active[~done], batch.pick(centers, np.flatnonzero(~done))
         progress.show(f"iteration {iteration}", active.size * iteration / max_iter)
 
-    centers = batch.pick(xp.concat(ended_centers), np.argsort(np.concatenate(ended_runs)))
+    ends = xp.concat(ended_centers) if len(ended_centers) > 1 else ended_centers[0]
+    centers = batch.pick(ends, np.argsort(np.concatenate(ended_runs)))
     if stale.any():  # these stopped with their centres a step ahead of their labels
         batch.runs.assign(batch.pick(centers, np.flatnonzero(stale)), np.flatnonzero(stale))
     return Outcome(centers, n_iter, converged)

@@ -55,5 +55,8 @@ def as_centers(given: Any, k: int, data: Data, name: str) -> HostArray:
     centers = to_host(table.values)
     if data.metric.levels:
         return centers
-    refuse_values(replace(table, values=centers), name, value_limit(data), data.metric.allows_gaps)
-    return centers.astype(np.float64)
+    if not float(np.abs(centers).max()) <= value_limit(data):
+        refuse_values(
+            replace(table, values=centers), name, value_limit(data), data.metric.allows_gaps
+        )
+    return centers.astype(np.float64, copy=False)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from kstable.backend import Array, Data, Ending, HostArray, WholeRuns, to_host
-from kstable.backend._tolerances import SUM_TOLERANCE
 from kstable.engine._batch import Batch
 from kstable.engine._hartigan import borrowed_moves, hartigan
 from kstable.engine._lloyd import lloyd
@@ -116,29 +115,29 @@ def _collected(
     def pick(array: Array, positions: HostArray) -> Array:
         return data.xp.take(array, data.xp.asarray(positions, device=data.device), axis=0)
 
-    # Only a run that is within reach of its group's best can be a contender.
-    done, groups = ending.n_iter > 0, np.arange(numbers.start, numbers.stop) // plan.group
-    inertia = np.where(done, ending.inertia, np.inf)
-    best = np.minimum.reduceat(inertia, np.flatnonzero(np.diff(groups, prepend=-1)))
-    kept = np.flatnonzero(done & (inertia <= best[groups - groups[0]] * (1 + 2 * SUM_TOLERANCE)))
-    if plan.group > 1:  # of equal ones, the first will do
-        kept = kept[
-            (np.diff(inertia[kept], prepend=-1) != 0) | (np.diff(groups[kept], prepend=-1) != 0)
-        ]
-    centers, nothing = pick(ending.centers, kept), [None] * kept.size
-    labels = nothing
-    if plan.keep_labels and kept.size:
+    made = map(
+        Run, numbers, *(own.tolist() for own in (ending.inertia, ending.n_iter, ending.converged))
+    )
+    runs = contenders((run for run in made if run.n_iter), plan.group)
+    kept, nothing = (
+        np.array([run.number - numbers.start for run in runs], np.int64),
+        [None] * len(runs),
+    )
+    labels, centers = nothing, pick(ending.centers, kept)
+    if plan.keep_labels and runs:
         found = data.nearest(centers) if ending.labels is None else pick(ending.labels, kept)
-        labels = data.xp.unstack(compact(data, found, plan.k))
-    figures = (own[kept].tolist() for own in (inertia, ending.n_iter, ending.converged))
-    shown = data.xp.unstack(centers) if plan.keep_centers and kept.size else nothing
-    runs = [
-        *map(Run, (numbers.start + kept).tolist(), *figures, labels, shown, [plan.k] * kept.size)
-    ]
-    progress.finish(int(done.sum()))
+        labels = compact(data, found, plan.k)
+    shown = centers if plan.keep_centers else nothing
+    runs = [Run(*run[:4], labels[i], shown[i], plan.k) for i, run in enumerate(runs)]
+    progress.finish(int(np.count_nonzero(ending.n_iter)))
     progress.show(f"k = {plan.k}")
-    step, back = max(1, data.batch_bytes // data.run_bytes(plan.k)), np.flatnonzero(~done)
+    if ending.n_iter.all():
+        return runs
+    step, back = (
+        max(1, data.batch_bytes // data.run_bytes(plan.k)),
+        np.flatnonzero(ending.n_iter == 0),
+    )
     for own in (back[first : first + step] for first in range(0, back.size, step)):
         starts, weights = pick(ending.centers, own), _by_run(request.weights, request.owners[own])
         runs += _by_steps(data, plan, (numbers.start + own).tolist(), starts, weights, progress)
-    return sorted(runs, key=lambda run: run.number) if back.size else runs
+    return sorted(runs, key=lambda run: run.number)

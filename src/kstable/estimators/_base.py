@@ -39,6 +39,8 @@ class CentroidEstimator(TransformerMixin, ClusterMixin, BaseEstimator):  # type:
         """``X`` after scikit-learn's checks, with its type and its array library kept."""
         if isinstance(X, Table):
             X = as_table(X, "X").values
+        if not reset and self._is_as_fitted(X):  # then those checks would find nothing, slowly
+            return Table(X)
         if hasattr(X, "columns") or (is_array(X) and not isinstance(X, np.ndarray)):
             table = as_table(X, "X")
             validate_data(self, detached(X), reset=reset, skip_check_array=True)
@@ -48,6 +50,11 @@ class CentroidEstimator(TransformerMixin, ClusterMixin, BaseEstimator):  # type:
         # The backend finds NaN on its own pass, and the message then names the cell.
         checks = {"dtype": "numeric", "ensure_all_finite": False, "accept_sparse": "csr"}
         return Table(validate_data(self, X, reset=reset, **checks))
+
+    def _is_as_fitted(self, X: Any) -> bool:
+        plain = type(X) is np.ndarray and X.dtype.kind == "f" and X.size > 0
+        same = plain and X.shape[1:] == (getattr(self, "n_features_in_", 0),)
+        return same and not hasattr(self, "feature_names_in_")
 
     def _adopt(self, fit: Clustering, table: Table) -> None:
         self._exact_centers, self._coding = fit._exact_centers, fit._coding
@@ -59,7 +66,8 @@ class CentroidEstimator(TransformerMixin, ClusterMixin, BaseEstimator):  # type:
 
     def _coded(self, X: Any) -> tuple[CodedTable, HostArray]:
         """New rows, and the exact centres behind ``cluster_centers_``, unless those were edited."""
-        check_is_fitted(self)
+        if not hasattr(self, "cluster_centers_"):
+            check_is_fitted(self)
         coding = self._coding or Coding(metric_named(self.metric)(self.metric))
         shown, centers = to_host(self.cluster_centers_), getattr(self, "_exact_centers", None)
         fitted = getattr(self, "_fitted_centers", None)

@@ -75,7 +75,7 @@ class Features(NamedTuple):
         block = (block.toarray() if is_sparse(block) else block).astype(np.float64)
         if self.genotypes:
             return np.where((block >= 0) & (block <= 2), block, np.nan)
-        return np.where((codes < 0) | np.isnan(block), block, block == codes)
+        return np.asarray(np.where((codes < 0) | np.isnan(block), block, block == codes))
 
 
 def _numbers(table: Table) -> Features:

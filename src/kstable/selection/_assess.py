@@ -34,7 +34,7 @@ def whole_fit(engine: Engine, k: int, protocol: Protocol) -> tuple[Run, Any]:
     if protocol.method is None or k == 1:
         best = engine.run(protocol.whole_plan(k, seed))[0]
         return engine.with_labels_and_centers(best, k, protocol.kept), None
-    rows = np.arange(n) if protocol.kept is None else np.flatnonzero(protocol.kept)
+    rows = np.delete(np.arange(n), protocol.left_out)
     labels, model = protocol.method.fitted(rows, k, seed(0))
     engine.progress.finish(protocol.effort * protocol.n_init)
     if labels.max() >= k and protocol.strict:

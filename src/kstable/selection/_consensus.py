@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -49,24 +50,32 @@ def consensus_rows(n: int) -> HostArray:
     return np.sort(np.random.default_rng(0).choice(n, min(n, MOST_ROWS), replace=False))
 
 
+def _times(labels: HostArray, k: int) -> tuple[HostArray, Any]:
+    """How often each two rows are together, and how often both have a label, which k is not."""
+    step, m = max(1, 1024 // k), labels.shape[1]
+    parts = (labels[first : first + step].T[..., None] for first in range(0, len(labels), step))
+    members = ((own == np.arange(k)).reshape(m, -1).astype(np.float32) for own in parts)
+    times = reduce(np.add, (own @ own.T.copy() for own in members))
+    present = (labels < k).astype(np.float32)
+    return times, len(labels) if present.all() else present.T @ present
+
+
 def together(labels: HostArray, k: int) -> HostArray:
-    """(m, m), from ``labels`` (R, m) in which k stands for no label."""
-    times = np.zeros((labels.shape[1],) * 2, np.float32)
-    for some in np.array_split(labels, -(-len(labels) * k // 1024) if k < 1024 else len(labels)):
-        members = (
-            (some.T[..., None] == np.arange(k)).reshape(labels.shape[1], -1).astype(np.float32)
-        )
-        times += members @ members.T
-    if (present := labels < k).all():
-        return times / np.float64(len(labels))
+    """(m, m), from ``labels`` (R, m)."""
     with np.errstate(invalid="ignore"):
-        return np.asarray(times / (present.T.astype(np.float64) @ present))
+        return np.asarray(np.divide(*_times(labels, k), dtype=np.float64))
 
 
 def pac(labels: HostArray, k: int) -> float:
     """Șenbabaoğlu et al. (2014). Rows that are labelled alike in every resample are taken once."""
     keys = np.ascontiguousarray(labels.T).view(f"V{labels.itemsize * len(labels)}")[:, 0]
     _, firsts, counts = np.unique(keys, return_index=True, return_counts=True)
-    shares = together(labels[:, firsts], k)
-    known = counts @ (shares == shares) @ counts - counts @ (shares.diagonal() == 1)
-    return float(counts @ ((shares > 0.1) & (shares <= 0.9)) @ counts / max(known, 1))
+    own, counts = labels[:, firsts], counts.astype(np.float32)
+    times, both = _times(own, k)
+    ambiguous = (times > both / 10) & (times <= both * 9 / 10)
+    known = np.float64(counts.sum()) ** 2 if np.ndim(both) == 0 else _pairs(both > 0, counts)
+    return _pairs(ambiguous, counts) / max(float(known - counts @ (own < k).any(axis=0)), 1)
+
+
+def _pairs(chosen: HostArray, counts: HostArray) -> float:
+    return float((chosen @ counts).astype(np.float64) @ counts)

@@ -1,11 +1,12 @@
 """Fits on resamples of the rows, each of which then labels every row."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from kstable.backend import Array, HostArray
 from kstable.engine import _starts
@@ -15,6 +16,7 @@ from kstable.inputs._seed import Seed
 from kstable.selection._method import Method
 
 _COPIED_FROM = 20_000  # rows, where at most half of them are drawn
+_GATHERED_UP_TO = 200_000  # rows of a resample of remote rows
 
 
 @dataclass(frozen=True)
@@ -31,8 +33,10 @@ class Protocol:
     index: str
     effort: int = 1
     """The fit to all the rows has this many times ``n_init`` restarts."""
-    kept: HostArray | None = None
-    """(1, n) weights, of 0 for the rows that no fit may see and 1 for the others."""
+    left_out: HostArray = field(default_factory=partial(np.zeros, 0, np.int64))
+    """The ascending rows that no fit may see."""
+    kept: Array = None
+    """(1, n) weights that say the same, if there are any."""
     method: Method | None = None
     strict: bool = False
     """Whether the method must keep to k."""
@@ -74,19 +78,50 @@ class Resamples:
 
     def rows(self, number: int) -> HostArray:
         protocol = self.protocol
-        among = self.n if protocol.kept is None else np.flatnonzero(protocol.kept)
-        return np.sort(self.seed(number).choice(among, protocol.size, protocol.replace))
+        return drawn_rows(
+            self.seed(number), self.n, protocol.left_out, protocol.size, protocol.replace
+        )
 
     def weights(self, number: int) -> HostArray:
         return np.bincount(self.rows(number), minlength=self.n).astype(np.float64)
+
+    def drawn_there(self, engine: Engine, number: int) -> Array:
+        """Weights that are drawn row by row where the rows are, so their sum varies a little."""
+        protocol = self.protocol
+        share, seed = (
+            protocol.size / (self.n - protocol.left_out.size),
+            self.seed(number).integers(2**62),
+        )
+        weights = engine.weights(partial(_drawn, int(seed), share, protocol.replace))
+        return weights if protocol.kept is None else weights * protocol.kept[0]
+
+
+def _drawn(seed: int, share: float, replace: bool, first: int, count: int) -> HostArray:
+    """Bernoulli's or Poisson's counts. A row's draw depends on its number alone."""
+    uniforms = np.random.Generator(np.random.PCG64(seed).advance(first)).random(count)
+    chances = (
+        np.exp(-share) * np.cumprod([1, *share / np.arange(1, 20)]) if replace else [1 - share]
+    )
+    return np.searchsorted(np.cumsum(chances), uniforms).astype(np.float64)
+
+
+def drawn_rows(
+    stream: Generator, n: int, left_out: HostArray, size: int, replace: bool = False
+) -> HostArray:
+    """Ascending rows that are not ``left_out``, with no list of all the others."""
+    places = np.sort(stream.choice(n - left_out.size, size, replace))
+    return places + np.searchsorted(left_out - np.arange(left_out.size), places, side="right")
 
 
 def resampled_labels(engine: Engine, k: int, protocol: Protocol, seed: Seed) -> Array:
     """(R, n): all the rows under the best fit to each resample."""
     work, count = engine.work, protocol.n_resamples
     resamples = Resamples(work.n, protocol, seed.branch(0))
-    if work is not engine.data or work.n < max(_COPIED_FROM, 2 * protocol.size):
-        plan = replace(protocol.plan(k, seed.branch(1), count), weights=resamples.weights)
+    # Random starts need all the weights in one place; the published rule has them.
+    remote = work.remote_labels and protocol.size > _GATHERED_UP_TO and protocol.init != "random"
+    if remote or work is not engine.data or work.n < max(_COPIED_FROM, 2 * protocol.size):
+        weights = partial(resamples.drawn_there, engine) if remote else resamples.weights
+        plan = replace(protocol.plan(k, seed.branch(1), count), weights=weights)
         return work.xp.stack([run.labels for run in engine.run(plan)])
 
     # Rows of no weight cost as much as the others, so a small resample is a table of its own.

@@ -81,9 +81,9 @@ def _discriminant(white: HostArray, shares: HostArray) -> tuple[HostArray, HostA
     from scipy.special import expit
 
     for _ in range(10):
-        share = float(np.clip(shares.mean(), 1e-9, 1 - 1e-9))
+        share = min(max(float(shares.sum()) / len(shares), 1e-9), 1 - 1e-9)
         step = (shares - share) @ white / len(white) / (share * (1 - share))
-        if (length := float(np.linalg.norm(step))) < 1e-9:
+        if (length := math.sqrt(step @ step)) < 1e-9:
             return white[:, 0], shares
         line, within = white @ step / length, max(1 - share * (1 - share) * length**2, 1e-9)
         odds = (line - (0.5 - share) * length) * length / within
@@ -104,10 +104,10 @@ def _two_gaussians(line: HostArray, shares: HostArray) -> tuple[float, float, Ho
         own = (both * squares).sum(axis=1, keepdims=True)
         variances = (own + 4 * own.sum() / len(line)) / (sizes + 4) + 1e-12
         logs = np.log(sizes / len(line) / np.sqrt(2 * np.pi * variances)) - squares / variances / 2
-        total = np.logaddexp(*logs)
-        both = np.exp(logs - total)
+        both = np.exp(logs - (peak := np.maximum(*logs)))
+        both /= (total := both[0] + both[1])
     separation = float(np.ptp(means) / np.sqrt(variances).mean())
-    return float(total.sum()), separation, np.sort(means[:, 0])
+    return float((peak + np.log(total)).sum()), separation, np.sort(means[:, 0])
 
 
 def _one_peak(line: HostArray) -> float:
@@ -121,8 +121,9 @@ def _one_peak(line: HostArray) -> float:
     n, powers = len(line), _POWERS[:, None]
     modes = np.r_[np.quantile(line, np.linspace(0, 1, 17)), (line.min() + line.max()) / 2]
     offsets = line - modes[:, None]
-    terms = np.abs(offsets) ** powers[..., None]
-    left, right = ((terms * side).sum(axis=2) for side in (offsets < 0, offsets > 0))
+    terms = np.log(np.maximum(np.abs(offsets), 1e-7))[:, None] * powers  # (modes, powers, n)
+    sides = np.stack([offsets < 0, offsets > 0], axis=2).astype(np.float64)
+    left, right = (np.exp(terms, out=terms) @ sides).T
     roots = left ** (1 / (powers + 1)) + right ** (1 / (powers + 1))
     width = np.log(powers / n) / powers + (1 + 1 / powers) * np.log(roots)
     return float((-n * (width + gammaln(1 + 1 / powers) + 1 / powers)).max())

@@ -137,8 +137,14 @@ def _normal_scores(columns: HostArray) -> HostArray:
     """Each column made normal by its ranks, with its spread kept and its ties broken at random."""
     from scipy.special import ndtri
 
-    ranks = np.lexsort((_SEED(0).random(columns.shape), columns), axis=0).argsort(axis=0)
-    return np.asarray(ndtri((ranks + 0.5) / len(columns)) * (columns - columns[0]).std(axis=0))
+    lines, (n, d) = np.ascontiguousarray(columns.T), columns.shape
+    order = lines.argsort()
+    tied = (np.diff(np.take_along_axis(lines, order, axis=1)) == 0).any(axis=1)
+    if tied.any():
+        order[tied] = np.lexsort((_SEED(0).random((n, d)).T[tied], lines[tied]))
+    scores = np.empty((d, n))
+    np.put_along_axis(scores, order, ndtri((np.arange(n) + 0.5) / n), axis=1)
+    return np.asarray(scores.T * (columns - columns[0]).std(axis=0))
 
 
 def _could_be_a_box(points: HostArray) -> bool:

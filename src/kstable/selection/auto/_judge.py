@@ -5,7 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from kstable.backend import HostArray, to_host
+from kstable.backend import HostArray, host_rows, to_host
+from kstable.backend._storage import storage_of
+from kstable.cluster._result import cluster_sizes
 from kstable.engine._lloyd import total_inertia
 from kstable.selection._assess import assess, whole_fit
 from kstable.selection._resampling import Protocol
@@ -48,20 +50,21 @@ def _judge(search: Search) -> Verdict:
 
 def _lone_rows(fit: Stability, outliers: HostArray) -> HostArray:
     """The rows of clusters that are too small to be called so."""
-    labels = to_host(fit.labels)
-    sizes = np.bincount(np.delete(labels, outliers), minlength=fit.k)
-    return np.flatnonzero(sizes[labels] < SMALLEST_CLUSTER)
+    sizes = cluster_sizes(fit.labels, fit.k)
+    if outliers.size:
+        sizes = sizes - np.bincount(host_rows(fit.labels, outliers), minlength=fit.k)
+    if not (small := np.flatnonzero(sizes < SMALLEST_CLUSTER)).size:
+        return outliers[:0]
+    return to_host(np.flatnonzero(np.isin(storage_of(fit.labels).operand(fit.labels), small)))
 
 
 def _without(outliers: Outliers, search: Search) -> Verdict:
-    engine, kept = search.engine, np.ones(search.engine.data.n, dtype=bool)
-    kept[outliers.rows] = False
-    protocol = search.protocol
-    if outliers.rows.size:
-        size = _protocol(int(kept.sum()), search.ks[-1]).size
-        protocol = replace(protocol, size=size, kept=kept[None].astype(np.float64))
-    sample = Sample.of(engine, kept, search.ks[-1])
-    fits, evidence = _weighed(search._replace(protocol=protocol), sample, kept)
+    engine, protocol, rows = search.engine, search.protocol, outliers.rows
+    if rows.size:
+        size = _protocol(engine.data.n - rows.size, search.ks[-1]).size
+        protocol = replace(protocol, size=size, left_out=rows, kept=engine.weights_without(rows))
+    sample = Sample.of(engine, rows, search.ks[-1])
+    fits, evidence = _weighed(search._replace(protocol=protocol), sample)
     if (p_value := float(evidence.p_value.min())) <= LEVEL:
         k, levels = int(evidence.ks[evidence.best]), evidence.levels
         p_value = float(evidence.p_value[evidence.best])
@@ -77,11 +80,9 @@ def _without(outliers: Outliers, search: Search) -> Verdict:
     return Verdict(k, p_value, fits, columns, levels, outliers.rows.tolist(), said)
 
 
-def _weighed(
-    search: Search, sample: Sample, kept: HostArray
-) -> tuple[dict[int, Stability], Evidence]:
+def _weighed(search: Search, sample: Sample) -> tuple[dict[int, Stability], Evidence]:
     engine, ks, growing, protocol, provenance = search
-    n, total = int(kept.sum()), total_inertia(engine.data, protocol.kept)
+    n, total = engine.data.n - protocol.left_out.size, total_inertia(engine.data, protocol.kept)
     largest = min(_LARGEST_K, n // _ROWS_FOR_A_CLUSTER)
     racing = _racing.suits(engine, protocol)
     fits: dict[int, Stability] = {}

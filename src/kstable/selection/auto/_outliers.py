@@ -38,27 +38,28 @@ class Outliers(NamedTuple):
 
 def find_outliers(engine: Engine) -> Outliers:
     n, metric = engine.data.n, engine.table.coding.metric
-    kept, counts = np.ones(n, dtype=bool), dict[float, int]()
-    X = rows_of(engine, sample := sampled_rows(engine, kept))
+    out, counts = np.zeros(0, np.int64), dict[float, int]()
+    X = rows_of(engine, sample := sampled_rows(engine, out))
     if len(distinct_rows(X)) < _FEWEST:
-        return Outliers(np.flatnonzero(~kept), counts)
+        return Outliers(out, counts)
     if not (metric.categorical or is_sparse(X)):
-        rows = _with_rows(X, engine, _candidates(engine, sample, kept))
+        rows = _with_rows(X, engine, _candidates(engine, sample, out))
         codes = _codes(imputed(rows.astype(np.float64)), metric)
         holding = _rows_holding(engine, codes)
-        counts = {code.value: int(own.sum()) for code, own in zip(codes, holding, strict=True)}
-        if np.count_nonzero(clean := ~holding.any(axis=0)) >= max(_FEWEST, n // 10):
-            kept[:] = clean
-            X = rows_of(engine, sample := sampled_rows(engine, kept))
+        counts = {code.value: own.size for code, own in zip(codes, holding, strict=True)}
+        if codes and n - (coded := np.unique(np.concatenate(holding))).size >= max(
+            _FEWEST, n // 10
+        ):
+            X = rows_of(engine, sample := sampled_rows(engine, out := coded))
     limit = _reach(X, metric)
     for _ in range(_MOST_PASSES if limit else 0):
-        candidates = _candidates(engine, sample[kept[sample]], kept)
+        candidates = _candidates(engine, np.setdiff1d(sample, out), out)
         numbers, rows = np.r_[sample, candidates], _with_rows(X, engine, candidates)
-        squares = squares_between(rows, metric)
-        kept[numbers[np.count_nonzero(squares <= limit**2, axis=1) < SMALLEST_CLUSTER]] = False
-        if np.count_nonzero(~kept[candidates]) < _CANDIDATES / 2:
+        neighbors = np.count_nonzero(squares_between(rows, metric) <= limit**2, axis=1)
+        out = np.union1d(out, numbers[neighbors < SMALLEST_CLUSTER])
+        if np.isin(candidates, out).sum() < _CANDIDATES / 2:
             break
-    return Outliers(np.flatnonzero(~kept), counts)
+    return Outliers(out, counts)
 
 
 def _with_rows(X: Any, engine: Engine, numbers: HostArray) -> Any:
@@ -84,12 +85,11 @@ def _reach(X: HostArray, metric: MetricDefinition) -> float:
     return float(np.clip(np.sqrt(np.median(squares[::5])), fence, 3 * fence))
 
 
-def _candidates(engine: Engine, sample: HostArray, kept: HostArray) -> HostArray:
-    """The kept rows outside ``sample`` that are farthest from some landmarks in it."""
-    weights = kept.astype(np.float64)[None]
-    weights[0, sample] = 0
-    if not weights.any():
+def _candidates(engine: Engine, sample: HostArray, out: HostArray) -> HostArray:
+    """Of the rows that are neither ``out`` nor in ``sample``, the farthest from landmarks in it."""
+    if sample.size + out.size == engine.data.n:
         return sample[:0]
+    weights = engine.weights_without(np.r_[sample, out])
     landmarks = FIXED(1).permutation(sample)[:_LANDMARKS]
     batch = Batch(data := engine.work, 1, landmarks.size, weights)
     batch.runs.assign(centers := data.take(landmarks)[None, ...], np.array([0]))
@@ -124,13 +124,12 @@ def _beyond_a_gap(X: HostArray) -> HostArray:
     return np.asarray((above <= X) & few & (above - below > below - top[0]))
 
 
-def _rows_holding(engine: Engine, codes: list[Code]) -> HostArray:
-    """(codes, n)."""
-    if not codes:
-        return np.zeros((0, engine.data.n), dtype=bool)
+def _rows_holding(engine: Engine, codes: list[Code]) -> list[HostArray]:
     X = engine.table.values
-    return np.hstack([*storage_of(X).scan(X, partial(_holding, codes))])
+    found = storage_of(X).scan(X, partial(_holding, codes)) if codes else ()
+    return [*map(np.concatenate, zip(*found, strict=True))]
 
 
-def _holding(codes: list[Code], first: int, rows: HostArray) -> HostArray:
-    return np.stack([(dense(rows[:, code.columns]) == code.value).any(axis=1) for code in codes])
+def _holding(codes: list[Code], first: int, rows: HostArray) -> list[HostArray]:
+    each = ((dense(rows[:, code.columns]) == code.value).any(axis=1) for code in codes)
+    return [first + np.flatnonzero(own) for own in each]

@@ -72,7 +72,16 @@ def _leading(scores: HostArray, squares: HostArray, most: int | None) -> HostArr
 def squared_distances(blocks: Iterable[HostArray]) -> HostArray:
     """(n, n), about the median, so that one huge value costs the others no digits."""
     centered = (block - np.median(block, axis=0) for block in blocks)
-    return _from_products(np.asarray(sum(block @ block.T for block in centered)))
+    total = None
+    for block in centered:
+        norms, ones = np.einsum("ij,ij->i", block, block), np.ones(len(block))
+        squares = (
+            np.column_stack([block, norms, ones]) @ np.column_stack([-2 * block, ones, norms]).T
+        )
+        total = squares if total is None else np.add(total, squares, out=total)
+    assert total is not None
+    np.fill_diagonal(total, 0)
+    return np.asarray(np.maximum(total, 0, out=total))
 
 
 def _from_products(products: HostArray) -> HostArray:

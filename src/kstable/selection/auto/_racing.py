@@ -52,9 +52,7 @@ def raced(engine: Engine, ks: Sequence[int], protocol: Protocol) -> dict[int, Fi
 def whole_plans(engine: Engine, ks: Sequence[int], protocol: Protocol) -> list[Plan]:
     """For each k, the finals on all the rows that are kept."""
     seed, n = engine.options.seed.branch(0, 2), engine.data.n
-    pool = replace(
-        protocol, size=min(_POOL, n if protocol.kept is None else int(protocol.kept.sum()))
-    )
+    pool = replace(protocol, size=min(_POOL, n - protocol.left_out.size))
     X = engine.rows(Resamples(n, pool, seed.branch(0)).rows(0))
     finalists = min(max(_FINALISTS_ROWS // n, 1), 3)
     restarts = -(-protocol.effort * protocol.n_init // finalists)

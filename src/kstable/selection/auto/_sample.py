@@ -13,6 +13,7 @@ from kstable.backend._sparse import dense
 from kstable.engine._engine import Engine
 from kstable.inputs._seed import Seed
 from kstable.metrics._definition import MetricDefinition
+from kstable.selection._resampling import drawn_rows
 from kstable.selection.auto._points import (
     dithered,
     principal_coordinates,
@@ -31,10 +32,10 @@ _AXES = 50
 _WIDEST_GRID = 50  # columns, beyond which rows are not equal by chance
 
 
-def sampled_rows(engine: Engine, kept: HostArray, least: int = 200) -> HostArray:
-    among, d = np.flatnonzero(kept), 1 if is_sparse(engine.table.values) else engine.data.d
-    size = min(among.size, max(min(_ROWS, _CELLS // d), least))
-    return np.sort(FIXED(0).choice(among, size, replace=False))
+def sampled_rows(engine: Engine, left_out: HostArray, least: int = 200) -> HostArray:
+    n, d = engine.data.n, 1 if is_sparse(engine.table.values) else engine.data.d
+    size = min(n - left_out.size, max(min(_ROWS, _CELLS // d), least))
+    return drawn_rows(FIXED(0), n, left_out, size)
 
 
 def rows_of(engine: Engine, numbers: HostArray) -> Any:
@@ -63,8 +64,8 @@ class Sample:
     """Rows that were left out because they repeat another."""
 
     @classmethod
-    def of(cls, engine: Engine, kept: HostArray, k_max: int) -> "Sample":
-        X = rows_of(engine, numbers := sampled_rows(engine, kept, max(200, 20 * k_max)))
+    def of(cls, engine: Engine, left_out: HostArray, k_max: int) -> "Sample":
+        X = rows_of(engine, numbers := sampled_rows(engine, left_out, max(200, 20 * k_max)))
         own, n = distinct_rows(X), numbers.size
         # With a handful of different rows, the copies are all the structure that there is.
         if len(own) == n or len(own) ** 2 <= n or _equal_by_chance(X):

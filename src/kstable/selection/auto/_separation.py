@@ -17,9 +17,16 @@ def squared_silhouette(squares: HostArray, labels: HostArray) -> float:
 
 def nearest_neighbors(squares: HostArray) -> HostArray:
     """(n, 5): each row's nearest others, or as many as there are."""
-    others, count = squares.copy(), min(_NEIGHBORS, len(squares) - 1)
-    np.fill_diagonal(others, np.inf)
-    return np.argpartition(others, max(count - 1, 0), axis=1)[:, :count]
+    count, found = min(_NEIGHBORS, len(squares) - 1), []
+    for first in range(0, len(squares), 64):  # which stay in the cache
+        others = squares[first : first + 64].copy()
+        rows, nearest = np.arange(len(others)), []
+        others[rows, first + rows] = np.inf
+        for _ in range(count):
+            nearest.append(others.argmin(axis=1))
+            others[rows, nearest[-1]] = np.inf
+        found.append(np.array(nearest, np.int64).reshape(count, len(rows)).T)
+    return np.concatenate(found)
 
 
 def neighbor_kappa(neighbors: HostArray, labels: HostArray) -> float:
