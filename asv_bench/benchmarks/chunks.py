@@ -1,6 +1,7 @@
 """Dask, on a cluster of two one-thread workers on loopback."""
 
 import atexit
+from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -66,18 +67,22 @@ def _ensemble() -> list[Entrant]:
     ]
 
 
-def _larger_than_memory() -> float:
+def _choose(X: Any, init: Any) -> object:
+    return ks.choose_k(X, [2, 3], n_resamples=4, max_iter=2, rng=0, progress=False)
+
+
+def _larger_than_memory(work: Callable[[Any, Any], object], workers: int = 2) -> float:
     import zarr
 
     n, step = 8 * _LIMIT // (4 * _D), 100_000
-    with TemporaryDirectory() as folder, _cluster(memory_limit=_LIMIT):
+    with TemporaryDirectory() as folder, _cluster(workers, memory_limit=_LIMIT):
         path, X = Path(folder, "X.zarr"), tables.blobs(step, _D, _K)
         stored = zarr.create_array(
             path, shape=(n, _D), chunks=(step, _D), dtype="f4", compressors=None
         )
         for first in range(0, n, step):
             stored[first : first + step] = X + np.float32(first / n)
-        return race.seconds(Entrant("", partial(_fit, ks.read(path), tables.spaced_rows(X, _K), 5)))
+        return race.seconds(Entrant("", partial(work, ks.read(path), tables.spaced_rows(X, _K))))
 
 
 RACES = {
@@ -86,7 +91,12 @@ RACES = {
     "Dask, executor, 400 runs of 20,000 x 20": Race(0.77, _ensemble),
 }
 FIGURES = {
-    "Dask, 5 iterations on a 4 GB file with 1 GB of workers": Figure(_larger_than_memory, "s")
+    "Dask, 5 iterations on a 4 GB file with 1 GB of workers": Figure(
+        partial(_larger_than_memory, lambda X, init: _fit(X, init, 5)), "s"
+    ),
+    "Dask, choose_k on a 4 GB file with 512 MB of workers": Figure(
+        partial(_larger_than_memory, _choose, 1), "s"
+    ),
 }
 
 

@@ -74,6 +74,19 @@ def _estimator_defaults() -> list[Entrant]:
     ]
 
 
+def _small(method: str, n: int) -> list[Entrant]:
+    """200 calls."""
+    from sklearn.cluster import KMeans
+
+    X = tables.blobs(150, 4, 3).astype(np.float64)
+
+    def entrant(name: str, kind: Any) -> Entrant:
+        call = getattr(kind(3, random_state=0).fit(X), method)
+        return Entrant(name, lambda: [call(X[:n]) for _ in range(200)], 200)
+
+    return [entrant("kstable", ks.KMeans), entrant("scikit-learn", KMeans)]
+
+
 def _two_threads() -> list[Entrant]:
     case = Case(partial(tables.uniform, 200_000, 16), 2048, 10)
     fit = case.fit(case.load())
@@ -87,6 +100,8 @@ RACES = {
     **{work: Race(target, case.entrants) for work, (target, case) in TARGETS.items()},
     "predict, 70,000 x 784, k = 256": Race(0.75, _predict),
     "KMeans(64).fit on Fashion-MNIST": Race(3, _estimator_defaults),
+    "KMeans.fit on 150 rows": Race(1, partial(_small, "fit", 150)),
+    "KMeans.predict on one row": Race(1, partial(_small, "predict", 1)),
     "two threads, 200,000 x 16, k = 2048": Race(1.7, _two_threads),
 }
 

@@ -24,9 +24,10 @@ RACES = {
         12, lambda: ks.datasets.overlapping_mixture(10_000, rng=0)[0], 15, 500, 40
     ),
     "SeCo, cardiotocography, k = 2 to 15, 500 runs": _race(
-        4, lambda: tables.cardiotocography()[0], 15, 500, 50
+        12, lambda: tables.cardiotocography()[0], 15, 500, 50
     ),
-    "SeCo, 465 x 22,277, k = 2 to 20, 100 runs": _race(50, tables.wide, 20, 100, 2),
+    "SeCo, 465 x 22,277, k = 2 to 20, 100 runs": _race(60, tables.wide, 20, 100, 2),
+    "SeCo, the same with 4 fainter groups": _race(60, partial(tables.wide, 4, 0.1), 20, 100, 2),
 }
 
 

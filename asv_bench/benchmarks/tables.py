@@ -44,11 +44,13 @@ def hapmap() -> tuple[Any, NDArray[np.str_]]:
     return replace(panel, values=panel.values[rows], row_names=None), populations[rows]
 
 
-def wide() -> NDArray[np.float64]:
-    """The shape of Kraus and Kestler's 465 expression profiles, with 16 faint groups."""
+def wide(
+    k: int = 16, spread: float = 0.3, shape: tuple[int, int] = (465, 22_277)
+) -> NDArray[np.float64]:
+    """Faint groups, by default in the shape of Kraus and Kestler's expression profiles."""
     rng = np.random.default_rng(0)
-    centers = rng.normal(scale=0.3, size=(16, 22_277))
-    return rng.normal(size=(465, 22_277)) + centers[rng.integers(16, size=465)]
+    centers = rng.normal(scale=spread, size=(k, shape[1]))
+    return rng.normal(size=shape) + centers[rng.integers(k, size=shape[0])]
 
 
 def fashion_mnist(dtype: Any) -> NDArray[Any]:

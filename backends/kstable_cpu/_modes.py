@@ -1,5 +1,6 @@
 """k-modes on the CPU."""
 
+from collections import OrderedDict
 from collections.abc import Callable
 
 import numpy as np
@@ -11,6 +12,8 @@ from kstable_cpu._kernels.layout import aligned_zeros, plain
 from kstable_cpu._native.signatures import Buffer
 from kstable_cpu._threads import WorkerThreads
 
+_KNOWN_BYTES = 64 * 2**20  # of centres and their distances, which a wide table remembers
+
 
 class CpuModes(PackedData):
     xp = np
@@ -19,6 +22,8 @@ class CpuModes(PackedData):
     def __init__(self, X: Buffer, metric: Metric, n_threads: int | None) -> None:
         super().__init__(X, metric)
         self.threads, self._X = WorkerThreads(n_threads), X
+        self._known: OrderedDict[bytes, Buffer] = OrderedDict()
+        self._remembers = self.planes * self.words >= max(self.n, 64) and self.n >= 32
 
     @classmethod
     def load(cls, X: Buffer, metric: Metric, n_threads: int | None) -> Data:
@@ -30,14 +35,33 @@ class CpuModes(PackedData):
         return CpuModeRuns(self, n_runs, k, weights)
 
     def nearest(self, centers: Buffer) -> Buffer:
+        if self._remembers:
+            return np.asarray(self._to_every_center(centers).argmin(axis=1), np.int32)
         labels = np.empty((len(centers), self.n), np.int32)
         self._measure(centers, labels, np.empty((0, 0)))
         return labels
 
     def distances(self, centers: Buffer, labels: Buffer) -> Buffer:
+        if self._remembers:
+            return np.take_along_axis(self._to_every_center(centers), labels[:, None], axis=1)[:, 0]
         out = np.empty(labels.shape)
         self._measure(centers, plain(labels, np.int32), out)
         return out
+
+    def _to_every_center(self, centers: Buffer) -> Buffer:
+        """(B, k, n). Starts are rows, and most centres soon stop moving, so they come up again."""
+        each, known = centers.reshape(-1, centers.shape[2]), self._known
+        keys = [own.tobytes() for own in each]
+        if new := {key: place for place, key in enumerate(keys) if key not in known}:
+            out = np.empty((len(new), self.n))
+            self._measure(each[[*new.values()], None], np.zeros(out.shape, np.int32), out)
+            known.update(zip(new, map(np.copy, out), strict=True))
+        found = np.array([known[key] for key in keys]).reshape(*centers.shape[:2], -1)
+        for key in keys:
+            known.move_to_end(key)
+        while len(known) * (len(keys[0]) + 8 * self.n) > _KNOWN_BYTES:
+            known.popitem(last=False)
+        return found
 
     def _measure(self, centers: Buffer, labels: Buffer, out: Buffer) -> None:
         n_runs, k, size = centers.shape
