@@ -15,14 +15,14 @@ from . import race, tables
 from .race import Entrant, Figure, Race
 
 _N, _D, _K, _ITERATIONS = 5_000_000, 50, 50, 20
-_LIMIT = 500_000_000  # bytes for each worker, where the file is to be four times their total
+_LIMIT = 500_000_000  # bytes for each worker: an eighth of the file
 
 
-def _cluster(**options: Any) -> Any:
+def _cluster(n_workers: int = 2, **options: Any) -> Any:
     from distributed import Client
 
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 40}
-    return Client(n_workers=2, threads_per_worker=1, **local, **options)
+    return Client(n_workers=n_workers, threads_per_worker=1, **local, **options)
 
 
 @cache
@@ -94,7 +94,7 @@ FIGURES = {
     "Dask, 5 iterations on a 4 GB file with 1 GB of workers": Figure(
         partial(_larger_than_memory, lambda X, init: _fit(X, init, 5)), "s"
     ),
-    "Dask, choose_k on a 4 GB file with 512 MB of workers": Figure(
+    "Dask, choose_k on a 4 GB file with 500 MB of workers": Figure(
         partial(_larger_than_memory, _choose, 1), "s"
     ),
 }
