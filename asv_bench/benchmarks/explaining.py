@@ -5,6 +5,7 @@ from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
 import kstable as ks
 
@@ -18,7 +19,7 @@ def _markers() -> list[Entrant]:
     import scanpy
 
     labels = ks.kmeans(X := tables.log_counts(), 20, n_init=1, algorithm="lloyd", rng=0).labels
-    cells = scanpy.AnnData(X, obs={"cluster": labels.astype(str)})
+    cells = scanpy.AnnData(csr_matrix(X), obs={"cluster": labels.astype(str)})
 
     def wilcoxon() -> None:
         with warnings.catch_warnings(action="ignore"):
