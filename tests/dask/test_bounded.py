@@ -9,7 +9,7 @@ from kstable.selection import _resampling
 from tests import support
 
 da = support.module("dask.array")
-N = 400_000
+N = 600_000  # NumPy lists all the rows to draw a fiftieth of them or more
 
 
 def rows(block_id):

@@ -60,7 +60,7 @@ class Storage:
 
     def scan(self, X: Array, look: Callable[[int, HostArray], Found]) -> Iterable[Found]:
         """``look(first row's number, rows)`` for each block of rows, in order."""
-        n, step = X.shape[0], max(1, _BLOCK // X.shape[1])
+        n, step = X.shape[0], max(1, _BLOCK // max(X.shape[1], 1))
         return (look(i, to_host(X[i : min(i + step, n), :])) for i in range(0, n, step))
 
     def column_blocks(self, X: Array) -> Iterable[Array]:

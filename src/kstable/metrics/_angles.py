@@ -73,7 +73,8 @@ class Cosine(Euclidean, name="cosine"):
         x = xp.astype(rows, dtype)
         # A power of two keeps the squares in range, and rounds nothing.
         exponents = xp.floor(xp.log2(xp.max(xp.abs(x), axis=1, keepdims=True)))
-        x = x / 2.0 ** xp.clip(exponents, max=float(np.log2(xp.finfo(dtype).max)) // 1 - 1)
+        highest = float(np.log2(xp.finfo(dtype).max)) // 1 - 1
+        x = x / 2.0 ** xp.where(exponents < highest, exponents, highest)
         if self.centered:
             x = x - x[:, :1]  # exact for close values, unlike the mean
             x = x - ordered_sum(x)[:, None] / x.shape[1]
