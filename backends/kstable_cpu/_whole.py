@@ -80,15 +80,8 @@ class WholeRunner:
 
     def run(self, requests: Sequence[WholeRuns]) -> list[Ending]:
         data, (n, d), k = self._data, (self._data.n, self._data.d), max(own.k for own in requests)
-        spans = [
-            *map(
-                slice,
-                *zip(
-                    *pairwise(accumulate((own.owners.size for own in requests), initial=0)),
-                    strict=True,
-                ),
-            )
-        ]
+        edges = accumulate((own.owners.size for own in requests), initial=0)
+        spans = [slice(first, stop) for first, stop in pairwise(edges)]
         n_runs = spans[-1].stop
         orders = _orders(requests, spans, n, k)
         ends = Ends(

@@ -41,6 +41,11 @@ class Annotation(NamedTuple):
         places = {own: place for place, own in enumerate(levels)}
         return cls(np.array([places.get(own, np.nan) for own in cells], np.float64), levels)
 
+    def commonest(self, most: int) -> HostArray:
+        """The ascending places of that many levels."""
+        counts = np.bincount(self.values[~np.isnan(self.values)].astype(int))
+        return np.sort(np.argsort(-counts, kind="stable")[:most])
+
     @property
     def tells_groups(self) -> bool:
         """False for a constant, and for names or ids."""

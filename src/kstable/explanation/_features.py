@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kstable.backend import HostArray, is_sparse, to_host
+from kstable.backend._sparse import dense
 from kstable.cluster._result import Clustering
 from kstable.engine._options import Options
 from kstable.inputs._conversion import as_cells, as_table, refuse_values
@@ -72,7 +73,7 @@ class Features(NamedTuple):
     def values(self, rows: HostArray, chosen: HostArray) -> HostArray:
         """Some features of some rows, with 0 or 1 for a category and NaN for a gap."""
         block, codes = self.table.values[:, self.columns[chosen]][rows], self.codes[chosen]
-        block = (block.toarray() if is_sparse(block) else block).astype(np.float64)
+        block = dense(block).astype(np.float64)
         if self.genotypes:
             return np.where((block >= 0) & (block <= 2), block, np.nan)
         return np.asarray(np.where((codes < 0) | np.isnan(block), block, block == codes))

@@ -150,6 +150,13 @@ def widths(sums: HostArray, codes: HostArray, sizes: HostArray) -> HostArray:
     return np.where(sizes[codes] > 1, found, 0)
 
 
+def mean_width(between: HostArray, codes: HostArray) -> float:
+    """The mean silhouette, from all the (n, n) distances. It is 0 for one cluster."""
+    if (sizes := np.bincount(codes)).size < 2:
+        return 0.0
+    return float(widths(between @ np.eye(sizes.size)[codes], codes, sizes).mean())
+
+
 def _tiles(codes: HostArray, size: int) -> list[tuple[slice, slice, HostArray]]:
     """Spans of the sorted rows, the clusters in each, and which row is in which."""
     found = []

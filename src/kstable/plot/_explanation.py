@@ -169,11 +169,8 @@ def _strip(name: str, known: Annotation, rows: HostArray, keys: list[Any], room:
             Patch(color=palette(end), label=f" {own:.4g}") for end, own in ((0.0, low), (1.0, high))
         ]
         return np.asarray(palette((values - low) / (high - low or 1)))[:, :3]
-    counts = np.bincount(known.values[~np.isnan(known.values)].astype(int))
     colors = np.where(np.isnan(values)[:, None], 1.0, [0.85] * 3)
-    for place, level in enumerate(
-        np.sort(np.argsort(-counts, kind="stable")[: min(max(room, 10), 20)])
-    ):
+    for place, level in enumerate(known.commonest(min(max(room, 10), 20))):
         colors[values == level] = color = to_rgb(_style.LEVEL_PALETTE[place])
         if place < room:
             keys.append(Patch(color=color, label=f" {_style.short(known.levels[level], 30)}"))

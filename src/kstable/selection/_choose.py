@@ -10,7 +10,7 @@ from kstable.cluster._provenance import Provenance
 from kstable.engine._engine import Engine
 from kstable.engine._options import Options
 from kstable.explanation._distances import RowDistances
-from kstable.explanation._silhouette import widths
+from kstable.explanation._silhouette import mean_width
 from kstable.inputs import _arguments
 from kstable.selection._choice import Choice
 from kstable.selection._consensus import consensus_rows, pac
@@ -141,11 +141,7 @@ def _customary(engine: Engine, fits: list[Stability]) -> dict[str, list[float]]:
     np.fill_diagonal(between, 0)
 
     def silhouette(fit: Stability) -> float:
-        _, codes, sizes = np.unique(
-            host_rows(fit.labels, rows), return_inverse=True, return_counts=True
-        )
-        sums = between @ np.eye(sizes.size)[codes]
-        return float(widths(sums, codes, sizes).mean()) if sizes.size > 1 else 0.0
+        return mean_width(between, np.unique(host_rows(fit.labels, rows), return_inverse=True)[1])
 
     ambiguous = [pac(*fit._resampled) for fit in fits if fit._resampled]
     return {"pac": ambiguous, "silhouette": [*map(silhouette, fits)]}

@@ -83,10 +83,9 @@ def _colouring(name: Any, known: Annotation, rows: HostArray) -> dict[str, Any]:
             "name": clipped(name),
             "values": [float(f"{own:.4g}") if np.isfinite(own) else None for own in values],
         }
-    counts = np.bincount(known.values[~np.isnan(known.values)].astype(int))
-    common = np.sort(np.argsort(-counts, kind="stable")[:_MOST_LEVELS]).tolist()
+    common = known.commonest(_MOST_LEVELS).tolist()
     levels = [clipped(known.levels[own], 60) for own in common] + ["others"] * (
-        counts.size > len(common)
+        len(known.levels) > len(common)
     )
     colors = [*[*_style.LEVEL_PALETTE, *_style.PALETTE][: len(common)], "#d9d9d9"]
     places = {level: place for place, level in enumerate(common)}

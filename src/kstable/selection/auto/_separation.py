@@ -3,16 +3,14 @@
 import numpy as np
 
 from kstable.backend import HostArray
-from kstable.explanation._silhouette import widths
+from kstable.explanation._silhouette import mean_width
 
 _NEIGHBORS = 5
 
 
 def squared_silhouette(squares: HostArray, labels: HostArray) -> float:
     """Rousseeuw's mean silhouette, of the squared distances that k-means itself adds up."""
-    if (sizes := np.bincount(labels)).size < 2:
-        return 0.0
-    return float(widths(squares @ np.eye(sizes.size)[labels], labels, sizes).mean())
+    return mean_width(squares, labels)
 
 
 def nearest_neighbors(squares: HostArray) -> HostArray:
