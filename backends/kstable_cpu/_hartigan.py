@@ -49,6 +49,7 @@ class CpuHartigan(Hartigan):
             int(labeller.state.n_moves[active].sum()) * (k + 4) * (30 + data.d),
             *(data.values, labeller.state, active, self._batch.row_weights, sums.copy()),
             *(sizes.repeat(2, axis=0), centers.repeat(2, axis=0), tie_tolerance(data.d)),
+            labeller.centers.grouping,
             scratch=lambda thread: np.empty(k),
         )
         return self._batch.tally(active)

@@ -61,3 +61,11 @@ def test_ordinary_runs_are_not_handed_back(monkeypatch):
     with warnings.catch_warnings(action="error"):
         for shape in (500, 4), (100, 100):
             assert len(ks.kmeans(rng.normal(size=shape), 6, n_init=120, rng=0).centers) == 6
+
+
+def test_moves_under_bounds_by_group_end_where_the_portable_ones_do(monkeypatch):
+    monkeypatch.setattr(_whole, "MOST_CELLS", 0)
+    monkeypatch.setattr("kstable_cpu._runs.grouping", lambda *_: 2)
+    X = np.random.default_rng(0).normal(size=(300, 40))
+    cpu, portable = (ks.kmeans(X, 60, init=X[:60], backend=own) for own in ("cpu", "portable"))
+    np.testing.assert_array_equal(cpu.labels, portable.labels)

@@ -22,6 +22,7 @@ def retry(
     sizes: Doubles2,
     centers: Doubles3,
     tie: float,
+    grouping: int,
 ) -> None:
     """Turn each run's list of candidates into its list of moves.
 
@@ -54,7 +55,9 @@ def retry(
                 count += 1
                 state.labels[run, row], state.keys[run, row] = target, -INFINITY
                 if state.upper.size:
-                    state.lower[run, row, own], state.lower[run, row, target] = 0, INFINITY
+                    state.lower[run, row, own >> grouping] = 0
+                    if not grouping:  # a group's bound still holds for its other centres
+                        state.lower[run, row, target] = INFINITY
                     state.upper[run, row] = 2.0**100
             state.n_moves[run, chunk] = count
 
