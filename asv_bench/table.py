@@ -8,6 +8,7 @@ from benchmarks import (
     choosing,
     chunks,
     cuda,
+    embeddings,
     explaining,
     kinds,
     kmeans,
@@ -27,6 +28,7 @@ from kstable_cuda import _program
 RACES = {
     **starting.RACES,
     **kmeans.RACES,
+    **embeddings.RACES,
     **kinds.RACES,
     **seco.RACES,
     **choosing.RACES,
@@ -39,7 +41,7 @@ RACES = {
     **sweep.RACES,
 }
 FIGURES = kmeans.FIGURES | seco.FIGURES | choosing.FIGURES | kmodes.FIGURES | reading.FIGURES
-FIGURES |= chunks.FIGURES | savings.FIGURES | sweep.FIGURES
+FIGURES |= embeddings.FIGURES | chunks.FIGURES | savings.FIGURES | sweep.FIGURES
 
 
 def speed(words: str, rounds: int) -> None:
@@ -65,7 +67,7 @@ def figures(words: str) -> None:
         if re.search(words, work):
             try:
                 limit = f"{figure.limit:g} {figure.unit}" if figure.limit else ""
-                print(f"| {work} | {figure.measure():.1f} {figure.unit} | {limit} |", flush=True)
+                print(f"| {work} | {figure.measure():.4g} {figure.unit} | {limit} |", flush=True)
             except NotImplementedError as reason:
                 print(f"| {work} | skipped: {reason} | |")
 

@@ -21,7 +21,7 @@ from hatchling.build import get_requires_for_build_editable as get_requires_for_
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 _TO_COMPILE = ("array-api-", "numba", "numpy", "psutil")
-_X86_LEVELS = ["x86-64-v2", "x86-64-v3", "x86-64-v4", "x86-64-v4-popcnt"]
+_X86_LEVELS = ["x86-64-v2", "x86-64-v3", "x86-64-v3-vnni", "x86-64-v4", "x86-64-v4-popcnt"]
 
 
 def get_requires_for_build_wheel(config_settings: Any = None) -> list[str]:
@@ -64,5 +64,5 @@ class KernelsHook(BuildHookInterface):  # type: ignore[type-arg]
 
 def _levels_of(platform: str) -> list[str]:
     intel = _X86_LEVELS if platform.endswith(("x86_64", "amd64", "universal2")) else []
-    arm = ["armv8"] if platform.endswith(("aarch64", "arm64", "universal2")) else []
+    arm = ["armv8", "armv8-dot"] if platform.endswith(("aarch64", "arm64", "universal2")) else []
     return intel + arm or ["generic"]

@@ -45,10 +45,10 @@ TARGETS = {
     "uniform, 100,000 x 500, k = 20": (3, Case(partial(tables.uniform, 10**5, 500), 20, 100)),
     "uniform, 1,000,000 x 200, k = 20": (3, Case(partial(tables.uniform, 10**6, 200), 20, 100)),
     "blobs, 200,000 x 128, k = 1024": (
-        2,
+        3,
         Case(partial(tables.blobs, 200_000, 128, 1024), 1024, 20),
     ),
-    "uniform, 200,000 x 128, k = 1024": (2, Case(partial(tables.uniform, 200_000, 128), 1024, 20)),
+    "uniform, 200,000 x 128, k = 1024": (3, Case(partial(tables.uniform, 200_000, 128), 1024, 20)),
 }
 CASES = {work: case for work, (_, case) in TARGETS.items()}
 

@@ -51,13 +51,17 @@ RACES = {
 
 
 def _protocol() -> float:
-    """k = 2 to 10. The fits are timed on 25 of the 1000 resamples, and the pairs on all."""
-    options = {"metric": "asd", "rule": "mckmeans", "n_resamples": 25, "progress": False}
+    """k = 2 to 10. The fits are timed on 2 and on 22 of the 1000 resamples, the pairs on all."""
+    protocol = partial(ks.choose_k, _panel(), metric="asd", rule="mckmeans", rng=0, progress=False)
     ks.kmodes(_panel(), 2, metric="asd", n_init=1)
-    fits = Entrant("fits", partial(ks.choose_k, _panel(), rng=0, **options), 26 / 1001)
+    few, more = (race.seconds(Entrant("", partial(protocol, n_resamples=r))) for r in (2, 22))
     # Random labels are the hardest to match. The resamples and the baseline each have their pairs.
     pairs = (partial(ks.chance_baseline, 210, k, null="label", n_draws=1000) for k in range(2, 11))
-    return race.seconds(fits) + sum(race.seconds(Entrant("pairs", own, 0.5)) for own in pairs)
+    return (
+        few
+        + (more - few) * 998 / 20
+        + sum(race.seconds(Entrant("pairs", own, 0.5)) for own in pairs)
+    )
 
 
 def _extra_memory() -> float:

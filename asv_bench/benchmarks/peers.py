@@ -44,6 +44,22 @@ def _faiss(X: NDArray[np.float32], init: NDArray[np.float32], n_iter: int) -> ob
     return model.train(X, init_centroids=init)
 
 
+def approximate(X: NDArray[np.float32], k: int, n_iter: int) -> Entrant:
+    """superkmeans, which prunes by a random rotation and may miss the nearest centre.
+
+    It takes no start, and draws its own rows. It runs flat, on all rows, for all the iterations.
+    """
+    if not find_spec("superkmeans"):
+        raise NotImplementedError("install superkmeans")
+    from superkmeans import SuperKMeans
+
+    options = {"sampling_fraction": 1.0, "max_points_per_cluster": len(X), "iters": n_iter}
+    model = partial(
+        SuperKMeans, k, X.shape[1], hierarchical=False, quantizer="f32", early_termination=False
+    )
+    return Entrant("superkmeans (approximate)", lambda: model(**options).train(X))
+
+
 def restarts(X: NDArray[Any], ks: range, n_runs: int, timed: int) -> list[Entrant]:
     """``n_runs`` fits from random rows for each k, of which ``timed`` are made.
 

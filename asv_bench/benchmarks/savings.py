@@ -48,7 +48,7 @@ def _assign_and_add_up_anew(runs: Any, centers: Any, active: Any) -> Any:
 
 SWITCHES: dict[str, Callable[[], Any]] = {
     "any bounds": partial(patch.object, _labeller.Labeller, "adopt", _adopt_without_bounds),
-    "bounds by centre or group": partial(patch.object, _runs, "grouping", lambda data, k: None),
+    "bounds by centre or group": partial(patch.object, _runs, "group_size", lambda data, k: 0),
     "compact copies": partial(patch.object, _rows, "COPY_BUDGET", 0),
     "sums of moved rows only": partial(
         patch.object, _runs.CpuRuns, "assign", _assign_and_add_up_anew

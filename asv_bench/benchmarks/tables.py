@@ -107,3 +107,26 @@ def log_counts() -> Any:
 def spaced_rows(X: NDArray[Any], k: int) -> NDArray[Any]:
     """The start that every contestant gets."""
     return X[:: X.shape[0] // k][:k].copy()
+
+
+TOKEN_TABLES = {
+    "distilgpt2": ("distilbert/distilgpt2", "transformer.wte.weight"),
+    "MiniLM": (
+        "sentence-transformers/paraphrase-multilingual-MiniLM-L12-v2",
+        "embeddings.word_embeddings.weight",
+    ),
+}
+
+
+def tokens(name: str) -> NDArray[np.float32]:
+    """A language model's token embeddings: 50,257 x 768, or 250,037 x 384."""
+    model, tensor = TOKEN_TABLES[name]
+    try:
+        from huggingface_hub import hf_hub_download
+        from safetensors import safe_open
+
+        path = hf_hub_download(model, "model.safetensors")
+    except (ImportError, OSError) as error:
+        raise NotImplementedError(f"{model} could not be downloaded: {error}") from None
+    with safe_open(path, "numpy") as weights:
+        return np.array(weights.get_tensor(tensor), np.float32)

@@ -31,7 +31,8 @@ class CpuBackend(Backend):
 
     def load(self, X: Any, *, metric: Metric, n_threads: int | None) -> Data:
         module, loader = _LISTED if is_sparse(X) else _LOADERS[metric.name]
-        data: Data = getattr(import_module(module), loader).load(to_host(X), metric, n_threads)
+        X = X if loader == "CpuData" else to_host(X)  # which takes 16-bit floats as they are
+        data: Data = getattr(import_module(module), loader).load(X, metric, n_threads)
         return data
 
     def contingency(self, labels: Any, k: int, pairs: Any, n_threads: int | None) -> Any:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 from weakref import proxy
 
 import numpy as np
@@ -20,25 +21,32 @@ from kstable.backend import (
 from kstable_cpu import _rows
 from kstable_cpu._hartigan import CpuHartigan
 from kstable_cpu._kernels.layout import count_groups
-from kstable_cpu._labeller import Labeller, grouping
+from kstable_cpu._labeller import Labeller
 from kstable_cpu._native.signatures import Buffer
-from kstable_cpu._runs import CpuRuns
+from kstable_cpu._runs import CpuRuns, group_size
 from kstable_cpu._seeding import CpuSeeding
 from kstable_cpu._table import CpuTable
 from kstable_cpu._whole import WholeRunner
+from kstable_cpu._yinyang import YinyangLabeller, suits_codes
 
 _DIRECT_UP_TO = 2**11  # differences, which NumPy takes in less time than a kernel is set up in
 
 
 class CpuData(CpuTable):
     @classmethod
-    def load(cls, X: Buffer, metric: Metric, n_threads: int | None) -> Data:
-        if _rows.is_large_file(X) and not _rows.is_readable(X):
-            return streamed(X, metric, n_threads, _rows.MAPPED_FROM_BYTES // 4)
-        return cls(X, n_threads)
+    def load(cls, X: Any, metric: Metric, n_threads: int | None) -> Data:
+        rows = _rows.on_host(X)
+        if _rows.is_large_file(rows) and not _rows.is_readable(rows):
+            return streamed(
+                X if isinstance(X, np.ndarray) else rows,
+                metric,
+                n_threads,
+                _rows.MAPPED_FROM_BYTES // 4,
+            )
+        return cls(rows, n_threads)
 
     def run_bytes(self, k: int) -> int:
-        return (32 + 4 * count_groups(k, grouping(self, k))) * self.n + 74 * k * (self.d + 8)
+        return (32 + 4 * count_groups(k, group_size(self, k))) * self.n + 74 * k * (self.d + 8)
 
     def start(self, n_runs: int, k: int, weights: Buffer | None) -> Runs:
         return CpuRuns(self, n_runs, k, weights)
@@ -63,11 +71,12 @@ class CpuData(CpuTable):
     def nearest(self, centers: Buffer) -> Buffer:
         n_runs, k, _ = centers.shape
         if self.n * centers.size <= _DIRECT_UP_TO:
-            found = np.square(self.values[:, None] - centers[:, None]).sum(axis=-1)
+            found = np.square(_rows.widened(self.values)[:, None] - centers[:, None]).sum(axis=-1)
             limits = found.min(axis=-1, keepdims=True) * (1 + tie_tolerance(self.d))
             return np.asarray((found <= limits).argmax(axis=-1), np.int32)
-        # One pass does not repay a compact copy, unless a fit has made it already.
-        rows = self.__dict__.get("compact_rows") or _rows.in_place(self.values, *self.frame)
-        labeller = Labeller(self, rows, n_runs, k, grouping=None)
+        if suits_codes(self, k) and self.n >= 64:
+            labeller: Labeller = YinyangLabeller(self, self.plain_rows, n_runs, k, span=None)
+        else:
+            labeller = Labeller(self, self.plain_rows, n_runs, k, group_size=0)
         labeller.relabel(centers, np.arange(n_runs))
         return labeller.state.labels[:, : self.n].copy()

@@ -49,7 +49,7 @@ class CpuHartigan(Hartigan):
             int(labeller.state.n_moves[active].sum()) * (k + 4) * (30 + data.d),
             *(data.values, labeller.state, active, self._batch.row_weights, sums.copy()),
             *(sizes.repeat(2, axis=0), centers.repeat(2, axis=0), tie_tolerance(data.d)),
-            labeller.centers.grouping,
+            *(labeller.centers.groups, labeller.centers.group_size > 1),
             scratch=lambda thread: np.empty(k),
         )
         return self._batch.tally(active)
@@ -67,6 +67,8 @@ class CpuHartigan(Hartigan):
         own = 1.001 * (self._cpu.radius + scale * np.linalg.norm(centers - origin, axis=2))
         limit = self._batch.labeller.centers.reach[active, :k] + (ratio - 1) * own
         factors.join[active, :k], factors.leave[active, :k] = join, leave
-        firsts = np.arange(0, k, 1 << self._batch.labeller.centers.grouping)
-        factors.group_join[active, : firsts.size] = np.minimum.reduceat(join, firsts, axis=1)
+        grouped = self._batch.labeller.centers
+        firsts = np.arange(0, k, max(grouped.group_size, 1))
+        by_group = np.take_along_axis(join, grouped.members[active, :k], axis=1)
+        factors.group_join[active, : firsts.size] = np.minimum.reduceat(by_group, firsts, axis=1)
         factors.limit[active, :k] = np.minimum(limit * spare, 2.0**126)

@@ -1,4 +1,4 @@
-"""Keeping a batch's labels up with its centres, under the kind of bounds that suits the shape."""
+"""Keeping a batch's labels up with its centres, under Hamerly's bounds or Elkan's."""
 
 from collections.abc import Callable
 from functools import cache
@@ -22,21 +22,6 @@ from kstable_cpu._kernels.layout import (
 from kstable_cpu._native.signatures import Buffer
 from kstable_cpu._table import CpuTable
 
-GROUPS_BUDGET = 256 * 2**20  # for one run; a larger table may spend two bytes a value
-
-
-def grouping(data: CpuTable, k: int) -> int | None:
-    """How many centres share a lower bound, as a power of two; None if one a row is better.
-
-    The thresholds are where the ways cross, on blobs and on uniform data.
-    """
-    n, d = data.n, data.d
-    if k <= 4 or (d < 160 and (d < 48 or d * k < 6000)):
-        return None
-    budget = data.values.nbytes // 16 if data.mapped else max(GROUPS_BUDGET, 2 * n * d)
-    powers = (0, 2, 3, 4, 5) if k < 64 or d >= 256 else (2, 3, 4, 5)
-    return next((p for p in powers if 4 * n * count_groups(k, p) <= budget), None)
-
 
 def adopt_centers(
     data: CpuTable, rows: Rows, centers: Centers, new: Buffer, active: Buffer
@@ -54,34 +39,37 @@ def adopt_centers(
 
 
 class Labeller:
+    """``group_size`` is 0 for Hamerly's bounds, and 1 for Elkan's."""
+
     def __init__(
-        self, data: CpuTable, rows: Rows, n_runs: int, k: int, grouping: int | None
+        self, data: CpuTable, rows: Rows, n_runs: int, k: int, group_size: int, bounded: bool = True
     ) -> None:
-        n, d, chunk = data.n, data.d, data.chunk(n_runs, k)
+        (n, d), chunk = rows.values.shape, data.chunk(n_runs, k)
         length, chunks = padded(n, WORD), -(-n // chunk)
-        bounded = 0 if grouping is None else n
+        width = count_groups(k, group_size) * bounded
         self.state = State(
             labels=aligned_zeros((n_runs, length), np.int32),
             keys=aligned_zeros((n_runs, length), np.float32),
-            upper=np.empty((n_runs, bounded), np.float32),
-            lower=aligned_zeros((n_runs, bounded, count_groups(k, grouping)), np.float32),
+            upper=np.empty((n_runs, width and n), np.float32),
+            lower=aligned_zeros((n_runs, width and n, width), np.float32),
             moves=np.empty((n_runs, length, 2), np.int32),
             n_moves=np.zeros((n_runs, chunks), np.int64),
             n_distances=np.zeros((n_runs, chunks), np.int64),
             chunk=chunk,
-            most_open=int(8 + k * min(0.5, d / 400)) >> (grouping or 0),
+            most_open=int(8 + k * min(0.5, d / 400)),
         )
         self.state.labels[:, :n] = -1
         self.state.keys[:, n:] = np.inf
         self._data = data
         self._rows = rows
         self._k = k
-        self.centers = new_centers(n_runs, k, *data.frame, grouping)
-        self._kernel = hamerly.relabel if grouping is None else elkan.relabel
+        self.centers = new_centers(n_runs, k, *data.frame, group_size)
+        self._kernel = elkan.relabel if group_size else hamerly.relabel
         self._scratch = cache(lambda thread: new_scratch(chunk, k, d))
 
     def relabel(self, centers: Buffer, active: Buffer) -> None:
         """Label the rows by ``centers``, and record the moves in the state."""
+        self._rows = self._data.rows_for(active.size)
         self.adopt(centers, active)
         self.launch(self._kernel, active)
 
@@ -109,9 +97,9 @@ class Labeller:
         state.n_moves[run] = np.bincount(chunks, minlength=state.n_moves.shape[1])
         state.keys[run, rows] = -np.inf
         if state.upper.size:
-            power = self.centers.grouping
-            state.lower[run, rows, : -(-self._k >> power)] = 0
-            if not power:
+            size = self.centers.group_size
+            state.lower[run, rows, : -(-self._k // size)] = 0
+            if size == 1:
                 state.lower[run, rows, clusters] = np.inf
             state.upper[run, rows] = 2.0**100
         state.labels[run, rows] = clusters

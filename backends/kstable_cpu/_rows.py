@@ -2,15 +2,17 @@
 
 import math
 import mmap
+import sys
 from typing import Any
 
 import numpy as np
+from array_api_compat import is_jax_array, is_torch_array
 
-from kstable.backend import tie_tolerance
+from kstable.backend import tie_tolerance, to_host
 from kstable_cpu._kernels import panel
 from kstable_cpu._kernels.layout import Rows, aligned_zeros, padded
-from kstable_cpu._kernels.rows import INT16_BLUR, narrow, quantize
-from kstable_cpu._native.signatures import Buffer
+from kstable_cpu._kernels.rows import INT16_BLUR, finite_extremes, narrow, quantize
+from kstable_cpu._native.signatures import BFLOAT16, Buffer
 from kstable_cpu._native.target import LANES, WORDS
 from kstable_cpu._threads import WorkerThreads
 
@@ -35,11 +37,31 @@ def is_large_file(X: Buffer) -> bool:
     return X.nbytes > MAPPED_FROM_BYTES and _is_mapped(X)
 
 
+def on_host(X: Any) -> Buffer:
+    """``X`` as NumPy's. Unlike `to_host`, it widens no 16-bit floats that are in host memory."""
+    if is_torch_array(X) and X.device.type == "cpu" and X.dtype.itemsize == 2:
+        bits = X.detach().view(sys.modules["torch"].int16).numpy()
+        kinds = {"torch.float16": "f2", "torch.bfloat16": BFLOAT16}
+        return np.asarray(bits.view(kinds[str(X.dtype)])) if str(X.dtype) in kinds else to_host(X)
+    if is_jax_array(X) and X.dtype.name in ("float16", "bfloat16"):
+        X = np.asarray(X)
+    return (
+        X.view(BFLOAT16) if isinstance(X, np.ndarray) and X.dtype.name == "bfloat16" else to_host(X)
+    )
+
+
+def widened(X: Buffer) -> Buffer:
+    """As float64, which may be ``X`` itself."""
+    if X.dtype == BFLOAT16:
+        X = (X.view(np.uint16).astype(np.uint32) << 16).view(np.float32)
+    return np.asarray(X, np.float64)
+
+
 def _read_as(X: Buffer) -> Any:
     dtype = X.dtype.newbyteorder("=")
-    if dtype.kind == "f":
-        return np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
-    small = dtype != np.uint8 and X.size * 8 <= WIDENED_UP_TO_BYTES
+    if dtype.kind in "fV":
+        return dtype if dtype.itemsize <= 8 else np.dtype(np.float64)
+    small = dtype.itemsize > 1 and X.size * 8 <= WIDENED_UP_TO_BYTES
     return np.dtype(np.float64) if small else dtype
 
 
@@ -67,8 +89,19 @@ def _converted(X: Buffer, dtype: Any, threads: WorkerThreads) -> Buffer:
 
 def extremes(X: Buffer, threads: WorkerThreads) -> tuple[float, float]:
     """The least and the greatest value; NaN if there is one."""
-    found = np.array(threads.map(lambda rows: (X[rows].min(), X[rows].max()), *X.shape), np.float64)
+    if X.size >= 2**12:
+        found, narrow_type = np.empty((-(-X.size // 2**18), 3)), np.empty(0, np.float32)
+        threads.run(
+            finite_extremes, len(found), X.size / 2, X.reshape(1, -1), 2**18, narrow_type, found
+        )
+        if not found[:, 2].any():
+            return float(found[:, 0].min()), float(found[:, 1].max())
+    found = np.array(threads.map(lambda part: _extremes(widened(X[part])), *X.shape))
     return float(found.min()), float(found.max())
+
+
+def _extremes(X: Buffer) -> tuple[float, float]:
+    return X.min(), X.max()
 
 
 def worth_a_copy(X: Buffer, itemsize: int) -> bool:
@@ -82,6 +115,8 @@ def worth_a_copy(X: Buffer, itemsize: int) -> bool:
 
 def as_bytes(X: Buffer, threads: WorkerThreads) -> Buffer | None:
     """``X``, whose values lie in [0, 255], as uint8 if that loses nothing."""
+    if X.dtype.kind in "fV" and X.itemsize == 2:
+        return None
     if X.dtype.kind != "f":
         return _converted(X, np.uint8, threads)
     if (X[0] % 1).any():  # most tables show it at once
@@ -95,8 +130,8 @@ def as_bytes(X: Buffer, threads: WorkerThreads) -> Buffer | None:
 def frame(X: Buffer, largest: float) -> tuple[Buffer, float]:
     """The screen's origin and scale. The origin lies amid the rows, and has their values."""
     n, d = X.shape
-    sample = X[:: -(-n // min(63, max(7, 2**16 // d)))]
-    origin = np.partition(sample, len(sample) // 2, axis=0)[len(sample) // 2].astype(np.float64)
+    sample = widened(X[:: -(-n // min(63, max(7, 2**16 // d)))])
+    origin = np.partition(sample, len(sample) // 2, axis=0)[len(sample) // 2].copy()
     exponent = 30 - math.frexp(largest * math.sqrt(d))[1]
     # The scale must be a number of the screen's type. Capping it also leaves data so small that
     # float64 squares underflow to the exact path, where they tie as they do on other backends.
@@ -105,7 +140,7 @@ def frame(X: Buffer, largest: float) -> tuple[Buffer, float]:
 
 def _screen_type(X: Buffer) -> Any:
     """The narrowest float that holds every value of ``X``."""
-    return np.float32 if np.can_cast(X.dtype, np.float32) else np.float64
+    return np.float32 if X.itemsize <= 2 or X.dtype == np.float32 else np.float64
 
 
 def in_place(X: Buffer, origin: Buffer, scale: float) -> Rows:

@@ -3,19 +3,41 @@
 import numpy as np
 
 from kstable.backend import Runs, Totals
-from kstable_cpu._kernels.layout import aligned_zeros, padded, plain
+from kstable_cpu._kernels.layout import aligned_zeros, count_groups, padded, plain
 from kstable_cpu._kernels.sums import DOUBLES, Ledger
 from kstable_cpu._kernels.sums import tally as book_moves
-from kstable_cpu._labeller import Labeller, grouping
+from kstable_cpu._labeller import Labeller
 from kstable_cpu._native.signatures import Buffer
+from kstable_cpu._native.target import TILE
 from kstable_cpu._table import CpuTable
+from kstable_cpu._yinyang import YinyangLabeller, suits_codes
+
+BOUNDS_BUDGET = 256 * 2**20  # for one run; a larger table may spend two bytes a value
+
+
+def group_size(data: CpuTable, k: int) -> int:
+    """How many centres share a lower bound: 1, or whole tiles; 0 if one bound a row is better.
+
+    The thresholds are where the ways cross, on blobs, uniform data, images and token embeddings.
+    """
+    n, d = data.n, data.d
+    budget = data.values.nbytes // 16 if data.mapped else max(BOUNDS_BUDGET, 2 * n * d)
+    sizes = [1] if d >= 160 and 4 < k < 192 else []
+    if suits_codes(data, k):
+        sizes += [TILE << power for power in range(k.bit_length())]
+    return next((size for size in sizes if 4 * n * count_groups(k, size) <= budget), 0)
 
 
 class CpuRuns(Runs):
     def __init__(self, data: CpuTable, n_runs: int, k: int, weights: Buffer | None) -> None:
         self._data = data
         self._k = k
-        self.labeller = Labeller(data, data.compact_rows, n_runs, k, grouping(data, k))
+        if (size := group_size(data, k)) > 1:
+            self.labeller: Labeller = YinyangLabeller(
+                data, data.plain_rows, n_runs, k, size // TILE
+            )
+        else:
+            self.labeller = Labeller(data, data.plain_rows, n_runs, k, size)
         self.row_weights = np.empty((1, 0)) if weights is None else plain(weights, np.float64)
         self._ledger = Ledger(
             sums=aligned_zeros((n_runs, k, 2, padded(data.d, DOUBLES)), np.float64),

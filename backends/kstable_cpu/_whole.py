@@ -7,6 +7,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from kstable.backend import Ending, WholeRuns, tie_tolerance
+from kstable_cpu import _rows
 from kstable_cpu._kernels import whole
 from kstable_cpu._kernels.layout import TINY, aligned_zeros, padded, plain
 from kstable_cpu._kernels.resident import BLOCK, MOST_CLUSTERS, Resident, Work
@@ -42,14 +43,14 @@ class WholeRunner:
         data, (origin, scale) = self._data, self._data.frame
         # As in `panel.gamma`, with one level of sums.
         gamma, order = np.float32((2 * data.d + 20) * 2.0**-24), np.arange(data.n, dtype=np.int32)
-        values = plain(data.values, np.float64)
+        values = _rows.widened(data.values)
         return Resident(
             values, order, np.empty((0, 0)), origin, scale, gamma, TINY, tie_tolerance(data.d)
         )
 
     @cached_property
     def _sorted(self) -> Resident:
-        return self._plain._replace(order=_kd_order(self._plain.values))
+        return self._plain._replace(order=kd_order(self._plain.values))
 
     @cached_property
     def _with_gram(self) -> Resident:
@@ -190,7 +191,7 @@ def _new_work(n: int, d: int, k: int, gram: bool) -> Work:
     )
 
 
-def _kd_order(X: Buffer) -> Buffer:
+def kd_order(X: Buffer) -> Buffer:
     """The leaves of a k-d tree, a block each. A cell is cut across its column of most variance."""
     order, firsts = np.arange(n := len(X), dtype=np.int32), np.array([0])
     X = (X - X[0])[:, np.argsort(-X[:: max(1, n // 256)].var(axis=0))[:16]]

@@ -123,3 +123,17 @@ def test_memory_is_known_without_posix(tmp_path, monkeypatch):
 
     monkeypatch.setitem(sys.modules, "resource", None)
     assert _limits.memory(tmp_path) == psutil.virtual_memory().total
+
+
+@pytest.mark.parametrize(
+    ("level", "instruction"),
+    [("x86-64-v3-vnni", "vpdpbusd"), ("x86-64-v4-popcnt", "vpdpbusd"), ("armv8-dot", "sdot")],
+)
+def test_bytes_are_multiplied_by_dot_products_where_there_are_any(level, instruction):
+    code = """
+        from kstable_cpu._compiler.objects import optimised
+        from kstable_cpu._kernels.seeding import screen_codes
+        from kstable_cpu._native.target import target_machine
+        print(target_machine().emit_assembly(optimised(screen_codes, 0, target_machine())))
+    """
+    assert instruction in support.python(code, KSTABLE_CPU_LEVEL=level)

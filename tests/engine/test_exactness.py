@@ -14,6 +14,7 @@ import kstable as ks
 from kstable.testing import CategoricalConformance, _reference
 from kstable.testing._categories import groups
 from kstable_cpu import _rows, _runs, _whole
+from kstable_cpu._native.target import TILE
 
 pytestmark = pytest.mark.filterwarnings("ignore:found .* clusters", "ignore:.* have no calls")
 
@@ -81,24 +82,26 @@ def test_cpu_is_float64_lloyd(case):
 def test_cpu_is_float64_lloyd_through_its_compact_copies(case):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_rows, "COPY_FROM_BYTES", 0)
+        patch.setattr("kstable_cpu._table._PASSES_BEFORE_A_COPY", 1)
         patch.setattr(_rows, "COPY_FROM_COLUMNS", 0)
         check_lloyd(case, "cpu")
 
 
 @contextmanager
-def bounds_by_group(power, compact):
-    """Lower bounds for groups of 2**power centres, or one a row for None, whatever the shape."""
+def bounds_by_group(size, compact):
+    """Lower bounds for groups of that many centres, or one a row for 0, whatever the shape."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_runs, "grouping", lambda data, k: power)
+        patch.setattr(_runs, "group_size", lambda data, k: size)
         patch.setattr(_rows, "COPY_FROM_BYTES", 0 if compact else 2**60)
+        patch.setattr("kstable_cpu._table._PASSES_BEFORE_A_COPY", 1)
         patch.setattr(_rows, "COPY_FROM_COLUMNS", 0)
         yield
 
 
-@examples(240)
-@given(cases(), st.sampled_from([0, 2, 3]), st.booleans())
-def test_cpu_is_float64_lloyd_with_bounds_for_groups_of_any_size(case, power, compact):
-    with bounds_by_group(power, compact):
+@examples(150)
+@given(cases(), st.booleans())
+def test_cpu_is_float64_lloyd_with_a_bound_for_each_centre(case, compact):
+    with bounds_by_group(1, compact):
         check_lloyd(case, "cpu")
 
 
@@ -128,9 +131,9 @@ def check_hartigan(case, backend):
 
 
 @examples(120)
-@given(cases(), st.sampled_from([None, 0, 2]), st.booleans())
-def test_cpu_moves_rows_as_portable_does(case, power, compact):
-    with bounds_by_group(power, compact and not QUICK):
+@given(cases(), st.sampled_from([0, 1, TILE]), st.booleans())
+def test_cpu_moves_rows_as_portable_does(case, size, compact):
+    with bounds_by_group(size, compact and not QUICK):
         check_hartigan(case, "cpu")
 
 

@@ -14,6 +14,7 @@ from kstable.engine._plans import Plan
 from kstable.engine._starts import PlusPlus, RandomRows
 from kstable.inputs._seed import Seed
 from kstable_cpu import _whole
+from kstable_cpu._native.target import TILE
 from tests.engine.test_exactness import cases, check_lloyd, examples
 
 pytestmark = pytest.mark.filterwarnings("ignore:found .* clusters")
@@ -65,7 +66,7 @@ def test_ordinary_runs_are_not_handed_back(monkeypatch):
 
 def test_moves_under_bounds_by_group_end_where_the_portable_ones_do(monkeypatch):
     monkeypatch.setattr(_whole, "MOST_CELLS", 0)
-    monkeypatch.setattr("kstable_cpu._runs.grouping", lambda *_: 2)
+    monkeypatch.setattr("kstable_cpu._runs.group_size", lambda *_: TILE)
     X = np.random.default_rng(0).normal(size=(300, 40))
     cpu, portable = (ks.kmeans(X, 60, init=X[:60], backend=own) for own in ("cpu", "portable"))
     np.testing.assert_array_equal(cpu.labels, portable.labels)

@@ -12,6 +12,7 @@ from numba.core import cgutils
 from numba.extending import make_attribute_wrapper, models, register_model
 from numba.np.arrayobj import populate_array
 
+from kstable_cpu._compiler import halves
 from kstable_cpu._native.signatures import ANY_TYPES
 
 _I8, _I64 = ir.IntType(8), ir.IntType(64)
@@ -51,6 +52,8 @@ def _vector_of(name: str, lanes: int) -> Any:
 
 
 def _widened(b: Any, name: str, raw: Any) -> Any:
+    if name in halves.HALVES:
+        name, raw = "f4", halves.to_float32(b, halves.HALVES[name], raw)
     convert = {"f": b.fpext, "i": b.sitofp, "u": b.uitofp}[name[0]]
     return raw if name == "f8" else convert(raw, _vector_of("f8", raw.type.count))
 
@@ -84,7 +87,7 @@ def reader(module: Any, lanes: int) -> Any:
 
 def contiguous_array(context: Any, b: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
     """numba's value for an array that it does not own."""
-    strides = [_I64(np.dtype(str(kind.dtype)).itemsize)]
+    strides = [_I64(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
     for length in shape[:0:-1]:
         strides.insert(0, b.mul(strides[0], length))
     array = context.make_array(kind)(context, b)

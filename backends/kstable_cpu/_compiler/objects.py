@@ -5,7 +5,7 @@ from typing import Any
 import llvmlite.binding as llvm
 from numba.core.compiler_lock import global_compiler_lock
 
-from kstable_cpu._compiler import operations, queue  # noqa: F401  (they register with numba)
+from kstable_cpu._compiler import byte_products, operations, queue  # noqa: F401  (they register)
 from kstable_cpu._compiler.entry import entry_module, numba_type
 from kstable_cpu._compiler.parts import dispatcher
 from kstable_cpu._native.declare import Kernel

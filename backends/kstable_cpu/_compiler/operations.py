@@ -15,6 +15,7 @@ from llvmlite import ir
 from numba import from_dtype, types
 from numba.core import cgutils
 
+from kstable_cpu._compiler import halves
 from kstable_cpu._compiler.any_values import AnyValues, code_of, contiguous_array
 from kstable_cpu._compiler.vector_type import Emitter, Vector, define, operation
 from kstable_cpu._native.target import HAS_MASKS, LANES, PERMUTE
@@ -60,13 +61,6 @@ def _either(e: Emitter, condition: Any, *ways: Callable[[], Any]) -> Any:
     return value
 
 
-def _joined(e: Emitter, parts: list[Any]) -> Any:
-    while len(parts) > 1:
-        order = list(range(2 * parts[0].type.count))
-        parts = [e.shuffle(a, b, order) for a, b in zip(parts[::2], parts[1::2], strict=True)]
-    return parts[0]
-
-
 def _arithmetic(instruction: str, e: Emitter, a: Any, b: Any) -> Any:
     prefix = "f" if isinstance(e.result.dtype, types.Float) else ""
     return getattr(e.builder, prefix + instruction)(*_operands(e, a, b))
@@ -95,7 +89,8 @@ def _is_any(e: Emitter) -> bool:
 def _typed_table(table: Any, name: Any) -> Any:
     if not isinstance(name, types.StringLiteral):
         return None
-    typed = types.Array(from_dtype(np.dtype(name.literal_value)), 2, "C")
+    element = halves.HALVES.get(name.literal_value) or from_dtype(np.dtype(name.literal_value))
+    typed = types.Array(element, 2, "C")
     return typed if isinstance(table, AnyValues) else table
 
 
@@ -119,7 +114,7 @@ def as_type(e: Emitter, table: Any, name: Any) -> Any:
 
 
 def _fits_float32(array: Any) -> bool:
-    return bool(np.can_cast(str(array.dtype), np.float32))
+    return isinstance(array.dtype, halves.Half) or bool(np.can_cast(str(array.dtype), np.float32))
 
 
 @operation(lambda array, narrow, wide: narrow if _fits_float32(array) else wide)
@@ -247,7 +242,7 @@ def look_up(e: Emitter, array: Any, index: Any, offsets: Any) -> Any:
             for part, slot in zip(parts, found, strict=True):
                 here = e.call(PERMUTE, one, row, part)
                 b.store(b.select(b.icmp_signed(">", part, below), here, b.load(slot)), slot)
-        return _joined(e, [b.load(slot) for slot in found])
+        return e.joined([b.load(slot) for slot in found])
 
     short = b.icmp_signed("<=", length, _I64(4 * LANES))
     return _either(e, short, shuffled, lambda: _gather(e, array, index, offsets))
@@ -305,6 +300,12 @@ def prefetch(e: Emitter, array: Any, index: Any) -> None:
     e.call("prefetch.p0", ir.VoidType(), where, _I32(0), _I32(2), _I32(1))
 
 
+@operation(_nothing)
+def fence(e: Emitter) -> None:
+    """No instruction: it only keeps the compiler from holding memory in registers across it."""
+    e.builder.fence("seq_cst", "singlethread")
+
+
 # Lane by lane
 
 
@@ -316,6 +317,8 @@ def splat(e: Emitter, value: Any, lanes: Any) -> Any:
 def _convert(e: Emitter, v: Any) -> Any:
     source, target = e.types[0].dtype, e.result.dtype
     kind = e.context.get_value_type(e.result)
+    if isinstance(source, halves.Half):
+        source, v = types.float32, halves.to_float32(e.builder, source, v)
     if source == target:
         return v
     if isinstance(source, types.Integer) and isinstance(target, types.Integer):
@@ -385,6 +388,11 @@ def divide(e: Emitter, a: Any, b: Any) -> Any:
 @operation(_vector)
 def absolute(e: Emitter, v: Any) -> Any:
     return e.call(f"fabs.{_suffix(v.type)}", v.type, v)
+
+
+@operation(_vector)
+def rounded(e: Emitter, v: Any) -> Any:
+    return e.call(f"rint.{_suffix(v.type)}", v.type, v)
 
 
 @operation(_vector)
@@ -481,7 +489,7 @@ def load_four_columns(e: Emitter, array: Any, index: Any) -> Any:
             b.load(b.gep(corner, [_I32(row * LANES // 4)]), align=4)
             for row in range(first, LANES, 4)
         ]
-        return _joined(e, parts)
+        return e.joined(parts)
 
     r0, r1, r2, r3 = map(rows, range(4))
     pairs = [(_mix(e, r0, r1, o), _mix(e, r2, r3, o)) for o in ((0, 4, 1, 5), (2, 6, 3, 7))]

@@ -50,6 +50,15 @@ class Emitter:
         kind = ir.VectorType(ir.IntType(32), len(order))
         return self.builder.shuffle_vector(a, b, ir.Constant(kind, order))
 
+    def joined(self, parts: list[Any]) -> Any:
+        """Vectors of one length, a power of two of them, end to end."""
+        while len(parts) > 1:
+            order = list(range(2 * parts[0].type.count))
+            parts = [
+                self.shuffle(a, b, order) for a, b in zip(parts[::2], parts[1::2], strict=True)
+            ]
+        return parts[0]
+
     def spread(self, value: Any, given: Any, wanted: Vector) -> Any:
         """A vector as it is, or a scalar copied to every lane."""
         if isinstance(given, Vector):

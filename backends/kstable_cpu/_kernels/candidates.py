@@ -138,7 +138,7 @@ def _judge_row(
             scratch.shortlist[count] = j + simd.lowest_bit(rivals)
             rivals &= rivals - 1
             count += 1
-    if count > (0 if centers.grouping else 1 + centers.exact.shape[1] // 12):
+    if count > (0 if centers.group_size > 1 else 1 + centers.exact.shape[1] // 12):
         return False
     scratch.shortlist[count] = label
     for m in range(count if count else -1, -1, -1):  # its own centre first

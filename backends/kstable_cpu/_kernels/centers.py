@@ -60,7 +60,7 @@ def _screen(centers: Centers, run: int, j: int, new: Buffer, gamma: float) -> No
 
 @inline
 def _round(centers: Centers, run: int, j: int, norm: float) -> None:
-    width = centers.screened.shape[2]
+    width = -(-centers.exact.shape[2] // LANES) * LANES
     peak = simd.splat(ZERO, LANES)
     for c in range(0, width, LANES):
         peak = simd.maximum(peak, simd.absolute(simd.load(centers.screened, (run, j, c), LANES)))
@@ -98,11 +98,11 @@ def _travel(centers: Centers, run: int, steps: Buffer, far: bool) -> None:
         centers.reach[run, j] = (
             0.0 if fresh else _at_least(centers.reach[run, j], steps[j] + others)
         )
-    size = 1 << centers.grouping
+    size = centers.group_size
     for group in range(centers.group_drift.shape[1]):
         longest = 0.0
-        for j in range(group * size, min(k, (group + 1) * size)):
-            longest = max(longest, steps[j])
+        for m in range(group * size, min(k, (group + 1) * size)):
+            longest = max(longest, steps[centers.members[run, m]])
         so_far = centers.group_drift[run, group]
         centers.group_drift[run, group] = 0.0 if fresh else _at_least(so_far, longest)
 

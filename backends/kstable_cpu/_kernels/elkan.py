@@ -1,8 +1,7 @@
-"""Assignment with many lower bounds a row, for rows that are long.
+"""Assignment with a lower bound for each row and centre (Elkan's), for long rows and few centres.
 
-There is one for each centre (Elkan's), or for each group of centres where k is too large for that
-(as in Yinyang k-means). A row whose key fails is first judged by its bounds alone. If few centres
-are left, only their distances are computed; if many, it joins a panel.
+A row whose key fails is first judged by its bounds alone. If few centres are left, only their
+distances are computed; if many, it joins a panel.
 """
 
 from typing import Any
@@ -32,7 +31,6 @@ from kstable_cpu._native.signatures import Buffer, Longs1
 from kstable_cpu._native.target import LANES, PANEL
 
 _AHEAD = 16  # rows between asking for bounds and reading them
-_FIRST_FOUR = np.arange(4, dtype=np.int32)
 
 
 @kernel
@@ -63,6 +61,14 @@ def lower_now(state: State, centers: Centers, run: int, row: int, j: int) -> Any
     """A vector of the row's lower bounds as they stand now."""
     drift = simd.load(centers.group_drift, (run, j), LANES)
     return simd.load(state.lower, (run, row, j), LANES) - drift
+
+
+@inline
+def erase(state: State, run: int, row: int, j: int, mask: Any) -> None:
+    """Make those of a vector of bounds infinite. AMD's masked stores are slow, so it uses none."""
+    floors = simd.where(mask, simd.splat(INFINITY, LANES), -INFINITY)
+    kept = simd.maximum(simd.load(state.lower, (run, row, j), LANES), floors)
+    simd.store(state.lower, (run, row, j), kept)
 
 
 @inline
@@ -126,19 +132,21 @@ def keep_bounds(
 ) -> None:
     """Turn the scores of the panel just labelled into its rows' bounds."""
     k, width, scores = centers.exact.shape[1], state.lower.shape[2], scratch.scores
-    count, size = min(PANEL, left), 1 << centers.grouping
+    count, size = min(PANEL, left), centers.group_size
     for p in range(count):
         simd.put(scores, (simd.item(scratch.labels, p), p), INFINITY)
     for group in range(width):
         least = simd.splat(INFINITY, PANEL)
-        for j in range(group * size, min(k, (group + 1) * size)):
+        for m in range(group * size, min(k, (group + 1) * size)):
+            j = simd.item(centers.members, (run, m))
             least = simd.minimum(least, simd.load(scores, (j, 0), PANEL))
         lower = panel.lower_bounds(least, rows.gamma, scratch.lanes)
-        simd.store(scores, (group, 0), stored_lower(lower, centers.group_drift[run, group]))
+        simd.store(scratch.panel, (0, 0), stored_lower(lower, centers.group_drift[run, group]))
+        for p in range(count):
+            row = start + simd.item(chosen, p)
+            simd.put(state.lower, (run, row, group), simd.item(scratch.panel, (0, p)))
     for p in range(count):
         row, label = start + chosen[p], scratch.labels[p]
-        for group in range(width):
-            simd.put(state.lower, (run, row, group), simd.item(scores, (group, p)))
         state.upper[run, row] = stored_upper(scratch.lanes[UPPER, p], centers.drift[run, label])
 
 
@@ -188,39 +196,25 @@ def _list_rivals(
     end: int,
     row_group: RowGroup,
 ) -> int:
-    """List from ``end`` on the centres of the groups whose bound is not above the row's own.
+    """List from ``end`` on the centres whose bound is not above the row's own.
 
     Those bounds are erased, to be made anew. The least of the others is noted.
     """
-    k, width = centers.exact.shape[1], state.lower.shape[2]
+    width = state.lower.shape[2]
     upper, lowest = simd.item(row_group.ranges, (HIGH, p)), simd.splat(INFINITY, LANES)
     for first in range(0, width, 64):
-        groups = 0
+        left = 0
         for j in range(first, min(first + 64, width), LANES):
             simd.prefetch(state.lower, (run, later, j))
             lower = lower_now(state, centers, run, row, j)
             close = lower <= upper
-            groups |= simd.bits(close) << j - first
+            left |= simd.bits(close) << j - first
             lowest = simd.minimum(lowest, simd.where(close, INFINITY, lower))
-            kept = simd.where(close, INFINITY, simd.load(state.lower, (run, row, j), LANES))
-            simd.store(state.lower, (run, row, j), kept)
-        while groups:
-            group = first + simd.lowest_bit(groups)
-            groups &= groups - 1
-            if not centers.grouping:
-                simd.put(row_group.centers, end, group)
-                simd.put(row_group.owners, end >> 2, p)
-                end += 1
-                continue
-            for j in range(group << centers.grouping, min(k, group + 1 << centers.grouping), 4):
-                four = simd.load(_FIRST_FOUR, 0, 4) + j
-                simd.store(
-                    row_group.centers,
-                    end,
-                    simd.where(four < k, four, simd.item(row_group.centers, p)),
-                )
-                simd.put(row_group.owners, end >> 2, p)
-                end += 4
+            erase(state, run, row, j, close)
+        while left:
+            simd.put(row_group.centers, end, first + simd.lowest_bit(left))
+            simd.put(row_group.owners, end >> 2, p)
+            left, end = left & left - 1, end + 1
     simd.put(row_group.lowest, p, simd.least(lowest))
     return end
 
@@ -240,13 +234,8 @@ def _keep_row(
     listed, ranges = row_group.centers, row_group.ranges
     label, upper = simd.item(listed, best), simd.item(ranges, (HIGH, best))
     simd.put(ranges, (LOW, best), INFINITY)
-    for m in range(simd.item(row_group.starts, p), simd.item(row_group.starts, p + 1), 4):
-        if centers.grouping:
-            low = simd.least(simd.load(ranges, (LOW, m), 4))
-            _lower(centers, state, run, row, simd.item(listed, m), low)
-        else:
-            for i in range(m, m + 4):
-                _lower(centers, state, run, row, simd.item(listed, i), simd.item(ranges, (LOW, i)))
+    for m in range(simd.item(row_group.starts, p), simd.item(row_group.starts, p + 1)):
+        _lower(centers, state, run, row, simd.item(listed, m), simd.item(ranges, (LOW, m)))
     _lower(centers, state, run, row, simd.item(listed, p), simd.item(ranges, (LOW, p)))
     gap = min(second, simd.item(row_group.lowest, p)) - upper
     simd.put(state.labels, (run, row), label)
@@ -256,7 +245,6 @@ def _keep_row(
 
 @inline
 def _lower(centers: Centers, state: State, run: int, row: int, j: int, low: Any) -> None:
-    """Make the bound of centre j's group no more than ``low``."""
-    group = j >> centers.grouping
-    stored = stored_lower(low, simd.item(centers.group_drift, (run, group)))
-    simd.put(state.lower, (run, row, group), min(stored, simd.item(state.lower, (run, row, group))))
+    """Make centre j's bound no more than ``low``."""
+    stored = stored_lower(low, simd.item(centers.group_drift, (run, j)))
+    simd.put(state.lower, (run, row, j), min(stored, simd.item(state.lower, (run, row, j))))

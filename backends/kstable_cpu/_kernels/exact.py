@@ -1,5 +1,7 @@
 """Distances in float64, from differences. They decide whatever the screen cannot."""
 
+import math
+
 from kstable_cpu._kernels import simd
 from kstable_cpu._kernels.layout import Scratch
 from kstable_cpu._kernels.queue import Queue, tasks
@@ -33,15 +35,14 @@ def distance(values: Buffer, row: int, centers: Buffer, run: int, j: int) -> flo
 def settle(
     values: Buffer, row: int, centers: Buffer, run: int, tie: float, scratch: Scratch, count: int
 ) -> int:
-    """The row's label, by the tie rule, among the ascending ``scratch.shortlist[:count]``."""
-    least = 1e308
+    """The row's label, by the tie rule, among ``scratch.shortlist[:count]``."""
+    least, label = math.inf, centers.shape[1] - 1
     for m in range(count):
         scratch.exact[m] = distance(values, row, centers, run, scratch.shortlist[m])
         least = min(least, scratch.exact[m])
-    m = 0
-    while m < count - 1 and scratch.exact[m] > least * tie:
-        m += 1
-    return int(scratch.shortlist[m])
+    for m in range(count):
+        label = label if scratch.exact[m] > least * tie else min(label, scratch.shortlist[m])
+    return int(label)
 
 
 @kernel

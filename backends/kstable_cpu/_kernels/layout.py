@@ -73,10 +73,12 @@ class Centers(NamedTuple):
     margin: Floats2  # (B, k): 2 gamma |c|²
     drift: Floats2  # (B, k): at least the length of its path so far
     reach: Floats2  # (B, k): its path, plus the longest step of the others at each iteration
-    whole: Shorts3  # (B, k, d): multiples of the centre's step; empty without groups
+    whole: Shorts3  # (B, k, d): multiples of the centre's step; for Elkan's bounds only
     rounding: Floats3  # (B, 3, k): that step, that point's |c|², and how far it is from the centre
     group_drift: Floats2  # (B, groups): the longest step of its centres at each iteration, added up
-    grouping: int  # centre j is in group ``j >> grouping``; groups have 1 centre, or 4 or more
+    group_size: int  # centres that share a lower bound; 0 if a row has only its key
+    groups: Ints2  # (B, k): each centre's
+    members: Ints2  # (B, k padded to whole groups): the centres group by group, and then -1
     fresh: Flags1  # (B,): the bounds are void, so look at every row
     origin: Doubles1  # (d,)
     scale: float
@@ -96,7 +98,7 @@ class State(NamedTuple):
     n_moves: Longs2  # (B, chunks)
     n_distances: Longs2  # (B, chunks): how many were computed, over all iterations
     chunk: int  # rows in a task
-    most_open: int  # with more groups than this left open, a row joins a panel
+    most_open: int  # with more groups than this left open, a row takes a dearer step first
 
 
 class RowGroup(NamedTuple):
@@ -152,25 +154,25 @@ def plain(array: Buffer, dtype: Any) -> Buffer:
     return np.require(array, dtype, ["C", "A"])
 
 
-def count_groups(k: int, grouping: int | None) -> int:
-    """A row's lower bounds, with their padding. None stands for no groups."""
-    return 0 if grouping is None else padded(-(-k >> grouping), LANES)
+def count_groups(k: int, group_size: int) -> int:
+    """A row's lower bounds, with their padding."""
+    return group_size and padded(-(-k // group_size), LANES)
 
 
-def new_centers(
-    n_runs: int, k: int, origin: Buffer, scale: float, grouping: int | None = None
-) -> Centers:
-    d, width = origin.size, padded(k, LANES)
+def new_centers(n_runs: int, k: int, origin: Buffer, scale: float, group_size: int = 0) -> Centers:
+    d, width, size = origin.size, padded(k, LANES), max(group_size, 1)
     floor, margin, drift, reach = aligned_zeros((4, n_runs, width), np.float32)
-    rounded = 0 if grouping is None else k
+    rounded = k if group_size == 1 else 0
+    members = np.full((n_runs, padded(k, size)), -1, np.int32)
+    members[:, :k] = np.arange(k)
     return Centers(
         np.full((n_runs, k, d), np.nan),
-        aligned_zeros((n_runs, padded(k, 4), padded(d, LANES)), np.float32),
+        aligned_zeros((n_runs, padded(k, 4), padded(d, 32)), np.float32),
         *(floor, margin, drift, reach),
         aligned_zeros((n_runs, rounded, padded(d, WORDS)), np.int16),
         np.zeros((n_runs, 3, rounded), np.float32),
-        np.zeros((n_runs, count_groups(k, grouping)), np.float32),
-        grouping or 0,
+        np.zeros((n_runs, count_groups(k, group_size)), np.float32),
+        *(group_size, members[:, :k] // size, members),
         np.ones(n_runs, dtype=np.bool_),
         origin,
         scale,

@@ -23,7 +23,7 @@ from kstable_cpu._kernels.layout import (
 )
 from kstable_cpu._kernels.rows import screened
 from kstable_cpu._native.declare import by_type, inline
-from kstable_cpu._native.signatures import Buffer
+from kstable_cpu._native.signatures import BFLOAT16, Buffer
 from kstable_cpu._native.target import LANES, PANEL
 
 ONE = np.float32(1)
@@ -107,7 +107,7 @@ def _transpose(scratch: Scratch, row: int, column: int, to_column: int, group: i
     simd.store(scratch.panel, (to_column + 3, group), x3)
 
 
-@by_type("f8 f4 u1 i1 i2")
+@by_type(f"f8 f4 f2 {BFLOAT16} u1 i1 i2")
 def _pack(
     source: Buffer,
     rows: Rows,

@@ -7,7 +7,15 @@ from kstable_cpu._kernels.exact import distance
 from kstable_cpu._kernels.layout import INFINITY, State
 from kstable_cpu._kernels.queue import Queue, cancelled, tasks
 from kstable_cpu._native.declare import inline, kernel
-from kstable_cpu._native.signatures import Buffer, Doubles1, Doubles2, Doubles3, Longs1, Values
+from kstable_cpu._native.signatures import (
+    Buffer,
+    Doubles1,
+    Doubles2,
+    Doubles3,
+    Ints2,
+    Longs1,
+    Values,
+)
 
 
 @kernel
@@ -22,7 +30,8 @@ def retry(
     sizes: Doubles2,
     centers: Doubles3,
     tie: float,
-    grouping: int,
+    groups: Ints2,
+    shared: bool,
 ) -> None:
     """Turn each run's list of candidates into its list of moves.
 
@@ -55,8 +64,8 @@ def retry(
                 count += 1
                 state.labels[run, row], state.keys[run, row] = target, -INFINITY
                 if state.upper.size:
-                    state.lower[run, row, own >> grouping] = 0
-                    if not grouping:  # a group's bound still holds for its other centres
+                    state.lower[run, row, groups[run, own]] = 0
+                    if not shared:  # a group's bound still holds for its other centres
                         state.lower[run, row, target] = INFINITY
                     state.upper[run, row] = 2.0**100
             state.n_moves[run, chunk] = count

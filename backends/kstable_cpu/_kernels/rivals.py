@@ -148,11 +148,7 @@ def choose(
     scratch.shortlist[0] = listed[p]
     for m in range(first, stop):
         if ranges[LOW, m] <= upper:
-            place = n_short - (
-                n_short > 0 and scratch.shortlist[n_short - 1] > listed[m]
-            )  # before its own
-            scratch.shortlist[n_short] = scratch.shortlist[place]
-            scratch.shortlist[place] = listed[m]
+            scratch.shortlist[n_short] = listed[m]
             n_short += 1
     label = settle(rows.values, row, centers.exact, run, rows.tie, scratch, n_short)
     for m in range(first, stop):

@@ -8,8 +8,19 @@ from kstable_cpu._kernels import simd
 from kstable_cpu._kernels.layout import TINY, ZERO, Rows
 from kstable_cpu._kernels.queue import Queue, tasks
 from kstable_cpu._native.declare import by_type, inline, kernel
-from kstable_cpu._native.signatures import Buffer, Bytes2, Doubles1, Elements, Flags1, Shorts2
-from kstable_cpu._native.target import LANES
+from kstable_cpu._native.signatures import (
+    BFLOAT16,
+    Buffer,
+    Bytes2,
+    Doubles1,
+    Doubles2,
+    Elements,
+    Flags1,
+    Floats1,
+    Shorts2,
+    Values,
+)
+from kstable_cpu._native.target import LANES, WORDS
 
 INT16_BLUR = 0.52
 """Steps between a value and its copy: half for the rounding, and 32767 * 4u for the arithmetic."""
@@ -26,7 +37,17 @@ def screened(source: Buffer, rows: Rows, row: int, column: int, gain: float) -> 
     return simd.to_float32(shifted)
 
 
-@by_type("f8 f4")
+@by_type(f"f8 f4 f2 {BFLOAT16} u1 i1")
+def read_screened(
+    source: Buffer, rows: Rows, row: int, later: int, out: Buffer, place: int
+) -> None:
+    gain = simd.item(rows.gain, 0)
+    for c in range(0, source.shape[1], LANES):
+        simd.prefetch(source, (later, c))
+        simd.store(out, (place, c), screened(source, rows, row, c, gain))
+
+
+@by_type(f"f8 f4 f2 {BFLOAT16}")
 def quantize_row(source: Buffer, rows: Rows, row: int, later: int, out: Buffer, place: int) -> Any:
     """Write a screened row to ``out[place]`` as int16 multiples of a step, which is returned."""
     d, gain = source.shape[1], simd.item(rows.gain, 0)
@@ -52,6 +73,26 @@ def quantize(queue: Queue, rows: Rows, chunk: int, copy: Shorts2, steps: Doubles
     for task in tasks(queue):
         for row in range(task * chunk, min((task + 1) * chunk, len(steps))):
             steps[row] = quantize_row(rows.source, rows, row, row + 2, copy, row)
+
+
+@kernel
+def finite_extremes(
+    queue: Queue, values: Values, chunk: int, narrow: Floats1, out: Doubles2
+) -> None:
+    """For each chunk of the one row: its least and greatest value, and NaN if one is not finite.
+
+    ``narrow`` only lends its type.
+    """
+    kind = simd.to_suit(values, narrow, out[0])
+    for task in tasks(queue):
+        start, stop = task * chunk, min((task + 1) * chunk, values.shape[1])
+        least = most = simd.to_type_of(simd.splat(simd.item(values, (0, start)), WORDS), kind)
+        zeros = least * 0
+        for c in range(start, stop, WORDS):  # the last vector overlaps the one before
+            x = simd.to_type_of(simd.load(values, (0, min(c, stop - WORDS)), WORDS), kind)
+            least, most, zeros = simd.minimum(least, x), simd.maximum(most, x), zeros + x * 0
+        out[task, 0], out[task, 1] = simd.least(least), simd.greatest(most)
+        out[task, 2] = simd.total(zeros)
 
 
 @kernel

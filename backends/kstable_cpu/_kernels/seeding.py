@@ -1,16 +1,26 @@
-"""k-means++: candidates are screened in float32, and the distances that are kept are exact."""
+"""k-means++: candidates are screened, and the distances that are kept are exact."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from kstable_cpu._kernels import panel, simd
+from kstable_cpu._kernels import panel, simd, tiles
+from kstable_cpu._kernels.codes import Codes
 from kstable_cpu._kernels.exact import distance
 from kstable_cpu._kernels.layout import BLUR, NORM, TINY, ZERO, Centers, Rows, Scratch
 from kstable_cpu._kernels.queue import Queue, tasks
+from kstable_cpu._kernels.tiles import Meeting, Tiles
 from kstable_cpu._native.declare import kernel
-from kstable_cpu._native.signatures import Doubles2, Doubles3, Doubles4, Longs2, Longs3, Values
-from kstable_cpu._native.target import PANEL
+from kstable_cpu._native.signatures import (
+    AnyTable,
+    Doubles2,
+    Doubles3,
+    Doubles4,
+    Longs2,
+    Longs3,
+    Values,
+)
+from kstable_cpu._native.target import PANEL, TILE
 
 SPAN = 256
 """Rows in one partial sum. It is fixed, so that no sum depends on how tasks are cut."""
@@ -96,6 +106,51 @@ def screen(
                 nearer[run, t, start // PANEL] = simd.bits(high > ZERO)
                 gains[run, t, 0, chunk] += simd.total(simd.maximum(low, ZERO) * weights)
                 gains[run, t, 1, chunk] += simd.total(simd.maximum(high, ZERO) * weights)
+
+
+@kernel
+def screen_codes(
+    queue: Queue,
+    meeting: Meeting,
+    values: AnyTable,
+    codes: Codes,
+    coded: Tiles,
+    candidates: Doubles3,
+    square_scale: float,
+    costs: Costs,
+    nearer: Longs3,
+    gains: Doubles3,
+) -> None:
+    """As `screen`, for the rows that ``codes`` has, and a tile of candidates for each run.
+
+    Codes are too coarse to bound a gain, so ``gains`` (B, T, spans) gets the exact ones.
+    """
+    n, chunks = codes.facts.shape[0], -(-codes.facts.shape[0] // costs.chunk)
+    for task in tasks(queue):
+        run, chunk = task // chunks, task % chunks
+        closest, weights = costs.closest[run], costs.weights[run % costs.weights.shape[0]]
+        for first in range(chunk * costs.chunk, min((chunk + 1) * costs.chunk, n), SPAN):
+            count, start, hits = min(SPAN, n - first), codes.first + first, 0
+            for m in range(count):
+                simd.put(meeting.rows, m, first + m)
+            tiles.meet(codes, meeting, count, coded, run)
+            for m in range(count):
+                limit = np.float32(simd.item(closest, start + m) * square_scale)
+                marks = simd.bits(simd.load(meeting.bounds, m * TILE, TILE) <= limit)
+                simd.put(meeting.rows, hits, start + m)
+                simd.put(meeting.sums, hits, marks)
+                hits += marks != 0
+            for h in range(hits):
+                row, marks = simd.item(meeting.rows, h), np.int64(simd.item(meeting.sums, h))
+                for c in range(0, values.shape[1] if h + 1 < hits else 0, 16):
+                    simd.prefetch(values, (simd.item(meeting.rows, h + 1), c))
+                while marks and closest[row] > 0:
+                    t = simd.lowest_bit(marks)
+                    marks &= marks - 1
+                    saved = closest[row] - distance(values, row, candidates, run, t)
+                    if saved > 0:
+                        gains[run, t, start // SPAN] += weights[row] * saved
+                        nearer[run, t, row // PANEL] |= 1 << row % PANEL
 
 
 @kernel

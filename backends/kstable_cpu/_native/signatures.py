@@ -15,7 +15,9 @@ Buffer = NDArray[Any]
 
 ANY = "any"
 """A table whose element type is looked at while the kernel runs. It reads as float64."""
-ANY_TYPES = ("f8", "f4", "u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8")
+BFLOAT16 = "V2"
+"""NumPy has no such type, so it travels as two raw bytes."""
+ANY_TYPES = ("f8", "f4", "f2", BFLOAT16, "u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8")
 
 
 class Elements(NamedTuple):

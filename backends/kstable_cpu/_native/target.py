@@ -3,8 +3,10 @@
 Both the kernels' constants and LLVM's target come from `LEVEL`, so the two cannot disagree.
 """
 
+import ctypes
 import os
 import platform
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,11 +34,20 @@ LEVELS = {
         Level("generic", MACHINE, ""),
         Level("x86-64-v2", "x86_64", "x86-64-v2", _V2),
         Level("x86-64-v3", "x86_64", "x86-64-v3", _V3),
+        Level("x86-64-v3-vnni", "x86_64", "x86-64-v3", (*_V3, "avxvnni")),
         Level("x86-64-v4", "x86_64", "x86-64-v4", _V4),
         Level("x86-64-v4-popcnt", "x86_64", "x86-64-v4", _ICE_LAKE),
         Level("armv8", "aarch64", "generic"),
+        Level("armv8-dot", "aarch64", "generic", ("dotprod",)),
     )
 }
+
+
+def _has_arm_dot_products() -> bool:
+    """LLVM does not ask. Every Apple processor has them, and Linux says so in AT_HWCAP."""
+    if sys.platform == "linux":
+        return bool(ctypes.CDLL(None).getauxval(16) >> 20 & 1)
+    return sys.platform == "darwin"
 
 
 def runnable() -> list[Level]:
@@ -45,6 +56,8 @@ def runnable() -> list[Level]:
         features = {name for name, there in llvm.get_host_cpu_features().items() if there}
     except RuntimeError:  # LLVM cannot ask every processor
         features = set()
+    if MACHINE == "aarch64" and _has_arm_dot_products():
+        features.add("dotprod")
     if os.environ.get("NUMBA_ENABLE_AVX") == "0":
         features.discard("avx")
     return [
@@ -67,9 +80,10 @@ if LEVEL.machine != MACHINE:  # cross-compiling, for the same operating system
     TRIPLE = f"{LEVEL.machine}-{TRIPLE.partition('-')[2]}"
 
 HAS_MASKS = "avx512bw" in LEVEL.features
-_NATIVE_BITS = 512 if HAS_MASKS else 256 if "avx2" in LEVEL.features else 128
+HAS_DOT_PRODUCTS = bool({"avxvnni", "avx512vnni", "dotprod"} & {*LEVEL.features})
+NATIVE_BITS = 512 if HAS_MASKS else 256 if "avx2" in LEVEL.features else 128
 # LLVM splits or widens vectors to suit the processor, so tests can run any width anywhere.
-VECTOR_BITS = int(os.environ.get("KSTABLE_VECTOR_BITS", _NATIVE_BITS))
+VECTOR_BITS = int(os.environ.get("KSTABLE_VECTOR_BITS", NATIVE_BITS))
 if VECTOR_BITS not in (128, 256, 512):
     raise ValueError(f"KSTABLE_VECTOR_BITS must be 128, 256 or 512, not {VECTOR_BITS}")
 
@@ -77,13 +91,15 @@ LANES = VECTOR_BITS // 32
 """float32 values in one register."""
 PERMUTE = None
 """The instruction that looks up each lane in a register, if one fits this width."""
-if 128 < VECTOR_BITS <= _NATIVE_BITS:
+if 128 < VECTOR_BITS <= NATIVE_BITS:
     PERMUTE = "x86.avx2.permps" if VECTOR_BITS == 256 else "x86.avx512.permvar.sf.512"
 WORDS = 2 * LANES
 """int16 values in one register."""
 PANEL = LANES * (2 if VECTOR_BITS == 256 else 4)
 """Rows scored at once. With four centres they fill half of the registers: AVX2 has 16, and
 AVX-512 and NEON have 32."""
+TILE = max(16, 2 * LANES)
+"""Coded centres that meet four rows at once."""
 
 
 def target_machine() -> llvm.TargetMachine:

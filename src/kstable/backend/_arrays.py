@@ -27,6 +27,11 @@ def is_sparse(x: object) -> bool:
     return (sparse := sys.modules.get("scipy.sparse")) is not None and bool(sparse.issparse(x))
 
 
+def is_host_bfloat16(x: object) -> bool:
+    """Whether ``x`` is a plain NumPy array of the bfloat16 that the package ml_dtypes adds."""
+    return type(x) in (np.ndarray, np.memmap) and x.dtype.type.__name__ == "bfloat16"  # type: ignore[attr-defined]
+
+
 def namespace(x: Array) -> Any:
     # NumPy follows the standard by itself, and its wrapper is slow to import.
     return np if isinstance(x, np.ndarray) or is_sparse(x) else compat.array_namespace(x)
@@ -57,7 +62,9 @@ def on_device_of(x: Array) -> AbstractContextManager[Any]:
 def with_standard_dtype(x: Array) -> Array:
     """``x``, with floats narrower than the standard's (half, bfloat16) widened to float32."""
     xp = namespace(x)
-    if xp.isdtype(x.dtype, "real floating") and xp.finfo(x.dtype).bits < 32:
+    if is_host_bfloat16(x) or (
+        xp.isdtype(x.dtype, "real floating") and xp.finfo(x.dtype).bits < 32
+    ):
         return xp.astype(x, xp.float32)
     return x
 

@@ -14,6 +14,7 @@ from kstable.backend._arrays import (
     HostArray,
     Place,
     host_array,
+    is_host_bfloat16,
     namespace,
     on_device_of,
     place,
@@ -53,7 +54,7 @@ class Storage:
     def take_rows(self, X: Array, numbers: HostArray) -> HostArray:
         """Some rows, in the table's own type."""
         if isinstance(X, np.ndarray):
-            return X[numbers]  # take would first copy a table that is not contiguous
+            return to_host(X[numbers])  # take would first copy a table that is not contiguous
         xp = namespace(X)
         with on_device_of(X):
             return to_host(xp.take(X, xp.asarray(numbers, device=compat.device(X)), axis=0))
@@ -123,7 +124,9 @@ def to_host(x: Array) -> HostArray:
 
     A sparse matrix stays as it is.
     """
-    return x if isinstance(x, np.ndarray) else host_array(storage_of(x).gathered(x))
+    if isinstance(x, np.ndarray):
+        return x.astype(np.float32) if is_host_bfloat16(x) else x
+    return host_array(storage_of(x).gathered(x))
 
 
 def host_rows(X: Array, numbers: HostArray) -> HostArray:

@@ -28,6 +28,11 @@ def tie_tolerance(d: int) -> float:
 def farthest_first(xp: Any, device: Any, distances: Array, count: int, d: int) -> tuple[Any, ...]:
     """The places and values of up to ``count`` positive distances: largest first, ties in order."""
     places = xp.arange(distances.shape[0], device=device)
+    if xp is np and distances.shape[0] > 2 * count > 0:  # spare the loop those that cannot come up
+        least = np.partition(distances, -count)[-count] * (1 - tie_tolerance(d))
+        if (near := np.flatnonzero((distances >= least) & (distances > 0))).size < places.size:
+            chosen, values = farthest_first(xp, device, distances[near], count, d)
+            return near[chosen], values
     found: dict[int, float] = {}
     while len(found) < count and distances.shape[0] and (farthest := float(xp.max(distances))):
         place = int(xp.argmax(xp.astype(distances >= farthest * (1 - tie_tolerance(d)), xp.int8)))

@@ -10,7 +10,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from kstable.backend import Array, Backend, HostArray, on_device_of, to_host
-from kstable.backend._arrays import detached, is_array, namespace
+from kstable.backend._arrays import detached, is_array, is_host_bfloat16, namespace
 from kstable.backend._storage import ArrayLocation
 from kstable.cluster._result import Clustering
 from kstable.engine import _measure
@@ -41,8 +41,12 @@ class CentroidEstimator(TransformerMixin, ClusterMixin, BaseEstimator):  # type:
             X = as_table(X, "X").values
         if not reset and self._is_as_fitted(X):  # then those checks would find nothing, slowly
             return Table(X)
-        if hasattr(X, "columns") or (is_array(X) and not isinstance(X, np.ndarray)):
-            table = as_table(X, "X")
+        if (
+            hasattr(X, "columns")
+            or (is_array(X) and not isinstance(X, np.ndarray))
+            or is_host_bfloat16(X)
+        ):
+            table = as_table(X, "X", as_stored=True)
             validate_data(self, detached(X), reset=reset, skip_check_array=True)
             return table
         if np.ma.is_masked(X) or (isinstance(X, np.ndarray) and X.dtype.kind == "V"):

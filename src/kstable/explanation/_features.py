@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kstable.backend import HostArray, is_sparse, to_host
+from kstable.backend._arrays import is_array
 from kstable.backend._sparse import dense
 from kstable.cluster._result import Clustering
 from kstable.engine._options import Options
@@ -35,6 +36,8 @@ class Features(NamedTuple):
     @classmethod
     def of(cls, table: Table, fit: Clustering | None, categorical: Any = None) -> "Features":
         """A fit to the same columns knows their kinds, and the code for a gap."""
+        if is_array(table.values):  # of any library; its rows are gathered in any case
+            table = replace(table, values=to_host(table.values))
         same = fit is not None and fit._exact_centers.shape[1:] == np.shape(table.values)[1:]
         coding = fit._coding if fit is not None and same else None
         metric = coding.metric.name if coding else table.metric

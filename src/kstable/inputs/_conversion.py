@@ -8,16 +8,22 @@ from typing import Any
 import numpy as np
 
 from kstable.backend import Array, HostArray, to_host
-from kstable.backend._arrays import detached, is_array, is_sparse, namespace
+from kstable.backend._arrays import detached, is_array, is_host_bfloat16, is_sparse, namespace
 from kstable.backend._sparse import densified
 from kstable.backend._storage import storage_of
 from kstable.inputs._frames import column_labels, frame_cells, frame_numbers, is_frame
 from kstable.inputs._table import Table
 
 
-def as_table(X: Any, name: str) -> Table:
-    """``X`` as a real, two-dimensional array in its own library, with any names that it has."""
+def as_table(X: Any, name: str, as_stored: bool = False) -> Table:
+    """``X`` as a real, two-dimensional array in its own library, with any names that it has.
+
+    ``as_stored`` leaves NumPy's bfloat16 for `Storage` and the backends to widen.
+    """
     table = with_names(X)
+    if as_stored and is_host_bfloat16(table.values):
+        check_shape(table.values.shape, name)
+        return table
     values = _as_rows(table.values, frame_numbers, np.float64)
     if is_sparse(values):
         if values.dtype.kind not in "biuf":

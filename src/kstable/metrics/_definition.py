@@ -39,7 +39,7 @@ class MetricDefinition(Metric):
 
     def encode(self, coding: "Coding", X: Any, name: str, d: int | None) -> "CodedTable":
         """Code more rows, which must have ``d`` columns if the coding depends on them."""
-        return coding.table(table := as_table(X, name), coding.scaled(table.values))
+        return coding.table(table := as_table(X, name, as_stored=True), coding.scaled(table.values))
 
     def coded_centers(self, coding: "Coding", centers: Any, name: str) -> HostArray:
         """Centres that the user gives, as the fit would keep them."""

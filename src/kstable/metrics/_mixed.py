@@ -122,10 +122,11 @@ def holds_categories(given: Table, asked: Any = None, table: Table | None = None
             return np.array(wanted)
         return np.isin(np.arange(d), [_place(own, labels, d) for own in wanted])
     kinds = np.array(column_kinds(values) or ["object"] * d)
-    if table.values.dtype.kind in "US":
+    kind = getattr(table.values.dtype, "kind", "b" if "bool" in str(table.values.dtype) else "f")
+    if kind in "US":
         raise ValueError("X is all text, so say which columns are categories, with categorical=")
-    if table.values.dtype.kind != "O":
-        return np.asarray((kinds == "category") | (table.values.dtype.kind == "b"))
+    if kind != "O":
+        return np.asarray((kinds == "category") | (kind == "b"))
     looks = storage_of(table.values).scan(table.values, partial(_are_categories, kinds))
     return np.asarray(np.any([*looks], axis=0))
 

@@ -46,6 +46,8 @@ class Choice(Stability):
     outliers: HostArray = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     _remarks: tuple[str, ...] = ()
     """What the rule noticed, in plain words."""
+    _raced: bool = False
+    """Whether the restarts were cut short, as `auto/_racing.py` describes."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "levels", self.levels or (self.k,))

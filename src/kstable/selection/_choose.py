@@ -131,6 +131,7 @@ def choose_k(
         levels=verdict.levels,
         outliers=np.array(verdict.outliers, dtype=np.int64),
         _remarks=verdict.remarks,
+        _raced=verdict.raced,
     )
 
 

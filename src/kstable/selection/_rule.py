@@ -29,6 +29,7 @@ class Verdict(NamedTuple):
     levels: tuple[int, ...] = ()
     outliers: Sequence[int] = ()
     remarks: tuple[str, ...] = ()
+    raced: bool = False
 
 
 class Rule(NamedTuple):

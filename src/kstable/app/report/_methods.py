@@ -113,6 +113,12 @@ def _clustering(about: Explanation, function: str, given: Mapping[str, Any]) -> 
     if given.get("n_init", 1) > 1:
         more = ", and of up to five times as many on all rows" * (given.get("rule") == "auto")
         yield f"Each fit was the best of {given['n_init']} runs{more}."
+    if getattr(about.result, "_raced", False):
+        yield (
+            "To save time, those runs were ranked after a few iterations on a lightweight coreset "
+            "(Bachem et al. 2018), and only the best went on: on all rows as described, and on a "
+            "subsample by Lloyd's iterations alone, until a relative shift of 0.0001."
+        )
 
 
 def _judging(about: Explanation, function: str, given: Mapping[str, Any]) -> Iterator[str]:

@@ -77,7 +77,8 @@ def _without(outliers: Outliers, search: Search) -> Verdict:
     columns = {"gap": evidence.clouds.gap, "elbow": evidence.elbow, "score": evidence.score}
     columns |= {"p_value": evidence.p_value, "p_split": evidence.p_split}
     said = *remarks, *_remarks.on_rows(outliers, sample, search.provenance.row_names)
-    return Verdict(k, p_value, fits, columns, levels, outliers.rows.tolist(), said)
+    raced = _racing.suits(engine, protocol)
+    return Verdict(k, p_value, fits, columns, levels, outliers.rows.tolist(), said, raced)
 
 
 def _weighed(search: Search, sample: Sample) -> tuple[dict[int, Stability], Evidence]:

@@ -25,6 +25,7 @@ _RACED_FROM = 1000  # rows of a resample
 _HEAT_ITERATIONS = 6
 _SETTLED = 1e-4  # the shift, relative to the columns' variance, at which a resample's fit ends
 _POOL = 50_000  # rows from which the coreset of the whole table is drawn
+_GATHERED_CELLS = 2**23
 _FINALISTS_ROWS = 12_000  # the fit to all rows has up to three finalists, of so many rows in all
 
 
@@ -39,8 +40,13 @@ def raced(engine: Engine, ks: Sequence[int], protocol: Protocol) -> dict[int, Fi
     """Every k has the same resamples, so each is gathered once."""
     seed, work = engine.options.seed.branch(0), engine.work
     resamples = Resamples(work.n, protocol, seed.branch(0))
-    each = partial(_resample, ks, resamples, seed.branch(1))
-    centers = [*engine.spread(each, range(protocol.n_resamples))]
+    each, centers = partial(_resample, ks, protocol, seed.branch(1)), list[Any]()
+    step = max(1, _GATHERED_CELLS // (protocol.size * work.d))  # in one pass over remote rows
+    for first in range(0, protocol.n_resamples, step):
+        numbers = range(first, min(first + step, protocol.n_resamples))
+        rows = np.stack([*map(resamples.rows, numbers)])
+        gathered = np.split(engine.rows(rows.ravel()), len(rows)) if work.remote_labels else rows
+        centers += engine.spread(each, [*zip(numbers, gathered, strict=True)])
     found = {}
     for place, (k, plan) in enumerate(zip(ks, whole_plans(engine, ks, protocol), strict=True)):
         own = np.stack([fits[place] for fits in centers])
@@ -72,10 +78,10 @@ def whole_plans(engine: Engine, ks: Sequence[int], protocol: Protocol) -> list[P
 
 
 def _resample(
-    ks: Sequence[int], resamples: Resamples, seed: Seed, engine: Engine, number: int
+    ks: Sequence[int], protocol: Protocol, seed: Seed, engine: Engine, drawn: tuple[int, HostArray]
 ) -> Any:
-    """The centres at each k."""
-    protocol, X = resamples.protocol, engine.rows(resamples.rows(number))
+    """The centres at each k. ``drawn`` has the resample's number, and its rows or their numbers."""
+    number, X = drawn[0], drawn[1] if drawn[1].ndim == 2 else engine.rows(drawn[1])
     size = max(min(len(X) // 3, 1500), 60 * ks[-1])
     winners = _heats(engine, X, size, ks, seed.branch(number), 1, protocol.n_init, _HEAT_ITERATIONS)
     engine.progress.expect(len(ks))
