@@ -3,10 +3,11 @@
 import numpy as np
 
 from kstable.backend import Hartigan, Totals, tie_tolerance
-from kstable_cpu._kernels import candidates, retry
+from kstable_cpu._kernels import candidates, group_moves, retry
 from kstable_cpu._native.signatures import Buffer
 from kstable_cpu._runs import CpuRuns
 from kstable_cpu._table import CpuTable
+from kstable_cpu._yinyang import YinyangLabeller
 
 
 class CpuHartigan(Hartigan):
@@ -35,23 +36,40 @@ class CpuHartigan(Hartigan):
         centers = totals.sums / np.where(totals.weights > 0, totals.weights, 1)[..., None]
         self._batch.labeller.adopt(centers, active)
         self._set_factors(centers, totals.weights, active)
-        self._batch.labeller.launch(candidates.find, active, self._factors)
+        by_codes = isinstance(self._batch.labeller, YinyangLabeller)
+        self._batch.labeller.launch(
+            group_moves.find if by_codes else candidates.find, active, self._factors
+        )
         return np.asarray(centers)
 
     def round(self, totals: Totals, active: Buffer) -> Totals:
         data, labeller, active = self._cpu, self._batch.labeller, active.astype(np.int64)
         sums, sizes = totals[:2]
         centers = self._find(totals, active)
-        k = sizes.shape[1]
-        data.threads.run(
-            retry.retry,
-            active.size,
-            int(labeller.state.n_moves[active].sum()) * (k + 4) * (30 + data.d),
-            *(data.values, labeller.state, active, self._batch.row_weights, sums.copy()),
-            *(sizes.repeat(2, axis=0), centers.repeat(2, axis=0), tie_tolerance(data.d)),
-            *(labeller.centers.groups, labeller.centers.group_size > 1),
-            scratch=lambda thread: np.empty(k),
+        k, state = sizes.shape[1], labeller.state
+        size = active.size, int(state.n_moves[active].sum()) * (k + 4) * (30 + data.d)
+        twice = sizes.repeat(2, axis=0), centers.repeat(2, axis=0)
+        round_ = group_moves.Round(
+            self._batch.row_weights, sums.copy(), *twice, tie_tolerance(data.d)
         )
+        if isinstance(labeller, YinyangLabeller) and (codes := labeller.row_codes):
+            given = data.values, labeller.centers, state, active, codes, labeller.tiles, round_
+            block = labeller.block
+            data.threads.run(
+                group_moves.retry, *size, *given, scratch=lambda t: (np.empty((3, k)), block(t))
+            )
+        else:
+            groups = labeller.centers.groups, labeller.centers.group_size > 1
+            data.threads.run(
+                retry.retry,
+                *size,
+                data.values,
+                state,
+                active,
+                *round_,
+                *groups,
+                scratch=lambda t: np.empty(k),
+            )
         return self._batch.tally(active)
 
     def _set_factors(self, centers: Buffer, sizes: Buffer, active: Buffer) -> None:

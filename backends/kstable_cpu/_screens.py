@@ -26,7 +26,7 @@ class Screen:
         self.width = padded(d, STRETCH) // 4 if as_bytes else d
         """Of a code, in words of four bytes."""
         self._axes = _NO_AXES
-        self._kept: Codes | None = None
+        self.kept: Codes | None = None
         if axes is not None:
             self.width = padded(len(axes) + 1, TILE)
             self._axes = _in_tiles(np.pad(axes, [(0, self.width - len(axes)), (0, 0)]), np.float32)
@@ -41,10 +41,10 @@ class Screen:
     def slabs(self, rows: Rows, threads: WorkerThreads, chunk: int, room: int) -> Iterator[Codes]:
         """The codes of all rows. They are kept if they fit in ``room`` bytes, or else made anew."""
         n, size = len(rows.values), 4 * (self.width + N_FACTS)
-        if self._kept is None and n * size <= room:
-            self._kept = self._encoded(rows, self._empty(n), threads, as_centers=False)
-        if self._kept is not None and len(self._kept.facts) == n:
-            yield self._kept
+        if self.kept is None and n * size <= room:
+            self.kept = self._encoded(rows, self._empty(n), threads, as_centers=False)
+        if self.kept is not None and len(self.kept.facts) == n:
+            yield self.kept
             return
         step = max(_SLAB_BYTES // size // chunk, threads.size) * chunk
         space = self._empty(min(step, n))

@@ -1,12 +1,16 @@
 """Labelling long rows by many centres, and choosing the screen that suits the table."""
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 
 from kstable_cpu import _rows
 from kstable_cpu._kernels import yinyang
+from kstable_cpu._kernels.codes import Codes
+from kstable_cpu._kernels.groups import Block
 from kstable_cpu._kernels.layout import Rows, aligned_zeros, padded
+from kstable_cpu._kernels.tiles import Tiles
 from kstable_cpu._labeller import Labeller
 from kstable_cpu._native.signatures import Buffer
 from kstable_cpu._native.target import LANES, TILE
@@ -29,6 +33,9 @@ def suits_codes(data: CpuTable, k: int) -> bool:
 class YinyangLabeller(Labeller):
     """``span`` is the number of tiles in a group. With None, no bounds are kept."""
 
+    tiles: Tiles
+    """Of the runs that last adopted centres."""
+
     def __init__(
         self,
         data: CpuTable,
@@ -39,50 +46,47 @@ class YinyangLabeller(Labeller):
         screen: Screen | None = None,
     ) -> None:
         super().__init__(data, rows, n_runs, k, TILE * (span or 1), bounded=span is not None)
-        self._screen, self._passes, self._span = screen, np.zeros(n_runs, int), span
-        self._spaces = cache(lambda thread: (self._scratch(thread), self._new_block()))
-
-    def _new_block(self) -> yinyang.Block:
-        k, lanes, span = self._k, self.centers.members.shape[1], self._span or 1
-        # The rows' codes should stay in the second-level cache while all the tiles pass them.
-        m = min(max(min(2**18 // self._data.d, 2**21 // lanes), 16), 256, self._data.n)
-        n_groups = lanes // (span * TILE)
-        return yinyang.Block(
-            np.empty(m, np.int32),
-            np.empty(m, np.float32),
-            np.empty((n_groups, m), np.int32),
-            np.empty(n_groups, np.int32),
-            aligned_zeros((m, span, padded(n_groups, LANES)), np.float32),
-            aligned_zeros((m, lanes + TILE), np.float32),
-            np.empty((m, 1 + lanes // TILE), np.int32),
-            new_meeting(m),
-            np.empty(m, np.int32),
-            aligned_zeros((1, padded(self._data.d, 32)), np.float32),
-            np.empty((2, k), np.int32),
-        )
+        self._given, self._passes, self._span = screen, np.zeros(n_runs, int), span
+        self._screen = screen or _by_bytes(data)
+        self.block = cache(partial(_new_block, data.d, len(rows.values), k, span or 1))
 
     def relabel(self, centers: Buffer, active: Buffer) -> None:
-        data, k = self._data, self._k
         self._passes[active] += 1
         stage = min(int(self._passes.max()), _LATER) if self._span else _ONCE
-        screen = self._screen or best_screen(data, centers[0], stage)
-        self.adopt(centers, active)
-        coded = [screen.centers(self.centers, run, data.threads) for run in active]
+        self._screen = self._given or best_screen(self._data, centers[0], stage)
+        super().adopt(centers, active)
+        coded = self._coded(active)
         for run, own in zip(active, coded, strict=True):
-            self._regroup(run, own.floats[:k, :-1] if screen.on_axes else None)
-        tiles = tiled(coded, self.centers.members[active])
+            self._regroup(run, own.floats[: self._k, :-1] if self._screen.on_axes else None)
+        self.tiles = tiled(coded, self.centers.members[active])
+        self.launch(yinyang.relabel, active)
+
+    def adopt(self, centers: Buffer, active: Buffer) -> None:
+        super().adopt(centers, active)
+        self.tiles = tiled(self._coded(active), self.centers.members[active])
+
+    def _coded(self, active: Buffer) -> list[Codes]:
+        return [self._screen.centers(self.centers, run, self._data.threads) for run in active]
+
+    def launch(self, kernel: Callable[..., None], active: Buffer, *more: object) -> None:
+        data, screen = self._data, self._screen
         # Reading a row for its own distance should cost less than a fraction of its open groups.
         group_cycles = screen.cycles * TILE * (self._span or 1)
         state = self.state._replace(most_open=int(4 * (100 + data.d) / group_cycles))
         room = data.copy_budget if self._span else 0
         for slab in screen.slabs(self._rows, data.threads, state.chunk, room):
             data.threads.run(
-                yinyang.relabel,
+                kernel,
                 active.size * -(-len(slab.facts) // state.chunk),
-                active.size * len(slab.facts) * (100 + k * screen.cycles),
-                *(self._rows, self.centers, state, active, slab, tiles),
-                scratch=self._spaces,
+                active.size * len(slab.facts) * (100 + self._k * screen.cycles),
+                *(self._rows, self.centers, state, active, slab, self.tiles, *more),
+                scratch=lambda thread: (self._scratch(thread), self.block(thread)),
             )
+
+    @property
+    def row_codes(self) -> Codes | None:
+        """Those of all the rows, if they are kept."""
+        return self._screen.kept
 
     def _regroup(self, run: int, coordinates: Buffer | None) -> None:
         """A group's bound is as weak as its nearest centre and its fastest, so like goes with like.
@@ -102,6 +106,34 @@ class YinyangLabeller(Labeller):
         self.centers.fresh[run] = True
 
 
+def _new_block(d: int, n: int, k: int, span: int, thread: int) -> Block:
+    lanes = padded(k, span * TILE)
+    # The rows' codes should stay in the second-level cache while all the tiles pass them.
+    m = min(max(min(2**18 // d, 2**21 // lanes), 16), 256, n)
+    n_groups = lanes // (span * TILE)
+    return Block(
+        np.empty(m, np.int32),
+        np.empty(m, np.float32),
+        np.empty(m, np.int32),
+        np.empty((n_groups, m), np.int32),
+        np.empty(n_groups, np.int32),
+        aligned_zeros((m, span, padded(n_groups, LANES)), np.float32),
+        aligned_zeros((m, lanes + TILE), np.float32),
+        np.empty((m, 1 + lanes // TILE), np.int32),
+        new_meeting(m),
+        np.empty(m, np.int32),
+        aligned_zeros((1, padded(d, 32)), np.float32),
+        np.empty((2, k), np.int32),
+    )
+
+
+def _by_bytes(data: CpuTable) -> Screen:
+    if "bytes" not in data.screens:
+        data.screens["bytes"] = Screen(data.d, as_bytes=True)
+    screen: Screen = data.screens["bytes"]
+    return screen
+
+
 def best_screen(data: CpuTable, centers: Buffer, stage: int) -> Screen:
     """The cheapest for such centres, by a trial on a sample. No label depends on the choice.
 
@@ -110,9 +142,8 @@ def best_screen(data: CpuTable, centers: Buffer, stage: int) -> Screen:
     """
     screens = data.screens
     if (key := (len(centers).bit_length(), stage)) not in screens:
-        screens.setdefault("bytes", Screen(data.d, as_bytes=True))
         large = data.n * centers.size >= _TRIED_FROM
-        screens[key] = _tried(data, centers, stage) if large else screens["bytes"]
+        screens[key] = _tried(data, centers, stage) if large else _by_bytes(data)
     screen: Screen = screens[key]
     return screen
 
@@ -138,7 +169,7 @@ def _tried(data: CpuTable, centers: Buffer, stage: int) -> Screen:
 
     as_they_are: Screen = screens.setdefault("floats", Screen(d, as_bytes=False))
     costs: dict[Screen, float] = {
-        screens["bytes"]: cost(screens["bytes"]),
+        _by_bytes(data): cost(_by_bytes(data)),
         as_they_are: k * as_they_are.cycles,
     }
     widths = [w for w in (32, 64, 128) if k * w / 14 < 0.6 * min(costs.values()) and 2 * w <= d]

@@ -131,14 +131,14 @@ def _judge_row(
     count = 0
     for j in range(0, width, LANES):
         cost = elkan.lower_now(state, centers, run, row, j) * simd.load(
-            factors.group_join, (run, j), LANES
+            factors.join, (run, j), LANES
         )
         rivals = simd.bits(cost <= upper * leave)
         while rivals:
             scratch.shortlist[count] = j + simd.lowest_bit(rivals)
             rivals &= rivals - 1
             count += 1
-    if count > (0 if centers.group_size > 1 else 1 + centers.exact.shape[1] // 12):
+    if count > 1 + centers.exact.shape[1] // 12:
         return False
     scratch.shortlist[count] = label
     for m in range(count if count else -1, -1, -1):  # its own centre first

@@ -132,21 +132,17 @@ def keep_bounds(
 ) -> None:
     """Turn the scores of the panel just labelled into its rows' bounds."""
     k, width, scores = centers.exact.shape[1], state.lower.shape[2], scratch.scores
-    count, size = min(PANEL, left), centers.group_size
+    count = min(PANEL, left)
     for p in range(count):
         simd.put(scores, (simd.item(scratch.labels, p), p), INFINITY)
-    for group in range(width):
-        least = simd.splat(INFINITY, PANEL)
-        for m in range(group * size, min(k, (group + 1) * size)):
-            j = simd.item(centers.members, (run, m))
-            least = simd.minimum(least, simd.load(scores, (j, 0), PANEL))
-        lower = panel.lower_bounds(least, rows.gamma, scratch.lanes)
-        simd.store(scratch.panel, (0, 0), stored_lower(lower, centers.group_drift[run, group]))
-        for p in range(count):
-            row = start + simd.item(chosen, p)
-            simd.put(state.lower, (run, row, group), simd.item(scratch.panel, (0, p)))
+    for j in range(width):
+        found = simd.load(scores, (j, 0), PANEL) if j < k else simd.splat(INFINITY, PANEL)
+        lower = panel.lower_bounds(found, rows.gamma, scratch.lanes)
+        simd.store(scores, (j, 0), stored_lower(lower, centers.group_drift[run, j]))
     for p in range(count):
         row, label = start + chosen[p], scratch.labels[p]
+        for j in range(width):
+            simd.put(state.lower, (run, row, j), simd.item(scores, (j, p)))
         state.upper[run, row] = stored_upper(scratch.lanes[UPPER, p], centers.drift[run, label])
 
 

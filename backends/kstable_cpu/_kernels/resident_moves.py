@@ -95,7 +95,7 @@ def _goal(table: Resident, work: Work, k: int, row: int, outdated: int) -> tuple
         outdated &= outdated - 1
     costs = work.costs[:k]
     return retry.goal(
-        table.values, row, weight, own, work.centers, work.sizes, 1, table.tie, costs
+        table.values, row, weight, own, work.centers, work.sizes, 1, table.tie, costs, None
     ), 0
 
 

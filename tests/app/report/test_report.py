@@ -106,3 +106,10 @@ def test_a_failure_leaves_the_old_page(tmp_path):
     with pytest.raises(TypeError, match="not ndarray"):
         ks.report(X, path)
     assert [own.read_text() for own in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(("n", "raced"), [(200, False), (1600, True)])
+def test_the_methods_say_when_restarts_were_raced(n, raced, tmp_path):
+    X = ks.datasets.microarray(n, 4, 3, rng=0)[0]
+    ks.report(ks.choose_k(X, [2, 3], n_resamples=2, rng=0), tmp_path / "r.html")
+    assert ("lightweight coreset" in (tmp_path / "r.html").read_text("utf-8")) == raced
