@@ -7,6 +7,7 @@ import numpy as np
 from benchmarks import (
     choosing,
     chunks,
+    counts,
     cuda,
     embeddings,
     explaining,
@@ -23,7 +24,7 @@ from benchmarks import (
     sweep,
 )
 
-from kstable_cuda import _program
+from kstable_cuda import _kernels
 
 RACES = {
     **starting.RACES,
@@ -41,6 +42,7 @@ RACES = {
     **sweep.RACES,
 }
 FIGURES = kmeans.FIGURES | seco.FIGURES | choosing.FIGURES | kmodes.FIGURES | reading.FIGURES
+FIGURES |= counts.FIGURES
 FIGURES |= embeddings.FIGURES | chunks.FIGURES | savings.FIGURES | sweep.FIGURES
 
 
@@ -73,10 +75,10 @@ def figures(words: str) -> None:
 
 
 def kernels() -> None:
-    print("\n| CUDA kernel | registers (sm_75, 80, 90) | shared memory |\n|---|---|---|")
-    program = _program.euclidean(np.dtype(np.float32))
+    print("\n| CUDA kernel | registers (sm_75, 90, 120) | shared memory |\n|---|---|---|")
+    program = _kernels.euclidean(np.dtype(np.float32))
     try:
-        reports = [resources.compiled(program, f"sm_{arch}") for arch in (75, 80, 90)]
+        reports = [resources.compiled(program, f"sm_{arch}").uses for arch in (75, 90, 120)]
     except ImportError as reason:
         print(f"| skipped: {reason} | | |")
         return

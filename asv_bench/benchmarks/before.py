@@ -25,7 +25,7 @@ print(time.perf_counter() - start)
 
 
 @cache
-def _checkout() -> Path:
+def checkout() -> Path:
     atexit.register(rmtree, folder := mkdtemp())
     archive = subprocess.run(
         ["git", "archive", COMMIT], cwd=Path(__file__).parents[2], capture_output=True
@@ -37,7 +37,7 @@ def _checkout() -> Path:
 
 
 def choose_k(X: Any, **options: Any) -> Entrant:
-    paths = os.pathsep.join(str(_checkout() / own) for own in ("src", "backends"))
+    paths = os.pathsep.join(str(checkout() / own) for own in ("src", "backends"))
 
     def run() -> Seconds:
         given, environment = pickle.dumps((X, options)), {**os.environ, "PYTHONPATH": paths}

@@ -13,7 +13,12 @@ class Use(NamedTuple):
     spilled: int
 
 
-def compiled(program: _program.Program, arch: str) -> dict[str, Use]:
+class Compiled(NamedTuple):
+    uses: dict[str, Use]
+    cubin: bytes
+
+
+def compiled(program: _program.Program, arch: str) -> Compiled:
     """Compile with the options that CuPy uses, and read each kernel's figures."""
     from cupy_backends.cuda.libs import nvrtc
 
@@ -24,13 +29,15 @@ def compiled(program: _program.Program, arch: str) -> dict[str, Use]:
         options = ("-ftz=true", "--device-as-default-execution-space", "--ptxas-options=-v")
         nvrtc.compileProgram(handle, (*_program.OPTIONS, *options, f"-arch={arch}"))
         log = nvrtc.getProgramLog(handle)
+        cubin = nvrtc.getCUBIN(handle)
         names = {e: nvrtc.getLoweredName(handle, e) for e in program.expressions()}
     except nvrtc.NVRTCError:
         raise RuntimeError(nvrtc.getProgramLog(handle)) from None
     finally:
         nvrtc.destroyProgram(handle)
     reports = {part.split("'")[0]: part for part in log.split("Compiling entry function '")}
-    return {expression: _use(reports[name]) for expression, name in names.items()}
+    uses = {e.removeprefix("entry::"): _use(reports[name]) for e, name in names.items()}
+    return Compiled(uses, cubin)
 
 
 def _use(report: str) -> Use:

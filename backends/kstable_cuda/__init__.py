@@ -1,19 +1,29 @@
 """kstable's ``cuda`` backend: raw kernels, loaded through CuPy."""
 
+import re
+from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-from kstable.backend import Backend, Data, Metric
+from kstable.backend import Backend, Data, Metric, is_sparse
 
 __all__: list[str] = []
 
-_INSTALL = 'pip install "cupy-cuda12x[ctk]" (or cupy-cuda13x; the extras cuda12 and cuda13 do this)'
+_INSTALL = (
+    'pip install "cupy-cuda12x[ctk]>=14.2" (or cupy-cuda13x; the extras cuda12 and cuda13 do this)'
+)
 _INSUFFICIENT_DRIVER, _NO_DEVICE = 35, 100
+
+
+def _has_headers() -> bool:
+    """CuPy asks the same, but only once it compiles."""
+    return bool(import_module("cuda.pathfinder").find_nvidia_header_directory("cudart"))
 
 
 class CudaBackend(Backend):
     name = "cuda"
-    metric_names = "euclidean", "matching", "asd"
+    metric_names = "euclidean", "matching", "asd", "euclidean with gaps", "mixed"
+    takes_sparse = True
 
     def why_unusable(self) -> str | None:
         try:
@@ -21,6 +31,8 @@ class CudaBackend(Backend):
         except ImportError as error:
             cause = f"does not import ({error})" if find_spec("cupy") else "is not installed"
             return f"CuPy {cause}; {_INSTALL}"
+        if tuple(map(int, re.findall(r"\d+", cupy.__version__)[:2])) < (14, 2):
+            return f"CuPy {cupy.__version__} is older than 14.2; {_INSTALL}"
         runtime = cupy.cuda.runtime
         try:
             found = runtime.getDeviceCount()
@@ -38,15 +50,18 @@ class CudaBackend(Backend):
             cupy.cuda.nvrtc.getVersion()
         except (ImportError, OSError, RuntimeError) as error:
             return f"NVRTC, the kernel compiler, does not load ({error}); {_INSTALL}"
+        if not _has_headers():
+            return f"CUDA's headers, which CuPy compiles with, are missing; {_INSTALL}"
         return None
 
     def load(self, X: Any, *, metric: Metric, n_threads: int | None) -> Data:
         from kstable_cuda._data import CudaData
+        from kstable_cuda._listed import ListedData
         from kstable_cuda._modes import CudaModes
 
-        kernels: dict[str, Any] = {"euclidean": CudaData, "matching": CudaModes, "asd": CudaModes}
-        data: Data = kernels[metric.name](X, metric)
-        return data
+        if is_sparse(X) or metric.layout:
+            return ListedData(X, metric)
+        return (CudaData if metric.name == "euclidean" else CudaModes)(X, metric)
 
     def contingency(self, labels: Any, k: int, pairs: Any, n_threads: int | None) -> Any:
         from kstable_cuda._contingency import contingency

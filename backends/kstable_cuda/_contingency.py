@@ -4,24 +4,32 @@ import cupy
 import numpy as np
 
 from kstable.backend import Array, HostArray, on_device_of
+from kstable_cuda._card import pool
+from kstable_cuda._kernels import counting
 from kstable_cuda._launcher import Launcher
-from kstable_cuda._program import COUNTING
 
 _SPAN = 2**14  # rows in a block
 
 
 def contingency(labels: Array, k: int, pairs: HostArray) -> HostArray:
-    with on_device_of(labels):
-        n, out = labels.shape[1], cupy.zeros((len(pairs), k, k), np.uint64)
-        Launcher(COUNTING)(
-            f"count_pairs<{'unsigned char' if labels.dtype == np.uint8 else 'int'}>",
-            len(pairs) * -(-n // _SPAN),
-            labels=cupy.ascontiguousarray(cupy.asarray(labels)),
-            n=n,
-            span=_SPAN,
-            k=k,
-            pairs=cupy.asarray(np.ascontiguousarray(pairs, np.int32)),
-            P=len(pairs),
-            out=out,
-        )
-        return np.asarray(out.get(), np.int64)
+    with on_device_of(labels), cupy.cuda.using_allocator(pool().malloc):
+        try:
+            return _counted(labels, k, pairs)
+        finally:
+            pool().free_all_blocks()
+
+
+def _counted(labels: Array, k: int, pairs: HostArray) -> HostArray:
+    n, out = labels.shape[1], cupy.zeros((len(pairs), k, k), np.uint64)
+    Launcher(counting(labels.dtype))(
+        "count_pairs",
+        len(pairs) * -(-n // _SPAN),
+        labels=cupy.ascontiguousarray(cupy.asarray(labels)),
+        n=n,
+        span=_SPAN,
+        k=k,
+        pairs=cupy.asarray(np.ascontiguousarray(pairs, np.int32)),
+        P=len(pairs),
+        out=out,
+    )
+    return np.asarray(out.get(), np.int64)

@@ -1,49 +1,45 @@
-"""The steps of k-means on a CUDA device."""
+"""The steps of k-means on dense rows."""
 
-import cupy
-import numpy as np
+from collections.abc import Sequence
 
-from kstable.backend import Array, Hartigan, HostArray, Runs, Seeding
-from kstable_cuda import _rows
+from kstable.backend import Array, Ending, Hartigan, HostArray, Runs, Seeding, WholeRuns
+from kstable_cuda import _bytes, _whole
 from kstable_cuda._hartigan import CudaHartigan
 from kstable_cuda._labeller import Labeller
-from kstable_cuda._program import THREADS
 from kstable_cuda._runs import CudaRuns
+from kstable_cuda._seeding import CudaSeeding
 from kstable_cuda._table import CudaTable
 
 
 class CudaData(CudaTable):
+    _suits_bytes: bool | None = None
+
     def run_bytes(self, k: int) -> int:
-        return 56 * self.n + (72 + (self.span.bits + 128) // 4) * k * (self.d + 1)
+        return 60 * self.n + (82 + (self.span.bits + 128) // 4) * k * (self.d + 1)
+
+    def _labeller(self, n_runs: int, k: int) -> Labeller:
+        if (codes := _bytes.codes_for(self, k)) and self._suits_bytes is None:
+            self._suits_bytes = _bytes.decide_enough(self, codes, k)
+        return Labeller(self, n_runs, k, codes if self._suits_bytes else None)
 
     def start(self, n_runs: int, k: int, weights: Array | None) -> Runs:
-        return CudaRuns(self, n_runs, k, weights)
+        return CudaRuns(self, self._labeller(n_runs, k), weights)
 
     def seeding(self, first: HostArray, weights: Array | None) -> Seeding:
-        return CudaSeeding(self, first, weights)
+        return (CudaSeeding if self.rows.step == self.n else Seeding)(self, first, weights)
 
     def hartigan(self, runs: Runs, weights: Array | None) -> Hartigan:
         assert isinstance(runs, CudaRuns)
         return CudaHartigan(self, runs, weights)
 
+    def takes_whole_runs(self, k: int, n_runs: int) -> bool:
+        return _whole.suits(self, k, n_runs)
+
+    def whole_runs(self, requests: Sequence[WholeRuns]) -> list[Ending]:
+        return [_whole.run(self, request) for request in requests]
+
     def nearest(self, centers: Array) -> Array:
-        labeller = Labeller(self, *centers.shape[:2])
-        active = cupy.arange(len(centers), dtype=np.int32)
-        labeller.adopt(centers, active)
-        for chunk in self.chunks():
-            labeller.relabel(chunk, active)
-        return labeller.labels
-
-
-class CudaSeeding(Seeding):
-    _data: CudaData
-
-    def lowered(self, costs: Array, rows: HostArray) -> Array:
-        data, out = self._data, cupy.empty(costs.shape)
-        seeds = data.rows.take(np.ascontiguousarray(rows)).astype(data.held, copy=False)
-        given = {"seeds": seeds, "closest": costs, **_rows.weighted(self._weights, data.n)}
-        for chunk in data.chunks():
-            blocks = rows.size * -(-chunk["count"] * data.lanes // THREADS)
-            shape = {"scale": data.frame.scale, "lanes": data.lanes, "B": rows.size}
-            data.launch("closer<T>", blocks, **chunk, **shape, **given, out=out)
-        return out
+        labeller = self._labeller(*centers.shape[:2])
+        labeller.adopt(centers, turn := labeller.every_run())
+        labeller.relabel(turn, "sift", "settle")
+        return turn["labels"]

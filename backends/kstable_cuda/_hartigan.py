@@ -1,45 +1,46 @@
-"""Hartigan's moves on a CUDA device."""
+"""Hartigan's moves on dense rows."""
+
+from typing import Any
 
 import cupy
 import numpy as np
 
-from kstable.backend import Array, Hartigan, HostArray, Totals, tie_tolerance
+from kstable.backend import Array, Hartigan, HostArray, Totals
 from kstable_cuda._program import THREADS, WARP
 from kstable_cuda._runs import CudaRuns
 from kstable_cuda._table import CudaTable
+
+
+def retrying(n_runs: int, k: int, rows: int) -> dict[str, Any]:
+    """The space that moves.cu needs for a chunk of so many rows."""
+    words = -(-rows // WARP)
+    marks = cupy.empty((n_runs, words), np.int32)
+    return {"words": words, "marks": marks, "costs": cupy.empty((n_runs, k))}
+
+
+def working(totals: Totals) -> dict[str, Any]:
+    """Copies that moves.cu may change, and the means."""
+    sums, sizes = totals.sums.copy(), totals.weights.copy()
+    return {
+        "sums": sums,
+        "sizes": sizes,
+        "fresh": sums / cupy.where(sizes > 0, sizes, 1.0)[..., None],
+    }
 
 
 class CudaHartigan(Hartigan):
     def __init__(self, data: CudaTable, runs: CudaRuns, weights: Array | None) -> None:
         super().__init__(data, runs, weights)
         self._cuda, self._batch = data, runs
-        self._heaviest = 1.0 if weights is None else float(cupy.max(weights))
 
     def round(self, totals: Totals, active: HostArray) -> Totals:
-        data, batch, labeller = self._cuda, self._batch, self._batch.labeller
-        runs, moved = batch.on_device(active), cupy.zeros(active.size, np.int32)
-        sizes = cupy.ascontiguousarray(totals.weights)
-        means = totals.sums / cupy.where(sizes > 0, sizes, 1.0)[..., None]
-        labeller.adopt(means, runs)
-        shared = {"active": runs, "A": active.size, "k": sizes.shape[1], **batch.weights}
-        shared |= {"tolerance": tie_tolerance(data.d), "labels": labeller.labels}
-        shared |= {"gaps": labeller.gaps}
-        at_first = {"sizes": sizes, "slack": self._slack(sizes), **labeller.adopted()}
-        at_first |= {"steps": labeller.steps, "longest": cupy.max(labeller.steps, axis=1)}
-        working = {"sums": totals.sums.copy(), "sizes": sizes.copy(), "means": means}
-        for chunk in data.chunks():
-            words = -(-chunk["count"] // WARP)
-            marked = {"words": words, "marks": cupy.empty((active.size, words), np.int32), **chunk}
-            blocks = active.size * -(-chunk["count"] // THREADS)
-            data.launch("find_gainers<T>", blocks, **marked, **shared, **at_first)
-            costs = cupy.empty(sizes.shape)
-            data.launch("retry<T>", active.size, **marked, **shared, **working, costs=costs)
-            batch.tally(chunk, runs, moved)
-        return batch.totals(runs, moved)
-
-    def _slack(self, sizes: Array) -> Array:
-        """(A, k): a row can gain only if its gap is below (leave / join - 1) times its distance."""
-        lightest = cupy.min(sizes, axis=1, keepdims=True)
-        leave = sizes / cupy.maximum(sizes - self._heaviest, 0.0)  # NaN and infinity skip no row
-        ratio = cupy.sqrt(leave * (lightest + self._heaviest) / lightest) * (1 + 2.0**-19)
-        return ((ratio - 1) * self._cuda.diameter).astype(np.float32)
+        data, batch, turn = self._cuda, self._batch, self._batch.turn(active) | working(totals)
+        turn |= retrying(active.size, turn["k"], data.rows.step)
+        turn |= {"heaviest": batch.heaviest, "diameter": data.diameter}
+        turn["first_sizes"] = cupy.ascontiguousarray(totals.weights)
+        batch.labeller.adopt(turn["fresh"], turn)
+        for given in (turn | chunk for chunk in data.chunks()):
+            data.over_rows("find_gainers", THREADS, given)
+            data.launch("retry", active.size, given)
+            data.over_rows("tally", turn["span"], given)
+        return batch.totals(turn)

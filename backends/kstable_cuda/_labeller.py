@@ -1,77 +1,59 @@
 """Keeping a batch's labels up with its centres."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import cupy
 import numpy as np
 
-from kstable.backend import Array, tie_tolerance
-from kstable_cuda._program import THREADS, TILES, WARP
+from kstable.backend import Array
+from kstable_cuda._kernels import TILES
+from kstable_cuda._program import THREADS, WARPS
 from kstable_cuda._table import CudaTable
 
 
-def gamma(d: int) -> float:
-    """The constant of the inequality in screen.cu."""
-    # x·c and |x|² are each added up term by term, which costs d u (|x|² + |c|²). Rounding x and c
-    # costs 4u more, flushed values 2u, and the last few operations less than 14u.
-    first_order = (2 * d + 20) * 2.0**-24
-    return first_order / (1 - first_order) if first_order < 0.5 else 4.0  # 4 decides nothing
-
-
 class Labeller:
-    def __init__(self, data: CudaTable, n_runs: int, k: int) -> None:
-        self._data = data
-        self._k = k
-        self._tile = next(t for t in TILES if data.d <= t.most_columns and k <= t.most_centers)
-        self.labels = cupy.full((n_runs, data.n), -1, np.int32)
-        self.gaps = cupy.zeros((n_runs, data.n), np.float32)
-        self._exact = cupy.zeros((n_runs, k, data.d))
-        self.steps = cupy.zeros((n_runs, k), np.float32)
-        self._screened = {
-            "centers": cupy.empty((n_runs, k, data.d), np.float32),
+    """``codes`` are the rows', if they are to be screened by their bytes."""
+
+    def __init__(self, data: CudaTable, n_runs: int, k: int, codes: dict[str, Any] | None) -> None:
+        self._data, n, d, quads = data, data.n, data.d, codes["Q"] if codes else 0
+        self.tile = next(own for own in TILES if d <= own.most_columns and k <= own.most_centers)
+        self._screen = ("screen_bytes", THREADS) if codes else (self.tile.kernel, self.tile.rows)
+        self.state: dict[str, Any] = {
+            **data.frame,
+            **(codes or {"Q": 0}),
+            "k": k,
+            "labels": cupy.full((n_runs, n), -1, np.int32),
+            "gaps": cupy.zeros((n_runs, n), np.float32),
+            "room": data.rows.step,
+            "todo": cupy.empty((n_runs, data.rows.step), np.int32),
+            "n_todo": cupy.zeros(n_runs, np.int32),
+            "exact": cupy.zeros((n_runs, k, d)),
+            "steps": cupy.zeros((n_runs, k), np.float32),
+            "centers": cupy.empty((n_runs, k, d), np.float32),
             "norms": cupy.empty((n_runs, k), np.float32),
+            "center_quads": cupy.empty((n_runs, k, quads), np.int32),
+            "center_facts": cupy.empty((n_runs, k, 4), np.float32),
         }
 
-    def adopt(self, centers: Array, active: Array) -> None:
-        data = self._data
-        data.launch(
-            "adopt",
-            -(-active.size * self._k * WARP // THREADS),
-            fresh=cupy.ascontiguousarray(centers),
-            active=active,
-            A=active.size,
-            k=self._k,
-            d=data.d,
-            origin=data.frame.origin,
-            scale=data.frame.scale,
-            exact=self._exact,
-            steps=self.steps,
-            **self._screened,
-        )
+    def every_run(self) -> dict[str, Any]:
+        count = len(self.state["labels"])
+        return self.state | {"active": cupy.arange(count, dtype=np.int32), "A": count}
 
-    def adopted(self) -> dict[str, Any]:
-        """The arguments that give a kernel the centres, both exact and screened."""
-        frame = self._data.frame
-        return {
-            "scale": frame.scale,
-            "offset": frame.offset,
-            "exact": self._exact,
-            **self._screened,
-        }
+    def adopt(self, centers: Array, turn: dict[str, Any]) -> None:
+        blocks = turn["A"] * -(-turn["k"] // WARPS)
+        self._data.launch("adopt", blocks, turn, fresh=cupy.ascontiguousarray(centers))
 
-    def relabel(self, chunk: dict[str, Any], active: Array) -> None:
-        """Label one chunk by the adopted centres. Each chunk takes one call after each `adopt`."""
-        data, launch, count = self._data, self._data.launch, chunk["count"]
-        runs = {"active": active, "A": active.size, "k": self._k, "labels": self.labels}
-        span = {"first": chunk["first"], "count": count, "n": data.n}
-        frame = {"scale": data.frame.scale, "offset": data.frame.offset, **self._screened}
-        doubt = {
-            "gaps": self.gaps,
-            "todo": cupy.empty((active.size, count), np.int32),
-            "n_todo": cupy.zeros(active.size, np.int32),
-        }
-        blocks, tiles = (active.size * -(-count // rows) for rows in (THREADS, self._tile.rows))
-        launch("sift", blocks, **span, **runs, **doubt, steps=self.steps)
-        launch(self._tile.kernel, tiles, **chunk, **runs, **frame, **doubt, gamma=gamma(data.d))
-        tie = 1 + tie_tolerance(data.d)
-        launch("settle<T>", blocks, **chunk, **runs, **self.adopted(), tie=tie)
+    def relabel(
+        self,
+        turn: dict[str, Any],
+        first: str,
+        last: str | None,
+        chunks: Iterable[dict[str, Any]] = (),
+    ) -> None:
+        """Label the rows by the adopted centres: the kernel ``first``, a screen, and ``last``."""
+        for given in (turn | chunk for chunk in chunks or self._data.chunks()):
+            self._data.over_rows(first, THREADS, given)
+            self._data.over_rows(*self._screen, given)
+            if last:
+                self._data.over_rows(last, turn["span"], given)

@@ -5,6 +5,7 @@ launches on the current device and stream wherever the arrays live. So all of th
 """
 
 import operator
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
@@ -16,8 +17,9 @@ MOST_BLOCKS = 2**31 - 1
 
 
 @cache
-def _module(source: str, expressions: tuple[str, ...], device: int) -> Any:
-    return cupy.RawModule(code=source, options=OPTIONS, name_expressions=expressions)
+def _module(program: Program, device: int) -> Any:
+    names = program.expressions()
+    return cupy.RawModule(code=program.source(), options=OPTIONS, name_expressions=names)
 
 
 class Launcher:
@@ -27,15 +29,16 @@ class Launcher:
         self._kernels = program.kernels
         self._device = cupy.cuda.runtime.getDevice()
         self._stream = cupy.cuda.get_current_stream().ptr
-        self._function = cache(
-            _module(program.source(), program.expressions(), self._device).get_function
-        )
+        self._function = cache(_module(program, self._device).get_function)
 
-    def __call__(self, name: str, blocks: int, /, **given: Any) -> None:
-        expression, parameters = self._kernels[name]
+    def __call__(
+        self, name: str, blocks: int, offered: Mapping[str, Any] = {}, /, **own: Any
+    ) -> None:
+        """The kernel takes what it needs from ``offered``, and must take all of ``own``."""
+        parameters, given = self._kernels[name], {**offered, **own}
         names = {parameter.name for parameter in parameters}
-        if given.keys() != names:
-            raise TypeError(f"{name}: missing or unknown: {sorted(given.keys() ^ names)}")
+        if wrong := (names - given.keys()) | (own.keys() - names):
+            raise TypeError(f"{name}: missing or unknown: {sorted(wrong)}")
         if not 1 <= blocks <= MOST_BLOCKS:
             raise ValueError(f"{name}: a grid has 1 to {MOST_BLOCKS} blocks, not {blocks}")
         if cupy.cuda.runtime.getDevice() != self._device:
@@ -49,7 +52,7 @@ class Launcher:
             else self._array(name, p, given[p.name], sizes)
             for p in parameters
         )
-        self._function(expression)((blocks,), (THREADS,), arguments)
+        self._function(f"entry::{name}")((blocks,), (THREADS,), arguments)
 
     def _array(self, kernel: str, parameter: Parameter, value: Any, sizes: dict[str, Any]) -> Any:
         dtype, shape = C_TYPES[parameter.c_type], parameter.shape or ()

@@ -1,37 +1,26 @@
 """k-modes on a CUDA device. The table is packed on the host, and uploaded once."""
 
-from contextlib import ExitStack
 from typing import Any
 
-import array_api_compat.cupy
 import cupy
 import numpy as np
 
 from kstable.backend import Array, HostArray, Metric, PackedData, Runs, Totals
 from kstable_cuda import _rows
+from kstable_cuda._card import OnCard
+from kstable_cuda._kernels import MODES
 from kstable_cuda._launcher import Launcher
-from kstable_cuda._program import MODES, THREADS, WARP
+from kstable_cuda._program import THREADS, WARP
 
 
-class CudaModes(PackedData):
-    """Its device is current from `__init__` to `close`, and work goes on that one's stream."""
-
-    xp = array_api_compat.cupy
-    batch_bytes = 2 * 2**30
-
+class CudaModes(OnCard, PackedData):
     def __init__(self, X: Array, metric: Metric) -> None:
-        with ExitStack() as stack:
-            self.device = _rows.enter_device(X, stack)
+        with self.loading(X):
             super().__init__(X, metric)
             self.launch = Launcher(MODES)
             self.layout = {"planes": self.planes, "words": self.words}
             self.layout["additive"] = int(self.metric.planes_add_up)
             self.table = {"rows": cupy.asarray(self.rows), "n": self.n, **self.layout}
-            self.batch_bytes = min(self.batch_bytes, _rows.free_bytes() // 2)
-            self._exit = stack.pop_all()
-
-    def close(self) -> None:
-        self._exit.close()
 
     def run_bytes(self, k: int) -> int:
         return super().run_bytes(k) + 8 * k * self.d * self.metric.levels

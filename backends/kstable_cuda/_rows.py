@@ -1,22 +1,26 @@
 """Where a table's rows are kept: on the device, or on the host and streamed through it."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from typing import Any, Protocol
 
 import cupy
 import cupyx
 import numpy as np
 
-from kstable.backend import Array, HostArray, place
-from kstable_cuda._program import C_TYPES, HELD_BY
+from kstable.backend import Array, HostArray, with_standard_dtype
+from kstable_cuda._card import free_bytes
+from kstable_cuda._program import C_TYPES, HELD_BY, THREADS
 
 CHUNK_BYTES = 128 * 2**20
+_ROWS_FOR_ALL_BLOCKS = 2**16
 RESIDENT_SHARE = 0.7  # of the free memory; the rest is for the runs
 
 
 class Rows(Protocol):
     dtype: np.dtype[Any]
+    step: int
+    """Rows in a chunk. It is all of them only if they stay on the card."""
 
     def chunks(self) -> Iterator[tuple[int, Array]]:
         """Each chunk's first row and its values, which last until the next chunk is asked for."""
@@ -34,21 +38,19 @@ def kernel_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
     return np.dtype(next(fitting, np.float64))
 
 
-def free_bytes() -> int:
-    pool = cupy.get_default_memory_pool()
-    free = cupy.cuda.Device().mem_info[0] + pool.free_bytes()
-    return int(min(free, pool.get_limit() - pool.used_bytes()) if pool.get_limit() else free)
+def check_size(shape: tuple[int, int]) -> None:
+    if max(shape) > 2**31 - 2**11:
+        raise ValueError(f"the cuda backend takes under 2**31 rows and columns, not {shape}")
 
 
-def enter_device(X: Array, stack: ExitStack) -> Any:
-    """Make the device of ``X``, or else the current one, current until ``stack`` is closed."""
-    on_device = place(X) == "cuda"
-    device = cupy.cuda.Device(int(X.__dlpack_device__()[1]) if on_device else None)
-    stack.enter_context(device)
-    stack.callback(cupy.cuda.get_current_stream().synchronize)
-    if on_device:
-        device.synchronize()  # an array does not say which stream may still be writing it
-    return device
+def as_cupy(X: Array) -> Array:
+    """Any library's array on a card, in place unless it has 16-bit floats."""
+    return X if isinstance(X, cupy.ndarray) else cupy.from_dlpack(with_standard_dtype(X))
+
+
+def span_for(n: int) -> int:
+    """Rows that a block tallies: more share each atomic, as long as there are blocks enough."""
+    return THREADS * min(max(n // _ROWS_FOR_ALL_BLOCKS, 1), 4)
 
 
 def weighted(weights: Array | None, n: int) -> dict[str, Any]:
@@ -68,12 +70,16 @@ def from_host(X: HostArray) -> Rows:
                     np.ascontiguousarray(X[first : first + step], dtype)
                 )
             return Resident(values)
-    return Streamed(X, dtype, min(step, len(X)))
+    return (
+        Streamed(X, dtype, min(step, len(X) - 1))
+        if len(X) > 1
+        else Resident(cupy.asarray(X.astype(dtype)))
+    )
 
 
 class Resident:
     def __init__(self, X: Array) -> None:
-        self.dtype = kernel_dtype(X.dtype)
+        self.dtype, self.step = kernel_dtype(X.dtype), len(X)
         self._values = X.astype(self.dtype, order="C", copy=False)
 
     def chunks(self) -> Iterator[tuple[int, Array]]:
@@ -89,7 +95,7 @@ class Streamed:
     def __init__(self, X: HostArray, dtype: np.dtype[Any], step: int) -> None:
         self.dtype = dtype
         self._X = X
-        self._step = step
+        self.step = step
         self._copier = cupy.cuda.Stream(non_blocking=True)
         self._pinned = [cupyx.empty_pinned((step, X.shape[1]), dtype) for _ in range(2)]
         self._buffers = [cupy.empty((step, X.shape[1]), dtype) for _ in range(2)]
@@ -97,8 +103,8 @@ class Streamed:
     def chunks(self) -> Iterator[tuple[int, Array]]:
         stream = cupy.cuda.get_current_stream()
         released = [stream.record()] * 2
-        for turn, first in enumerate(range(0, len(self._X), self._step)):
-            slot, rows = turn % 2, self._X[first : first + self._step]
+        for turn, first in enumerate(range(0, len(self._X), self.step)):
+            slot, rows = turn % 2, self._X[first : first + self.step]
             pinned, buffer = self._pinned[slot][: len(rows)], self._buffers[slot][: len(rows)]
             released[slot].synchronize()
             pinned[...] = rows

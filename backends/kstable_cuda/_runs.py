@@ -1,84 +1,62 @@
-"""A batch of runs on a CUDA device."""
+"""A batch of runs on dense rows."""
 
+from collections.abc import Callable
 from typing import Any
 
 import cupy
 import numpy as np
 
-from kstable.backend import Array, HostArray, Runs, Totals
+from kstable.backend import Array, HostArray, Totals
 from kstable_cuda._labeller import Labeller
-from kstable_cuda._program import THREADS
-from kstable_cuda._rows import weighted
-from kstable_cuda._survey import Span, survey
+from kstable_cuda._ledger import LedgerRuns
+from kstable_cuda._program import WARPS
 from kstable_cuda._table import CudaTable
 
+_BETWEEN_WAITS = 4, 16  # iterations: at first, and at most
 
-class CudaRuns(Runs):
-    def __init__(self, data: CudaTable, n_runs: int, k: int, weights: Array | None) -> None:
-        self._data = data
-        self._k = k
-        self.labeller = Labeller(data, n_runs, k)
-        self._booked = cupy.full((n_runs, data.n), -1, np.int32)
-        self.weights = weighted(weights, data.n)
-        span = Span(1, 0)
-        if weights is not None:
-            span = survey(data.launch, "survey<double>", [self.weights["weights"]])
-        # A product has no bit below the product of the finest bits, and rounding adds none.
-        limbs = -(-(data.span.bits + span.bits) // 32)
-        self._ledger = {
-            "L": limbs,
-            "unit": data.span.finest + span.finest,
-            "ledger": cupy.zeros((n_runs, k, data.d + 1, limbs), np.uint64),
-        }
-        self._uploaded: tuple[bytes | None, Array] = None, None
 
-    def on_device(self, active: HostArray) -> Array:
-        if self._uploaded[0] != active.tobytes():
-            self._uploaded = active.tobytes(), cupy.asarray(active.astype(np.int32))
-        return self._uploaded[1]
+class CudaRuns(LedgerRuns):
+    def __init__(self, data: CudaTable, labeller: Labeller, weights: Array | None) -> None:
+        super().__init__(data, labeller.state, data.d, weights)
+        self.labeller = labeller
+
+    def tally(self, turn: dict[str, Any]) -> None:
+        for chunk in self._data.chunks():
+            self._data.over_rows("tally", turn["span"], turn | chunk)
 
     def assign(self, centers: Array, active: HostArray) -> Totals:
-        runs, moved = self.on_device(active), cupy.zeros(active.size, np.int32)
-        self.labeller.adopt(centers, runs)
-        for chunk in self._data.chunks():
-            self.labeller.relabel(chunk, runs)
-            self.tally(chunk, runs, moved)
-        return self.totals(runs, moved)
+        turn = self.turn(active)
+        self.labeller.adopt(centers, turn)
+        self.labeller.relabel(turn, "sift", "book")
+        return self.totals(turn)
 
-    def move(self, active: HostArray, rows: HostArray, clusters: HostArray) -> Totals:
-        runs, moved = self.on_device(active), cupy.zeros(active.size, np.int32)
-        wanted = clusters >= 0
-        if wanted.any():
-            places = cupy.asarray((active[:, None].astype(np.int64) * self._data.n + rows)[wanted])
-            self.labeller.labels.put(places, cupy.asarray(clusters[wanted].astype(np.int32)))
-            self.labeller.gaps.put(places, cupy.zeros(places.size, np.float32))
-            for chunk in self._data.chunks():
-                self.tally(chunk, runs, moved)
-        return self.totals(runs, moved)
-
-    def labels(self, active: HostArray) -> Array:
-        return cupy.take(self.labeller.labels, self.on_device(active), axis=0)
-
-    def tally(self, chunk: dict[str, Any], active: Array, moved: Array) -> None:
-        self._data.launch(
-            "tally<T>",
-            active.size * -(-chunk["count"] // THREADS),
-            lanes=min(THREADS, 1 << self._data.d.bit_length()),
-            active=active,
-            A=active.size,
-            k=self._k,
-            labels=self.labeller.labels,
-            booked=self._booked,
-            moved=moved,
-            **chunk,
-            **self.weights,
-            **self._ledger,
-        )
-
-    def totals(self, active: Array, moved: Array) -> Totals:
-        n_runs, k, d = active.size, self._k, self._data.d
-        out = {"sums": cupy.empty((n_runs, k, d)), "sizes": cupy.empty((n_runs, k))}
-        blocks = -(-n_runs * k * (d + 1) // THREADS)
-        shape = {"A": n_runs, "k": k, "d": d}
-        self._data.launch("read_totals", blocks, active=active, **shape, **self._ledger, **out)
-        return Totals(out["sums"], out["sizes"], moved)
+    def iterate(
+        self,
+        centers: Array,
+        active: HostArray,
+        limits: HostArray,
+        tol: float,
+        tick: Callable[[int], None],
+    ) -> tuple[Array, Totals, HostArray]:
+        data, (count, k, d) = self._data, centers.shape
+        if not data.metric.sum_of_squares:  # its centres are not the means
+            return super().iterate(centers, active, limits, tol, tick)
+        turn = self.turn(active)
+        self.labeller.adopt(centers, turn)
+        sums, sizes = cupy.empty((count, k, d)), cupy.empty((count, k))
+        # The card marks a run that has stopped in ``active``, and later launches pass over it.
+        news = cupy.asarray(np.array([active, np.zeros(count)], np.int32))
+        turn |= {"active": news[0], "counts": news[1], "sums": sums, "sizes": sizes, "tol": tol}
+        turn |= {"fresh": cupy.empty((count, k, d)), "shifts": cupy.empty((count, k))}
+        turn["limits"] = cupy.asarray(np.minimum(limits, 2**31 - 1).astype(np.int32))
+        turn["tickets"], made, longest = cupy.zeros(count, np.int32), 0, int(limits.max())
+        while True:
+            for _ in range(min(int(np.clip(made // 2, *_BETWEEN_WAITS)), longest - made)):
+                self.labeller.relabel(turn, "sift_next" if made else "sift", "book")
+                data.launch("advance", count * -(-k // WARPS), turn)
+                made += 1
+            going, counts = news.get()
+            if (going < 0).all():
+                last = cupy.take(turn["exact"], cupy.asarray(active), axis=0)
+                return last, Totals(sums, sizes, turn["moved"]), counts
+            tick(made)

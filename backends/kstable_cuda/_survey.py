@@ -24,10 +24,10 @@ class Span(NamedTuple):
         return max(math.frexp(self.largest)[1], 1) - self.finest
 
 
-def survey(launch: Launcher, kernel: str, arrays: Iterable[Array]) -> Span:
+def survey(launch: Launcher, kernel: str, arrays: Iterable[Array], gaps: bool = False) -> Span:
     found = cupy.zeros(2, np.uint64)
     for array in arrays:
-        blocks = min(512, -(-array.size // (16 * THREADS)))
-        launch(kernel, blocks, x=array.reshape(-1), size=array.size, found=found)
+        blocks = min(512, array.size // (16 * THREADS) + 1)
+        launch(kernel, blocks, x=array.reshape(-1), size=array.size, gaps=int(gaps), found=found)
     bits = found.get()
     return Span(float(bits.view(np.float64)[0]), min(0, 2048 - int(bits[1])))

@@ -1,86 +1,85 @@
-"""A table loaded for a CUDA device."""
+"""A dense table loaded for a CUDA device."""
 
 import math
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import suppress
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
-import array_api_compat.cupy
 import cupy
 import numpy as np
 
-from kstable.backend import (
-    Array,
-    Data,
-    HostArray,
-    Metric,
-    place,
-    to_host,
-    with_standard_dtype,
-)
-from kstable_cuda import _program, _rows
+from kstable.backend import Array, HostArray, Metric, place, tie_tolerance, to_host
+from kstable_cuda import _kernels, _rows
+from kstable_cuda._card import OnCard, free_bytes
 from kstable_cuda._launcher import Launcher
-from kstable_cuda._program import THREADS, WARP
+from kstable_cuda._program import THREADS, WARP, WARPS
 from kstable_cuda._survey import survey
 
 
-class Frame(NamedTuple):
-    """The screen's units: a screened value is ``value * scale + offset``."""
+def gamma(d: int) -> float:
+    """The constant of the inequalities in screen.cu and bytes.cu."""
+    # x·c and |x|² are each added up term by term, which costs d u (|x|² + |c|²). Rounding x and c
+    # costs 4u more, flushed values 2u, and the last few operations less than 26u.
+    first_order = (2 * d + 32) * 2.0**-24
+    return first_order / (1 - first_order) if first_order < 0.5 else 4.0  # 4 decides nothing
 
-    origin: Array
-    scale: float
-    offset: Array
 
-
-class CudaTable(Data):
-    """Its device is current from `__init__` to `close`, and work goes on that one's stream."""
-
-    xp = array_api_compat.cupy
+class CudaTable(OnCard):
     dtype = np.float64
-    batch_bytes = 2 * 2**30
 
     def __init__(self, X: Array, metric: Metric) -> None:
         self.metric, (self.n, self.d) = metric, X.shape
-        if max(X.shape) > 2**31 - 2**10:
-            raise ValueError(f"the cuda backend takes under 2**31 rows and columns, not {X.shape}")
-        with ExitStack() as stack:
-            self.rows = self._enter(X, stack)
-            self.launch = Launcher(_program.euclidean(self.rows.dtype))
-            self.span = survey(self.launch, "survey<T>", (x for _, x in self.rows.chunks()))
+        _rows.check_size(X.shape)
+        with self.loading(X):
+            on_device = place(X) == "cuda"
+            self.rows = (
+                _rows.Resident(_rows.as_cupy(X)) if on_device else _rows.from_host(to_host(X))
+            )
+            self.launch = Launcher(_kernels.euclidean(self.rows.dtype))
+            self.span = survey(self.launch, "survey", (x for _, x in self.rows.chunks()))
             self.largest = self.span.largest
-            self.batch_bytes = min(self.batch_bytes, _rows.free_bytes() // 2)
-            self._exit = stack.pop_all()
-
-    def _enter(self, X: Array, stack: ExitStack) -> _rows.Rows:
-        self.device = _rows.enter_device(X, stack)
-        if place(X) != "cuda":
-            return _rows.from_host(to_host(X))
-        is_own = isinstance(X, cupy.ndarray)
-        return _rows.Resident(X if is_own else cupy.from_dlpack(with_standard_dtype(X)))
-
-    def close(self) -> None:
-        self._exit.close()
 
     @cached_property
-    def held(self) -> Any:
-        """The narrowest float that holds every value."""
-        return np.float32 if np.can_cast(self.rows.dtype, np.float32) else np.float64
+    def frame(self) -> dict[str, Any]:
+        """The kernels' constants. A screened value is ``value * scale + offset``.
 
-    @cached_property
-    def frame(self) -> Frame:
-        """Any origin is right; one amid the rows makes the screen sharpest."""
+        Any origin is right; one amid the rows makes the screen sharpest.
+        """
+        held = np.float32 if np.can_cast(self.rows.dtype, np.float32) else np.float64
         sample = self.rows.take(np.arange(0, self.n, -(-self.n // 63))).get()
         origin = np.sort(sample, axis=0)[len(sample) // 2].astype(np.float64)
         exponent = 30 - math.frexp(self.largest * math.sqrt(self.d))[1]
-        scale = 2.0 ** min(exponent, 60 if self.held is np.float32 else 400)
-        return Frame(cupy.asarray(origin), scale, cupy.asarray((-origin * scale).astype(self.held)))
+        scale = 2.0 ** min(exponent, 60 if held is np.float32 else 400)
+        return {
+            "origin": cupy.asarray(origin),
+            "scale": scale,
+            "offset": cupy.asarray((-origin * scale).astype(held)),
+            "gamma": gamma(self.d),
+            "tolerance": tie_tolerance(self.d),
+            "d": self.d,
+            "lanes": self.lanes,
+            "span": _rows.span_for(self.n),
+        }
+
+    @cached_property
+    def codes(self) -> dict[str, Any] | None:
+        """The rows' bytes, unless they would take over half of the free memory."""
+        quads = -(-self.d // 64) * 16
+        if 4 * self.n * (quads + 4) <= free_bytes() // 2:
+            with suppress(cupy.cuda.memory.OutOfMemoryError):
+                codes = {"Q": quads, "row_quads": cupy.empty((self.n, quads), np.int32)}
+                codes["row_facts"] = cupy.empty((self.n, 4), np.float32)
+                self.launch("encode", -(-self.n // WARPS), self.frame | next(self.chunks()) | codes)
+                return codes
+        return None
 
     @cached_property
     def diameter(self) -> float:
         """In the screen's units, more than the distance from any row to any mean of rows."""
-        squares = self.distances(self.frame.origin[None, None], cupy.zeros((1, self.n), np.int32))
-        return 2.001 * self.frame.scale * math.sqrt(float(cupy.max(squares))) + 2.0**-10
+        origin, scale = self.frame["origin"][None, None], float(self.frame["scale"])
+        squares = self.distances(origin, cupy.zeros((1, self.n), np.int32))
+        return 2.001 * scale * math.sqrt(float(cupy.max(squares))) + 2.0**-10
 
     @property
     def lanes(self) -> int:
@@ -92,15 +91,17 @@ class CudaTable(Data):
         for first, x in self.rows.chunks():
             yield {"x": x, "first": first, "count": len(x), "n": self.n, "d": self.d}
 
+    def over_rows(self, kernel: str, rows: int, given: dict[str, Any]) -> None:
+        """Launch a block for each run and each so many rows of the chunk."""
+        self.launch(kernel, given["A"] * -(-given["count"] // rows), given)
+
     def distances(self, centers: Array, labels: Array) -> Array:
         n_runs, k, _ = centers.shape
-        out = cupy.empty((n_runs, self.n))
         given = {"exact": cupy.ascontiguousarray(centers), "labels": cupy.ascontiguousarray(labels)}
+        given |= {"lanes": self.lanes, "A": n_runs, "k": k, "out": cupy.empty((n_runs, self.n))}
         for chunk in self.chunks():
-            blocks = n_runs * -(-chunk["count"] * self.lanes // THREADS)
-            shape = {"lanes": self.lanes, "B": n_runs, "k": k}
-            self.launch("own_distances<T>", blocks, **chunk, **shape, **given, out=out)
-        return out
+            self.over_rows("own_distances", THREADS // self.lanes, given | chunk)
+        return given["out"]
 
     def take(self, rows: HostArray) -> Array:
         taken = self.rows.take(rows)

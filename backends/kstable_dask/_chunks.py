@@ -1,5 +1,6 @@
 """A Dask array's chunks as shards. Each step is a small graph of its own, so none grows."""
 
+import platform
 import secrets
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -12,7 +13,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, futures_of
 from distributed.system import MEMORY_LIMIT
 
-from kstable.backend import Array, HostArray, Metric, resolve, to_host
+from kstable.backend import Array, HostArray, Metric, place, resolve, to_host
 from kstable_dask._partition import FAN_IN, Call, Chunks
 from kstable_dask._shard import Shard
 from kstable_dask._storage import DaskStorage
@@ -44,6 +45,9 @@ class DaskChunks(Chunks):
         else:
             memory, cores = MEMORY_LIMIT, n_threads or CPU_COUNT
             self._threads, self._options["num_workers"] = max(1, cores // X.numblocks[0]), cores
+        if place(X._meta) == "cuda":  # workers may share a card
+            cards = self._client.run(_card).values() if self._client else [_card()]
+            memory = sum(dict(cards).values())
         self.batch_bytes = int(min(_FOR_STATE * memory / 2, 2**29))
 
         row_bytes, blocks = self.d * X.dtype.itemsize, [*X.to_delayed().ravel()]
@@ -159,6 +163,14 @@ def _memory(client: Client) -> int:
     workers = client.scheduler_info(n_workers=-1)["workers"].values()
     limits = [worker["memory_limit"] or MEMORY_LIMIT // len(workers) for worker in workers]
     return int(sum(limits) or MEMORY_LIMIT)
+
+
+def _card() -> tuple[tuple[str, str], int]:
+    """Which card this process uses, and its memory."""
+    import cupy
+
+    device = cupy.cuda.Device()
+    return (platform.node(), device.pci_bus_id), device.mem_info[1]
 
 
 def _release(futures: list[Any]) -> None:

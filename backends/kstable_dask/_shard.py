@@ -6,7 +6,7 @@ call may be repeated, or made on a new copy of the shard after its worker has di
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -79,17 +79,29 @@ class Shard:
         return self
 
     def __exit__(self, *error: object) -> None:
-        if "data" in vars(self):
-            self.data.close()
+        self._state = None
+        if "_loaded" in vars(self):
+            vars(self).pop("_loaded").close()
+
+    __del__ = __exit__
 
     def call(self, call: Any, beside: Any) -> Any:
-        with self._lock, on_device_of(self.rows):
+        with self._lock, on_device_of(self.rows), ExitStack() as self._entries:
+            self._entered = False
             return call(self, beside)
 
     @cached_property
-    def data(self) -> Data:
+    def _loaded(self) -> Data:
         metric, n_threads, _ = self._settings
         return resolve("auto", self.rows).load(self.rows, metric=metric, n_threads=n_threads)
+
+    @property
+    def data(self) -> Data:
+        """Loaded on first use, and entered until the end of the `call`."""
+        if not self._entered:
+            self._entries.enter_context(self._loaded.entered())
+            self._entered = True
+        return self._loaded
 
     @contextmanager
     def resumed(self, past: BatchHistory, weights: HostArray | None) -> Iterator[State]:

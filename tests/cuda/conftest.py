@@ -1,38 +1,18 @@
 import sys
 
 import pytest
-from array_api_compat.common import _helpers
 
 from tests import support
 from tests.cuda import standin
-
-BOUND_TO_CUPY = ("array_api_compat.cupy", "kstable_cuda.")
-
-
-def _forget_cupy():
-    for name in [name for name in sys.modules if name.startswith(BOUND_TO_CUPY)]:
-        parent, _, child = name.rpartition(".")
-        vars(sys.modules.get(parent, sys)).pop(child, None)
-        del sys.modules[name]
-    for helper in vars(_helpers).values():
-        getattr(helper, "cache_clear", int)()
 
 
 @pytest.fixture(scope="module")
 def _standing_in(tmp_path_factory):
     support.program("g++")
-    real = support.module("cupy"), support.module("cupyx")
+    support.module("cupy")
     base = tmp_path_factory.getbasetemp()
-    shared_by_workers = base.parent if base.name.startswith("popen-") else base
-    standin.machine = standin.Machine(shared_by_workers)
-    with pytest.MonkeyPatch.context() as patch:
-        for name, module in standin.modules(*real).items():
-            patch.setitem(sys.modules, name, module)
-        _forget_cupy()
+    with standin.standing_in(base.parent if base.name.startswith("popen-") else base):
         yield
-    _forget_cupy()
-    for emulator in standin.machine.emulators.values():
-        emulator.close()
 
 
 @pytest.fixture
@@ -41,6 +21,19 @@ def machine(_standing_in):
     standin.machine.reset()
     yield standin.machine
     assert standin.machine.devices == [0]
+
+
+@pytest.fixture
+def in_steps(machine, monkeypatch):
+    """No table is small enough for whole runs."""
+    monkeypatch.setattr("kstable_cuda._whole.MOST_WORK", 0)
+
+
+@pytest.fixture
+def by_bytes(in_steps, monkeypatch):
+    """Any table of over 16 columns is screened by its bytes, however little they decide."""
+    for name, value in ("FEWEST_CENTERS", 0), ("FEWEST_PRODUCTS", 0), ("_MOST_LEFT", 1):
+        monkeypatch.setattr(f"kstable_cuda._bytes.{name}", value)
 
 
 @pytest.fixture

@@ -14,6 +14,13 @@ FLAGS = {
     "fibers": ["-O2", "-march=native", "-U_FORTIFY_SOURCE"],
     "address": ["-O0", "-DREAL_THREADS", "-fsanitize=address,undefined", "-fno-sanitize-recover"],
     "thread": ["-O0", "-DREAL_THREADS", "-fsanitize=thread"],
+    "counting": [
+        *("-O1", "-U_FORTIFY_SOURCE", "-DCOUNTING", "-fsanitize=kernel-address"),
+        *(
+            f"--param=asan-{own}=0"
+            for own in ("instrumentation-with-call-threshold", "stack", "globals")
+        ),
+    ],
 }
 
 
@@ -22,9 +29,10 @@ class KernelCrashError(RuntimeError):
 
 
 class Emulator:
-    def __init__(self, source, expressions, mode, folder, flush):
+    def __init__(self, source, expressions, mode, folder, flush, architecture):
         kernels = ", ".join(f"&{expression}" for expression in expressions)
-        whole = f'#include "emulation.h"\n#include "server.h"\n{source}\n'
+        whole = f"#define ARCHITECTURE {architecture}\n"
+        whole += f'#include "emulation.h"\n#include "server.h"\n{source}\n'
         whole += f"int main() {{ emulation::serve({kernels}); }}\n"
         binary = folder / hashlib.sha256((mode + whole).encode()).hexdigest()
         if not binary.exists():
@@ -47,6 +55,7 @@ class Emulator:
         )
 
     def launch(self, expression, blocks, threads, arguments):
+        """Returns the global atomics and the bytes read, which are 0 unless it is counting."""
         send, receive = self._child.stdin.write, self._child.stdout.read
         send(
             struct.pack("4l", self._expressions.index(expression), blocks, threads, len(arguments))
@@ -62,6 +71,7 @@ class Emulator:
                 raise KernelCrashError(f"{expression}: {self._errors.read().decode()}")
             if size := struct.unpack("l", header)[0]:
                 value[...] = np.frombuffer(receive(size), value.dtype).reshape(value.shape)
+        return struct.unpack("2l", receive(16))
 
     def close(self):
         self._child.communicate()

@@ -27,6 +27,7 @@ template <typename Parameter> struct Argument {
         if (number() != long(kind * 256 + sizeof(Item) * 2 + ARRAY)) fail("wrong argument type");
         size = number();
         receive(items = (Item*)std::malloc(size), size);
+        if (ARRAY) regions[n_regions++] = {(char*)items, size, (unsigned*)std::calloc(size / 32 + 1, 4)};
     }
 
     Parameter get() const {
@@ -51,7 +52,11 @@ template <typename... Parameters> static void launch(void (*kernel)(Parameters..
     static unsigned launches;  // blocks go in another order each time
     ++launches;
     for (unsigned b = 0; b < gridDim.x; ++b) blockIdx.x = (b + launches) % gridDim.x, run_block();
+    while (n_regions) std::free(regions[--n_regions].readers);
     std::apply([](auto&... each) { (each.give_back(), ...); }, given);
+    const long counts[] = {global_atomics, bytes_read};
+    std::fwrite(counts, sizeof counts, 1, stdout);
+    global_atomics = bytes_read = 0;
     std::fflush(stdout);
 }
 

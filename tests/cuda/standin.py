@@ -3,15 +3,22 @@
 It has only names that the installed CuPy has, and binds each call to CuPy's own signature. Host
 arrays do not mix with device arrays, nor devices with each other. Fresh memory holds garbage,
 memory is limited, and a copy on another stream does not happen until something waits for it.
+Freed memory stays in its pool. The current device, stream and allocator belong to a thread.
 """
 
 import inspect
 import operator
+import sys
+import threading
 import types
 import weakref
 from collections import Counter
+from contextlib import contextmanager
+from functools import partial
+from importlib import import_module
 
 import numpy as np
+from array_api_compat.common import _helpers
 
 from tests.cuda.emulator import Emulator
 
@@ -26,8 +33,20 @@ class Machine:
     def reset(self):
         self.mode, self.flush, self.edit = "fibers", False, lambda source: source
         self.capacity, self.used, self.n_devices = 2**32, Counter(), 2
-        self.devices, self.streams, self.all_streams = [0], [Stream.null], []
-        self.read_backs, self.uploads, self.launches = [], [], []
+        self.architecture, self.headers, self.all_streams = 800, "/include", []
+        self.read_backs, self.uploads, self.launches, self.operations = [], [], [], []
+        self.global_atomics = self.bytes_read = 0
+        self.thread = _Thread()
+        for pool in _POOLS:
+            pool._held, pool._free = Counter(), Counter()
+
+    devices = property(lambda self: self.thread.devices)
+    streams = property(lambda self: self.thread.streams)
+
+
+class _Thread(threading.local):
+    def __init__(self):
+        self.devices, self.streams, self.pool = [0], [Stream.null], DEFAULT_POOL
 
 
 machine = None
@@ -35,6 +54,57 @@ machine = None
 
 class OutOfMemoryError(MemoryError):
     pass
+
+
+_POOLS = weakref.WeakSet()
+
+
+class MemoryPool:
+    def __init__(self):
+        self._held, self._free = Counter(), Counter()
+        _POOLS.add(self)
+
+    def malloc(self, size):
+        device = Device()
+        more = size - min(size, self._free[device.id])
+        if more > device.mem_info[0]:
+            raise OutOfMemoryError(f"Out of memory allocating {size} bytes")
+        self._free[device.id] -= size - more
+        self._held[device.id] += more
+        machine.used[device.id] += more
+        return partial(self._free.update, {device.id: size})
+
+    def free_all_blocks(self):
+        size = self._free.pop(device := Device().id, 0)
+        self._held[device] -= size
+        machine.used[device] -= size
+
+    def free_bytes(self):
+        return self._free[Device().id]
+
+    def used_bytes(self):
+        return self._held[Device().id] - self.free_bytes()
+
+    def get_limit(self):
+        return 0
+
+
+DEFAULT_POOL = MemoryPool()
+
+
+@contextmanager
+def using_allocator(allocator):
+    before, machine.thread.pool = machine.thread.pool, allocator.__self__
+    try:
+        yield
+    finally:
+        machine.thread.pool = before
+
+
+def _leave(stack):
+    if len(stack) == 1:
+        raise IndexError("pop from empty list")  # this thread has entered nothing
+    stack.pop()
 
 
 class Device:
@@ -49,7 +119,9 @@ class Device:
         return self
 
     def __exit__(self, *error):
-        machine.devices.pop()
+        _leave(machine.devices)
+
+    pci_bus_id = property(lambda self: f"0000:0{self.id}:00.0")
 
     @property
     def mem_info(self):
@@ -71,7 +143,7 @@ class Stream:
         return self
 
     def __exit__(self, *error):
-        machine.streams.pop()
+        _leave(machine.streams)
 
     def synchronize(self):
         while self._pending:
@@ -113,6 +185,7 @@ def _through_numpy(function, real=None):
     def call(*args, **options):
         if signature:
             signature.bind(*args, **options)
+        machine.operations.append(function.__name__)
         with np.errstate(all="ignore"):
             return _device(function(*_host(args), **{k: _host(v) for k, v in options.items()}))
 
@@ -131,10 +204,8 @@ class ndarray:
     def __init__(self, values, device=None):
         self._values, self.device = values, device or Device()
         if values.base is None and not weakref.getweakrefcount(values):
-            if values.nbytes > self.device.mem_info[0]:
-                raise OutOfMemoryError(f"Out of memory allocating {values.nbytes} bytes")
-            machine.used[self.device.id] += values.nbytes
-            weakref.finalize(values, machine.used.subtract, {self.device.id: values.nbytes})
+            with self.device:
+                weakref.finalize(values, machine.thread.pool.malloc(values.nbytes))
 
     def __array__(self, *args, **options):
         raise TypeError("Implicit conversion to a NumPy array is not allowed.")
@@ -192,6 +263,7 @@ def asarray(a, dtype=None):
 
 
 def empty(shape, dtype=float):
+    machine.operations.append("empty")
     values = np.empty(shape, dtype)
     values.reshape(-1).view(np.uint8)[:] = 0xFB
     return ndarray(values)
@@ -199,7 +271,12 @@ def empty(shape, dtype=float):
 
 def from_dlpack(array):
     exported = array.__dlpack__(stream=machine.streams[-1].ptr or 1)
+    if exported.dtype.name == "bfloat16":
+        raise NotImplementedError("CuPy does not support bfloat16 yet")
     return ndarray(_host(exported))
+
+
+_ONE_LAUNCH = threading.Lock()
 
 
 class RawModule:
@@ -209,16 +286,24 @@ class RawModule:
     def get_function(self, name):
         def kernel(grid, block, args):
             assert all(isinstance(arg, ndarray | np.generic) for arg in args)
-            key = self._code, machine.mode, machine.flush, machine.edit(self._code)
-            if key not in machine.emulators:
-                machine.emulators[key] = Emulator(
-                    key[-1], self._expressions, machine.mode, machine.folder, machine.flush
-                )
-            machine.launches.append((name, Device().id, machine.streams[-1].ptr))
-            machine.emulators[key].launch(name, *grid, *block, _host(args))
+            settings = machine.mode, machine.folder, machine.flush, machine.architecture
+            if (key := (machine.edit(self._code), *settings)) not in machine.emulators:
+                machine.emulators[key] = Emulator(key[0], self._expressions, *settings)
+            machine.launches.append(
+                (name.removeprefix("entry::"), Device().id, machine.streams[-1].ptr)
+            )
+            with _ONE_LAUNCH:
+                atomics, read = machine.emulators[key].launch(name, *grid, *block, _host(args))
+            machine.global_atomics += atomics
+            machine.bytes_read += read
 
+        if not machine.headers:
+            raise RuntimeError("Failed to find CUDA headers.")
         assert name in self._expressions
         return kernel
+
+
+_PROPERTIES = {"name": b"Emulated", "major": 8, "minor": 0, "totalGlobalMem": 2**32}
 
 
 def _module(real, numpy=None, **own):
@@ -240,11 +325,12 @@ def _module(real, numpy=None, **own):
 
 def modules(cupy, cupyx):
     """What to put in ``sys.modules``, given the real packages."""
-    pool = _module(cupy.cuda.MemoryPool, free_bytes=lambda: 0, get_limit=lambda: 0)
     cuda = _module(
         cupy.cuda,
         Device=Device,
         Stream=Stream,
+        MemoryPool=MemoryPool,
+        using_allocator=using_allocator,
         get_current_stream=lambda: machine.streams[-1],
         device=_module(cupy.cuda.device, Device=Device),
         memory=_module(cupy.cuda.memory, OutOfMemoryError=OutOfMemoryError),
@@ -253,6 +339,7 @@ def modules(cupy, cupyx):
             cupy.cuda.runtime,
             CUDARuntimeError=cupy.cuda.runtime.CUDARuntimeError,
             driverGetVersion=lambda: 12090,
+            getDeviceProperties=lambda device: _PROPERTIES,
             getDevice=lambda: Device().id,
             getDeviceCount=lambda: machine.n_devices,
         ),
@@ -260,7 +347,47 @@ def modules(cupy, cupyx):
     linalg, fft = _module(cupy.linalg, np.linalg), _module(cupy.fft, np.fft)
     own = {f.__name__: f for f in (ndarray, asarray, empty, from_dlpack, RawModule)}
     top = _module(
-        cupy, np, cuda=cuda, linalg=linalg, fft=fft, get_default_memory_pool=lambda: pool, **own
+        cupy,
+        np,
+        cuda=cuda,
+        linalg=linalg,
+        fft=fft,
+        get_default_memory_pool=lambda: DEFAULT_POOL,
+        **own,
     )
+    top.__version__ = cupy.__version__
     extra = _module(cupyx, empty_pinned=np.empty)
-    return {module.__name__: module for module in (top, cuda, cuda.device, linalg, fft, extra)}
+    finder = _module(
+        import_module("cuda.pathfinder"),
+        find_nvidia_header_directory=lambda name: machine.headers if name == "cudart" else None,
+    )
+    found = top, cuda, cuda.device, linalg, fft, extra, finder
+    return {module.__name__: module for module in found}
+
+
+def _forget_cupy():
+    for name in [
+        own for own in sys.modules if own.startswith(("array_api_compat.cupy", "kstable_cuda."))
+    ]:
+        parent, _, child = name.rpartition(".")
+        vars(sys.modules.get(parent, sys)).pop(child, None)
+        del sys.modules[name]
+    for helper in vars(_helpers).values():
+        getattr(helper, "cache_clear", int)()
+
+
+@contextmanager
+def standing_in(folder):
+    """Meanwhile ``import cupy`` gives the stand-in. Its kernels are built in ``folder``."""
+    global machine
+    own = modules(import_module("cupy"), import_module("cupyx"))
+    real, machine = {name: import_module(name) for name in own}, Machine(folder)
+    sys.modules.update(own)
+    _forget_cupy()
+    try:
+        yield machine
+    finally:
+        sys.modules.update(real)
+        _forget_cupy()
+        for emulator in machine.emulators.values():
+            emulator.close()

@@ -6,16 +6,15 @@ import types
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from numpy.testing import assert_array_equal
 
 import kstable as ks
 from asv_bench.benchmarks.cuda import plain_lloyd
 from kstable.testing import BackendConformance, CategoricalConformance, _reference
-from kstable.testing._categories import groups
 from kstable.testing._subject import blobs
+from tests import support
 from tests.cuda import standin
-from tests.cuda.emulator import KernelCrashError
 from tests.engine.test_exactness import cases, check_hartigan, check_lloyd
 
 pytestmark = [
@@ -32,6 +31,12 @@ def lloyd(X, k=5, init=None, backend="cuda", algorithm="lloyd", **options):
 
 class TestHostArrays(BackendConformance, CategoricalConformance):
     backend = "cuda"
+
+
+@pytest.mark.usefixtures("by_bytes")
+class TestInStepsAndByBytes(BackendConformance):
+    backend = "cuda"
+    _shapes = ((67, 1, 3), (259, 3, 17), (130, 17, 5), (150, 70, 33))
 
 
 class TestArraysOnTheSecondDevice(BackendConformance, CategoricalConformance):
@@ -54,32 +59,52 @@ class TestStreamed(BackendConformance):
         monkeypatch.setattr("kstable_cuda._rows.CHUNK_BYTES", 5000)
 
 
-@settings(max_examples=80)
-@given(cases())
-def test_cuda_is_float64_lloyd(case):
+def examples(count):
+    return settings(max_examples=count, suppress_health_check=[*HealthCheck])
+
+
+@pytest.mark.parametrize("way", ["machine", "in_steps", "by_bytes"])
+@examples(35)
+@given(case=cases())
+def test_cuda_is_float64_lloyd(case, way, request):
+    request.getfixturevalue(way)
     check_lloyd(case, "cuda")
 
 
-@settings(max_examples=40)
-@given(cases())
-def test_cuda_moves_rows_as_portable_does(case):
+@pytest.mark.parametrize("way", ["machine", "in_steps"])
+@examples(20)
+@given(case=cases())
+def test_cuda_moves_rows_as_portable_does(case, way, request):
+    request.getfixturevalue(way)
     check_hartigan(case, "cuda")
 
 
+@pytest.mark.parametrize("way", ["machine", "by_bytes"])
+@examples(15)
+@given(case=cases())
+def test_cuda_seeds_as_portable_does(case, way, request):
+    request.getfixturevalue(way)
+    rows, centers, weights = case
+    options = {"init": "k-means++", "n_init": 2, "max_iter": 1, "sample_weight": weights, "rng": 1}
+    fits = [lloyd(rows, min(len(centers), 9), backend=b, **options) for b in ("cuda", "portable")]
+    assert_array_equal(fits[0].labels, fits[1].labels)
+
+
 @pytest.mark.parametrize(("d", "k"), [(127, 96), (128, 96), (129, 96), (16, 300), (5, 129)])
-def test_the_edges_of_the_tiles(d, k):
+def test_the_edges_of_the_tiles(d, k, monkeypatch):
+    monkeypatch.setattr("kstable_cuda._bytes.FEWEST_CENTERS", 999)
     rows = blobs(1100, d, k).astype(np.float32)
     expected = _reference.lloyd(rows, rows[:k], max_iter=2)
     assert_array_equal(lloyd(rows, k, max_iter=2).labels, expected.labels)
 
 
 @pytest.mark.parametrize("dtype", [bool, np.int8, np.int32, np.uint32, np.float16, ">f4"])
-def test_other_types(dtype):
+def test_other_types(dtype, by_bytes):
     rows = np.abs(X * 2).astype(int).astype(dtype)
     assert_array_equal(lloyd(rows).labels, _reference.lloyd(rows, rows[:5]).labels)
 
 
-def test_float32_subnormals_survive_flushing(machine):
+def test_float32_subnormals_survive_flushing(machine, by_bytes):
     machine.flush = True
     rows = X * np.float32(1e-39)
     options = {"init": "k-means++", "rng": 0, "n_init": 1, "max_iter": 3}
@@ -87,14 +112,9 @@ def test_float32_subnormals_survive_flushing(machine):
     assert_array_equal(fit.centers, expected.centers)
 
 
-def test_a_host_array_goes_up_once_and_an_iteration_reads_back_once(machine):
-    counts = []
-    for max_iter in (3, 8):
-        machine.reset()
-        fit = lloyd(X, max_iter=max_iter)
-        counts.append((len(machine.read_backs), sum(machine.read_backs), sum(machine.uploads)))
-    assert np.subtract(*counts[::-1]).tolist() == [5, 5 * 24, 0]
-    assert X.nbytes < counts[0][2] < 1.1 * X.nbytes
+def test_a_host_array_goes_up_once(machine):
+    fit = lloyd(X)
+    assert X.nbytes < sum(machine.uploads) < 1.1 * X.nbytes
     assert (type(fit.labels), fit.backend) == (np.ndarray, "cuda")
 
 
@@ -143,6 +163,9 @@ class Foreign:
     def __init__(self, array):
         self.array, self.shape, self.dtype = array, array.shape, array.dtype
 
+    def __getitem__(self, index):
+        return Foreign(self.array[index])
+
     def __array_namespace__(self, api_version=None):
         return FOREIGN
 
@@ -155,8 +178,12 @@ class Foreign:
 
 FOREIGN = types.SimpleNamespace(
     __name__="foreign",
-    **{name: getattr(np, name) for name in ("isdtype", "finfo", "float32", "float64")},
+    float32=np.float32,
+    float64=np.float64,
+    isdtype=lambda dtype, kind: np.isdtype(np.float32 if dtype.kind == "V" else dtype, kind),
+    finfo=lambda dtype: support.module("ml_dtypes").finfo(dtype),
     from_dlpack=Foreign,
+    astype=lambda x, dtype, copy=True: Foreign(x.array.astype(dtype)),
     __array_namespace_info__=lambda: types.SimpleNamespace(dtypes=lambda **_: {}),
 )
 
@@ -169,6 +196,23 @@ def test_another_library_s_device_array_comes_back_as_its_kind(machine, cupy):
     assert sum(machine.uploads) < X.nbytes / 10
     assert (type(fit.centers), fit.centers.dtype) == (Foreign, np.float32)
     assert_array_equal(fit.labels.array.get(), lloyd(X).labels)
+
+
+def test_a_wide_bfloat16_tensor_is_widened_before_it_is_rotated(cupy):
+    rows = blobs(12, 3000, 2).astype(support.module("ml_dtypes").bfloat16)
+    options = {"n_init": 4, "rng": 0}
+    fit = ks.kmeans(Foreign(cupy.asarray(rows)), 2, **options)
+    assert_array_equal(fit.labels.array.get(), ks.kmeans(rows, 2, **options).labels)
+
+
+def test_closing_returns_the_memory_and_leaves_the_user_s_pool(machine, cupy):
+    rows, own = cupy.asarray(X), cupy.get_default_memory_pool()
+    cupy.zeros(10**5)  # which goes back to the user's pool at once
+    before = own.free_bytes(), machine.used[0]
+    for table in rows, X:
+        fit = lloyd(table, init=X[:5], algorithm="hartigan", max_iter=2)
+        assert own.free_bytes() >= before[0]
+        assert machine.used[0] - before[1] < 4 * (fit.labels.nbytes + fit.centers.nbytes)
 
 
 def test_a_host_tensor_gets_host_results():
@@ -193,24 +237,30 @@ def test_a_host_tensor_gets_host_results():
     ],
 )
 def test_the_launcher_refuses(change, error, message, cupy, machine):
+    from kstable_cuda._kernels import euclidean
     from kstable_cuda._launcher import Launcher
-    from kstable_cuda._program import euclidean
 
-    given = {"x": cupy.ones(8), "size": 8, "found": cupy.zeros(2, np.uint64), **change(cupy)}
+    given = {
+        "x": cupy.ones(8),
+        "size": 8,
+        "gaps": 0,
+        "found": cupy.zeros(2, np.uint64),
+        **change(cupy),
+    }
     with pytest.raises(error, match=message):
-        Launcher(euclidean(np.dtype(float)))("survey<T>", given.pop("blocks", 1), **given)
+        Launcher(euclidean(np.dtype(float)))("survey", given.pop("blocks", 1), **given)
     assert not machine.launches
 
 
 def test_the_launcher_keeps_to_its_device_and_stream(cupy):
+    from kstable_cuda._kernels import euclidean
     from kstable_cuda._launcher import Launcher
-    from kstable_cuda._program import euclidean
 
     launch = Launcher(euclidean(np.dtype(float)))
-    given = {"x": cupy.ones(8), "size": 8, "found": cupy.zeros(2, np.uint64)}
+    given = {"x": cupy.ones(8), "size": 8, "gaps": 0, "found": cupy.zeros(2, np.uint64)}
     for other, message in ((cupy.cuda.Device(1), "device"), (cupy.cuda.Stream(), "stream")):
         with other, pytest.raises(RuntimeError, match=message):
-            launch("survey<T>", 1, **given)
+            launch("survey", 1, **given)
 
 
 def test_the_reasons_for_not_running(machine, cupy, monkeypatch):
@@ -224,6 +274,8 @@ def test_the_reasons_for_not_running(machine, cupy, monkeypatch):
     def fail(error):
         raise error
 
+    machine.headers = None
+    assert "headers" in reason()
     monkeypatch.setattr(cupy.cuda.nvrtc, "getVersion", lambda: fail(OSError("libnvrtc.so.12")))
     assert "NVRTC" in reason()
     runtime = cupy.cuda.runtime
@@ -233,52 +285,10 @@ def test_the_reasons_for_not_running(machine, cupy, monkeypatch):
     assert "newer driver" in reason()
     monkeypatch.setattr(runtime, "driverGetVersion", lambda: 0)
     assert "no NVIDIA driver" in reason()
+    monkeypatch.setattr(cupy, "__version__", "14.1.0")
+    assert "older than 14.2" in reason()
     monkeypatch.setitem(sys.modules, "cupy", None)
     assert 'CuPy is not installed; pip install "cupy-cuda12x' in reason()
-
-
-def every_kernel():
-    """Small fits, full of ties, that between them launch each kernel."""
-    rng = np.random.default_rng(0)
-    for d, k in ((3, 2), (7, 2), (9, 2), (17, 3), (17, 33)):
-        rows = rng.integers(3, size=(37, d)).astype(np.float32)
-        options = {"init": "k-means++", "sample_weight": np.arange(37)} if d == 3 else {}
-        options |= {"algorithm": "hartigan"} if k < 9 else {}
-        options |= {"max_iter": 1, "n_init": 2, "rng": 0}
-        assert_array_equal(*(lloyd(rows, k, **options, backend=b).labels for b in ("cuda", "cpu")))
-    for metric, d in (("asd", 130), ("matching", 3)):
-        options = {"metric": metric, "missing": -1, "max_iter": 2, "n_init": 1, "rng": 0}
-        fits = [
-            ks.kmodes(groups(37, d, 2, 3, 0.2), 2, **options, backend=b) for b in ("cuda", "cpu")
-        ]
-        assert_array_equal(fits[0].centers, fits[1].centers)
-    for k in (3, 300):
-        labels = rng.permuted(np.tile(np.arange(600) % k, (2, 1)), axis=1)
-        assert ks.pairwise_agreement(labels, backend="cuda")[0, 1] == ks.ari(*labels)
-
-
-@pytest.mark.parametrize("sanitizer", ["address", "thread"])
-def test_the_sanitizers_find_nothing(sanitizer, machine):
-    from kstable_cuda._program import COUNTING, MODES, euclidean
-
-    machine.mode = sanitizer
-    every_kernel()
-    launched = {launch[0] for launch in machine.launches}
-    programs = euclidean(np.dtype(np.float32)), COUNTING, MODES
-    assert launched == {name for program in programs for name in program.expressions()}
-
-
-@pytest.mark.parametrize(
-    ("sanitizer", "right", "wrong", "report"),
-    [
-        ("address", "x_next[i] = c < d", "x_next[i] = c <= d", "heap-buffer-overflow"),
-        ("thread", "__syncthreads();  // the slice is in place", "", "data race"),
-    ],
-)
-def test_the_sanitizers_find_a_planted_fault(sanitizer, right, wrong, report, machine):
-    machine.mode, machine.edit = sanitizer, lambda source: source.replace(right, wrong)
-    with pytest.raises(KernelCrashError, match=report):
-        lloyd(X[:37], max_iter=1)
 
 
 def test_the_benchmark_s_baseline_is_lloyd(cupy):

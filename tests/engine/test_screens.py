@@ -117,19 +117,19 @@ def centres_beyond_float32(rng, d):
     return rng.normal(size=(300, d)), centers[np.abs(centers[:, 0]) > rng.choice([0, 1e30])]
 
 
+MARGINS = [
+    near_ties,
+    one_huge_column,
+    far_from_the_origin,
+    saturating,
+    rounded_one_way,
+    opposite_rests,
+    centres_beyond_float32,
+]
+
+
 @pytest.mark.parametrize("kind", SCREENS)
-@pytest.mark.parametrize(
-    "build",
-    [
-        near_ties,
-        one_huge_column,
-        far_from_the_origin,
-        saturating,
-        rounded_one_way,
-        opposite_rests,
-        centres_beyond_float32,
-    ],
-)
+@pytest.mark.parametrize("build", MARGINS)
 def test_cpu_on_the_margins(build, kind):
     for seed, d in enumerate([33, 200] if QUICK else [33, 64, 200, 1030]):
         X, centers = build(np.random.default_rng(seed), d)

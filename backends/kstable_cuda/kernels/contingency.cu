@@ -1,15 +1,11 @@
 // Contingency tables. A block counts SPAN rows of one pair, in shared memory if the table fits.
-#ifndef KSTABLE_COMMON
-#include "common.cuh"
-#endif
 
-template <typename T>
-__global__ void __launch_bounds__(THREADS) count_pairs(
-    const T* __restrict__ labels, i64 n, int span, int k, const int* pairs, int P, u64* out) {
+template <typename Given> __device__ void count_pairs(const Given& p) {
+    const auto [labels, n, span, k, pairs, P, out] = p;
     constexpr int CELLS = 4096;
     __shared__ int local[CELLS];
     const i64 pair = blockIdx.x % P, start = (i64)(blockIdx.x / P) * span, cells = (i64)k * k;
-    const T *a = labels + pairs[2 * pair] * n, *b = labels + pairs[2 * pair + 1] * n;
+    const auto *a = labels + pairs[2 * pair] * n, *b = labels + pairs[2 * pair + 1] * n;
     const bool fits = cells <= CELLS;
     for (int c = threadIdx.x; fits && c < cells; c += THREADS) local[c] = 0;
     __syncthreads();

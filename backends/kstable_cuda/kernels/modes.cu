@@ -2,9 +2,6 @@
 // values that are there; a centre has no such run. With `additive`, the distance is the number of
 // bits that differ, and a code is the number of planes that are set. Without it, the distance is the
 // number of columns that differ, and the planes are the code's binary digits.
-#ifndef KSTABLE_COMMON
-#include "common.cuh"
-#endif
 
 // By a group of lanes that all get the result. The whole warp calls it.
 __device__ inline i64 mismatches(
@@ -24,9 +21,8 @@ __device__ inline i64 mismatches(
 }
 
 // A group of lanes takes a row. Groups past the end repeat the last row, to keep the warp whole.
-__global__ void __launch_bounds__(THREADS) nearest_codes(
-    const i64* __restrict__ rows, i64 n, int planes, int words, int additive, int lanes,
-    const int* active, int A, int k, const i64* __restrict__ centers, int* labels) {
+template <typename Given> __device__ void nearest_codes(const Given& given) {
+    const auto [rows, n, planes, words, additive, lanes, active, A, k, centers, labels] = given;
     const i64 a = blockIdx.x % A, size = (i64)planes * words;
     const i64 i = ((i64)(blockIdx.x / A) * THREADS + threadIdx.x) / lanes;
     const i64* row = rows + (i < n ? i : n - 1) * (size + words);
@@ -39,9 +35,8 @@ __global__ void __launch_bounds__(THREADS) nearest_codes(
     if (i < n && threadIdx.x % lanes == 0) labels[active[a] * n + i] = label;
 }
 
-__global__ void __launch_bounds__(THREADS) code_distances(
-    const i64* __restrict__ rows, i64 n, int planes, int words, int additive, int lanes, int A,
-    int k, const i64* __restrict__ centers, const int* labels, double* out) {
+template <typename Given> __device__ void code_distances(const Given& given) {
+    const auto [rows, n, planes, words, additive, lanes, A, k, centers, labels, out] = given;
     const i64 a = blockIdx.x % A, size = (i64)planes * words;
     const i64 i = ((i64)(blockIdx.x / A) * THREADS + threadIdx.x) / lanes, own = i < n ? i : n - 1;
     const i64* center = centers + (a * k + labels[a * n + own]) * size;
@@ -51,10 +46,9 @@ __global__ void __launch_bounds__(THREADS) code_distances(
 
 // Moves the votes of the rows whose label has changed. A block takes THREADS rows by `lanes`
 // columns. Votes are integers, so the order of the atomics changes nothing.
-__global__ void __launch_bounds__(THREADS) book_votes(
-    const i64* __restrict__ rows, i64 n, int planes, int words, int additive, int lanes,
-    const int* active, int A, int k, int d, int levels, int W, const double* weights,
-    const int* before, const int* labels, u64* votes, u64* sizes, int* moved) {
+template <typename Given> __device__ void book_votes(const Given& given) {
+    const auto [rows, n, planes, words, additive, lanes, active, A, k, d, levels, W, weights,
+                before, labels, votes, sizes, moved] = given;
     const i64 tiles = (d + lanes - 1) / lanes, a = blockIdx.x % A, run = active[a];
     const i64 start = blockIdx.x / A / tiles * THREADS;
     const i64 c = blockIdx.x / A % tiles * lanes + threadIdx.x % lanes;
@@ -91,9 +85,9 @@ __device__ inline int winner(const u64* votes, i64 d, int levels, int median) {
 }
 
 // A warp elects one word of one centre, two columns to a lane.
-__global__ void __launch_bounds__(THREADS) elect(
-    int planes, int words, int additive, const int* active, int A, int k, int d, int levels,
-    int median, const u64* __restrict__ votes, const i64* whole, i64* centers) {
+template <typename Given> __device__ void elect(const Given& given) {
+    const auto [planes, words, additive, active, A, k, d, levels, median, votes, whole, centers] =
+                given;
     const i64 warp = (i64)blockIdx.x * WARPS + threadIdx.x / WARP, center = warp / words;
     const bool real = center < (i64)A * k;
     const i64 w = warp % words, c = w * 64 + threadIdx.x % WARP;

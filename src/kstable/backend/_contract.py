@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -73,8 +74,12 @@ class Data(RequiredSteps):
         """About how much memory one run takes, the core's own arrays included."""
         return 48 * self.n + 64 * k * self.d
 
+    def entered(self) -> AbstractContextManager[Any]:
+        """The context in which its steps and arrays are used, on whichever thread uses them."""
+        return nullcontext()
+
     def close(self) -> None:
-        """Release threads and memory. Called once, also after an error or Ctrl-C."""
+        """Release threads and memory. Called once, on any thread, also after an error or Ctrl-C."""
 
 
 class Backend(ABC):

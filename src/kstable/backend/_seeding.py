@@ -1,5 +1,7 @@
 """One step of k-means++: the definition, which serves any backend."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from kstable.backend._arrays import Array, HostArray
@@ -12,7 +14,7 @@ class Seeding:
     """The state of k-means++ for a batch of runs: each row's distance to the seeds so far.
 
     This version serves any backend through `Data.take` and `Data.distances`. A backend may
-    override `lowered` or `gains` alone, or `extend`.
+    override `lowered` or `gains` alone, or `extend`, and with that `extend_by`.
     """
 
     def __init__(self, data: RequiredSteps, first: HostArray, weights: Array | None) -> None:
@@ -48,6 +50,14 @@ class Seeding:
         rows = candidates[np.arange(len(candidates)), self.choose(gains)]
         self._closest = self.lowered(self._closest, rows)
         return np.where(gains.any(axis=1), rows, -1)
+
+    def extend_by(self, uniforms: HostArray, tick: Callable[[int], None]) -> HostArray:
+        """(B, m): `extend` for each of ``uniforms`` (B, m, T). ``tick`` takes the count so far."""
+        rows = np.empty(uniforms.shape[:2], np.int64)
+        for j in range(rows.shape[1]):
+            rows[:, j] = self.extend(uniforms[:, j])
+            tick(j + 1)
+        return rows
 
     def gains(self, candidates: HostArray) -> HostArray:
         """(B, T): how much each of those rows would lower its run's total."""

@@ -9,6 +9,7 @@ Centres of categories may be in any form of the backend's own, with another last
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -28,6 +29,23 @@ class Runs(ABC):
     @abstractmethod
     def assign(self, centers: Array, active: HostArray) -> Totals:
         """Give every row to the nearest of its run's ``centers`` (A, k, d)."""
+
+    def iterate(
+        self,
+        centers: Array,
+        active: HostArray,
+        limits: HostArray,
+        tol: float,
+        tick: Callable[[int], None],
+    ) -> tuple[Array, Totals, HostArray]:
+        """`assign`, and as many further of Lloyd's iterations as a backend cares to make unasked.
+
+        A run must stop at its number in ``limits`` (A,), and at an assignment that moves no row,
+        leaves a cluster without weight, or would shift the centres by at most ``tol``. Returns each
+        run's last centres, their totals, and how many assignments it made. ``tick`` takes that
+        count from time to time.
+        """
+        return centers, self.assign(centers, active), np.ones(active.size, np.int64)
 
     @abstractmethod
     def move(self, active: HostArray, rows: HostArray, clusters: HostArray) -> Totals:

@@ -19,6 +19,7 @@ from kstable.backend._arrays import (
     on_device_of,
     place,
     widest_float,
+    with_standard_dtype,
 )
 
 Found = TypeVar("Found")
@@ -163,5 +164,5 @@ class ArrayLocation:
         # The copy is also aligned and contiguous, as some libraries need.
         x = own.astype(x, own.float32 if narrow else x.dtype, copy=True)
         if place(x) == self.place == "cuda":
-            return xp.from_dlpack(x)
+            return xp.from_dlpack(with_standard_dtype(x))
         return xp.asarray(np.ascontiguousarray(to_host(x)), device=self.device)

@@ -1,7 +1,7 @@
 """A table that is loaded for the length of one call: on its backend, and rotated if it is wide."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from kstable.backend import Array, Backend, Data, HostArray, is_sparse, resolve, to_host
+from kstable.backend._sparse import dense
 from kstable.backend._storage import storage_of
 from kstable.engine import _rotation
 from kstable.engine._batch import Batch
@@ -165,15 +166,21 @@ def _without(rows: HostArray, first: int, count: int) -> HostArray:
     return weights
 
 
+@contextmanager
 def _loaded_there(
     table: CodedTable, backend: Backend, asked: int | None, threads: int
-) -> AbstractContextManager[Engine]:
-    return Engine.load(table, Options(backend, min(asked or threads, threads), progress=False))
+) -> Iterator[Engine]:
+    """It enters nothing, since one thread loads it, others use it and yet another closes it."""
+    options = Options(backend, min(asked or threads, threads), progress=False)
+    X = table.values if backend.takes_sparse else dense(table.values)
+    with closing(load(X, table.coding.metric, backend, options.n_threads)) as data:
+        yield Engine(table, options, backend, Progress(False, "", 0), data, data)
 
 
 def _counted(function: Callable[[Engine, Any], Any], engine: Engine, item: Any) -> tuple[Any, int]:
     progress = Progress(False, "", 0)
-    return function(replace(engine, progress=progress), item), progress.finished
+    with engine.data.entered():
+        return function(replace(engine, progress=progress), item), progress.finished
 
 
 def _run_there(plan: Plan, engine: Engine, numbers: range) -> list[Run]:

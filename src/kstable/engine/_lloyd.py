@@ -20,19 +20,25 @@ class Outcome(NamedTuple):
 
 def lloyd(batch: Batch, centers: Array, max_iter: int, tol: float, progress: Progress) -> Outcome:
     """Iterate from ``centers`` (B, k, d) until their squared shift is at most ``tol``."""
-    xp = batch.data.xp
+    xp, max_iter = batch.data.xp, min(max_iter, 2**62)
     active = np.arange(batch.n_runs)
     n_iter = np.zeros(batch.n_runs, dtype=np.int64)
     converged, stale = np.zeros((2, batch.n_runs), dtype=bool)
     ended_runs, ended_centers = [], []
 
-    for iteration in range(1, max_iter + 1):
-        totals = batch.runs.assign(centers, active)
+    def show(more: int) -> None:
+        iteration = int(n_iter[active].max()) + more
+        progress.show(f"iteration {iteration}", active.size * iteration / max_iter)
+
+    while True:
+        centers, totals, made = batch.runs.iterate(
+            centers, active, max_iter - n_iter[active], tol, show
+        )
+        n_iter[active] += made
         centers, shift = _update(batch, active, centers, totals, tol)
-        done = (shift <= tol) | (iteration == max_iter)
+        done = (shift <= tol) | (n_iter[active] == max_iter)
         if done.any():
             runs = active[done]
-            n_iter[runs] = iteration
             converged[runs], stale[runs] = shift[done] <= tol, shift[done] > 0
             ended_runs.append(runs)
             ended_centers.append(batch.pick(centers, np.flatnonzero(done)))
@@ -40,7 +46,7 @@ def lloyd(batch: Batch, centers: Array, max_iter: int, tol: float, progress: Pro
             if done.all():
                 break
             active, centers = active[~done], batch.pick(centers, np.flatnonzero(~done))
-        progress.show(f"iteration {iteration}", active.size * iteration / max_iter)
+        show(0)
 
     ends = xp.concat(ended_centers) if len(ended_centers) > 1 else ended_centers[0]
     centers = batch.pick(ends, np.argsort(np.concatenate(ended_runs)))

@@ -26,7 +26,7 @@ def loaded(
         X = table.values
     metric = table.coding.metric
     X = X if backend.takes_sparse else densified(X, name, f"the {backend.name} backend")
-    with on_device_of(X), closing(load(X, metric, backend, n_threads)) as data:
+    with on_device_of(X), closing(load(X, metric, backend, n_threads)) as data, data.entered():
         if not data.largest <= value_limit(data):
             refuse_values(table, name, value_limit(data), metric.allows_gaps)
         yield data

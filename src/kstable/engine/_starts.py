@@ -92,11 +92,9 @@ class PlusPlus:
         seeds = np.empty((len(runs), k), dtype=np.int64)
         seeds[:, 0], uniforms = self.draws(data.n, k, runs, weights, owners)
         seeding = data.seeding(seeds[:, 0], None if weights is None else data.asarray(weights))
-        for j in range(1, k):
-            rows = seeding.extend(uniforms[:, j - 1])
-            # Once every row of positive weight is a seed, the rest repeat the first.
-            seeds[:, j] = np.where(rows >= 0, rows, seeds[:, 0])
-            progress.show(f"seed {j + 1} of {k}")
+        rows = seeding.extend_by(uniforms, lambda made: progress.show(f"seed {made + 1} of {k}"))
+        # Once every row of positive weight is a seed, the rest repeat the first.
+        seeds[:, 1:] = np.where(rows >= 0, rows, seeds[:, :1])
         return _rows_as_centers(data, seeds)
 
 

@@ -32,6 +32,7 @@ class Answer(NamedTuple):
     text: list[str]
     fields: dict[str, Any]
     """For --json."""
+    failed: bool = False
 
 
 def seed_of(options: Namespace) -> int:

@@ -22,7 +22,7 @@ _COMMANDS: dict[str, tuple[str, str]] = {
     "compare": ("measure how well two label files agree", "labels.csv truth.csv"),
     "simulate": ("write a table whose clusters are known", "microarray -k 4 --out genes.csv"),
     "gui": ("do all this on a page in the browser", ""),
-    "backends": ("list the backends, and say why any cannot run here", ""),
+    "backends": ("list the backends, and say why any cannot run here", "--check cuda"),
     "demo": ("choose k for the wines that ship with scikit-learn", ""),
 }
 

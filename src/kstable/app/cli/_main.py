@@ -55,7 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except EXPECTED as error:
         _complain(f"error: {explained(error)}")
         return 1
-    return 0
+    return int(answer.failed)
 
 
 def _print(text: str, stream: TextIO) -> None:

@@ -76,6 +76,9 @@ def parser() -> argparse.ArgumentParser:
     add = own["gui"].add_argument
     add("--port", type=_at_least(0), default=0, help="the default is any free one")
     add("--no-browser", action="store_true", help="only print the link")
+    own["backends"].add_argument(
+        "--check", metavar="NAME", help="run the conformance checks and a short benchmark on it"
+    )
     add = own["compare"].add_argument
     add("first", type=Path, metavar="FILE")
     add("second", type=Path, metavar="OTHER_FILE")

@@ -56,6 +56,10 @@ def gui(options: Namespace, say: Callable[[str], None]) -> Answer:
 
 
 def backends(options: Namespace, say: Callable[[str], None]) -> Answer:
+    if options.check is not None:
+        from kstable.app.cli._checking import check
+
+        return check(options.check, say)
     found = installed_backends()
     fields = {name: {"usable": own.usable, "reason": own.reason} for name, own in found.items()}
     return Answer([str(found)], fields)
