@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 from benchmarks import (
+    bindings,
     choosing,
     chunks,
     counts,
@@ -38,6 +39,7 @@ RACES = {
     **reading.RACES,
     **reporting.RACES,
     **chunks.RACES,
+    **bindings.RACES,
     **cuda.RACES,
     **sweep.RACES,
 }

@@ -35,6 +35,7 @@ class KernelsHook(BuildHookInterface):  # type: ignore[type-arg]
         self._folder = tempfile.TemporaryDirectory()
         if version == "editable":
             return
+        build_data["force_include"][str(Path(self.root, "bindings", "c"))] = "kstable_cpu/_c"
         platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")
         if (asked := os.environ.get("KSTABLE_LEVELS", "own")) == "all":
             for level in _levels_of(platform):

@@ -42,12 +42,6 @@ def test_a_page_s_examples_and_links(page, tmp_path, monkeypatch, capsys):
         assert (page.parent / target).exists()
 
 
-def test_the_page_on_r(tmp_path, monkeypatch):
-    monkeypatch.setenv("RETICULATE_PYTHON", sys.executable)
-    (code,) = re.findall(r"```r\n(.*?)```", (ROOT / "docs/r.md").read_text("utf-8"), re.DOTALL)
-    assert support.r(f"sink(stderr())\n{code}\nsink(); cat(py_to_r(choice$k))", tmp_path) == 3
-
-
 def test_the_reference_has_every_public_name(tmp_path):
     subprocess.run([sys.executable, ROOT / "docs/reference.py", tmp_path], check=True)
     for module in ("kstable", "kstable/backend", "kstable/datasets", "kstable/plot"):

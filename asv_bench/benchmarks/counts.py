@@ -36,14 +36,15 @@ def per_step(machine: Any, work: Callable[[int], object], few: int, many: int) -
 
 
 def _count() -> dict[str, dict[str, float]]:
-    from kstable.backend import Metric, resolve
+    from kstable.backend import Metric
+    from kstable_cuda import CudaBackend
     from tests.cuda.standin import standing_in
 
     X, only = tables.blobs(2048, 128, 64), np.array([0])
     fit = partial(ks.kmeans, X, algorithm="lloyd", backend="cuda", n_init=1, rng=0, progress=False)
     with TemporaryDirectory() as folder, standing_in(Path(folder)) as machine:
         machine.mode = "counting"
-        data = resolve("cuda", X).load(X, metric=Metric(), n_threads=None)
+        data = CudaBackend().load(X, metric=Metric(), n_threads=None)
         batches = [data.start(1, 64, None)]
         start = data.take(np.arange(64))[None]
 

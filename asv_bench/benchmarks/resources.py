@@ -29,7 +29,7 @@ def compiled(program: _program.Program, arch: str) -> Compiled:
         options = ("-ftz=true", "--device-as-default-execution-space", "--ptxas-options=-v")
         nvrtc.compileProgram(handle, (*_program.OPTIONS, *options, f"-arch={arch}"))
         log = nvrtc.getProgramLog(handle)
-        cubin = nvrtc.getCUBIN(handle)
+        cubin = nvrtc.getCUBIN(handle) + b"\0"  # CuPy takes the last byte for a terminator
         names = {e: nvrtc.getLoweredName(handle, e) for e in program.expressions()}
     except nvrtc.NVRTCError:
         raise RuntimeError(nvrtc.getProgramLog(handle)) from None

@@ -1,6 +1,5 @@
 """Preparing a table for the kernels."""
 
-import math
 import mmap
 import sys
 from typing import Any
@@ -11,7 +10,7 @@ from array_api_compat import is_jax_array, is_torch_array
 from kstable.backend import tie_tolerance, to_host
 from kstable_cpu._kernels import panel
 from kstable_cpu._kernels.layout import Rows, aligned_zeros, padded
-from kstable_cpu._kernels.rows import INT16_BLUR, finite_extremes, narrow, quantize
+from kstable_cpu._kernels.rows import finite_extremes, int16_blur, narrow, quantize, screen_scale
 from kstable_cpu._native.signatures import BFLOAT16, Buffer
 from kstable_cpu._native.target import LANES, WORDS
 from kstable_cpu._threads import WorkerThreads
@@ -132,15 +131,7 @@ def frame(X: Buffer, largest: float) -> tuple[Buffer, float]:
     n, d = X.shape
     sample = widened(X[:: -(-n // min(63, max(7, 2**16 // d)))])
     origin = np.partition(sample, len(sample) // 2, axis=0)[len(sample) // 2].copy()
-    exponent = 30 - math.frexp(largest * math.sqrt(d))[1]
-    # The scale must be a number of the screen's type. Capping it also leaves data so small that
-    # float64 squares underflow to the exact path, where they tie as they do on other backends.
-    return origin, 2.0 ** min(exponent, 120 if _screen_type(X) is np.float32 else 400)
-
-
-def _screen_type(X: Buffer) -> Any:
-    """The narrowest float that holds every value of ``X``."""
-    return np.float32 if X.itemsize <= 2 or X.dtype == np.float32 else np.float64
+    return origin, screen_scale(largest, d, X.itemsize <= 2 or X.dtype == np.float32)
 
 
 def in_place(X: Buffer, origin: Buffer, scale: float) -> Rows:
@@ -167,5 +158,5 @@ def quantized(rows: Rows, chunk: int, threads: WorkerThreads) -> Rows:
         own_gain=1,
         narrow_offset=aligned_zeros(rows.offset.shape, np.float32),
         whole=True,
-        blur=np.float32(INT16_BLUR * math.sqrt(d)),
+        blur=np.float32(int16_blur(d)),
     )

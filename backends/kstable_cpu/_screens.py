@@ -6,9 +6,9 @@ import numpy as np
 
 from kstable_cpu import _rows
 from kstable_cpu._kernels import codes
-from kstable_cpu._kernels.codes import FLOOR, N_FACTS, REST, STRETCH, Codes
-from kstable_cpu._kernels.layout import Centers, Rows, aligned_zeros, padded
-from kstable_cpu._kernels.tiles import Meeting, Tiles
+from kstable_cpu._kernels.codes import N_FACTS, STRETCH, Codes
+from kstable_cpu._kernels.layout import Centers, Rows, aligned_zeros, padded, plain
+from kstable_cpu._kernels.tiles import Meeting, Tiles, arrange
 from kstable_cpu._native.signatures import Buffer
 from kstable_cpu._native.target import HAS_DOT_PRODUCTS, TILE
 from kstable_cpu._threads import WorkerThreads
@@ -29,7 +29,8 @@ class Screen:
         self.kept: Codes | None = None
         if axes is not None:
             self.width = padded(len(axes) + 1, TILE)
-            self._axes = _in_tiles(np.pad(axes, [(0, self.width - len(axes)), (0, 0)]), np.float32)
+            lanes = np.pad(axes, [(0, self.width - len(axes)), (0, 0)]).reshape(-1, TILE, d)
+            self._axes = plain(lanes.swapaxes(1, 2).reshape(len(lanes), -1), np.float32)
         blank = np.zeros((1, padded(d, STRETCH)), np.float32)
         self._in_place = _rows.in_place(blank, blank[0], 1.0)
 
@@ -53,18 +54,12 @@ class Screen:
             yield self._encoded(rows, slab, threads, as_centers=False)
 
     def points(self, rows: Rows, count: int, threads: WorkerThreads) -> Codes:
-        """The codes of the first rows as centres, and after them that of an empty lane."""
-        found = self._empty(count + 1)
-        self._encoded(rows, found._replace(facts=found.facts[:count]), threads, as_centers=True)
-        found.facts[count, FLOOR] = np.inf
-        return found
+        """The codes of the first rows as centres."""
+        return self._encoded(rows, self._empty(count), threads, as_centers=True)
 
     def centers(self, centers: Centers, run: int, threads: WorkerThreads) -> Codes:
         k, points = centers.exact.shape[1], centers.screened[run]
-        found = self.points(self._in_place._replace(values=points, source=points), k, threads)
-        if (far := np.flatnonzero(centers.margin[run, :k] == np.inf)).size:
-            found.facts[far, FLOOR], found.facts[far, REST] = centers.floor[run, far], np.inf
-        return found
+        return self.points(self._in_place._replace(values=points, source=points), k, threads)
 
     def _empty(self, count: int) -> Codes:
         quads = aligned_zeros((count, self.width * self.as_bytes), np.int32)
@@ -83,21 +78,20 @@ class Screen:
         return out
 
 
-def tiled(runs: list[Codes], members: Buffer) -> Tiles:
-    """``members`` (A, lanes) has each lane's centre, or -1."""
-    each = [
-        (own.quads[lanes], own.floats[lanes], own.facts[lanes])
-        for own, lanes in zip(runs, members, strict=True)
-    ]
-    fields = zip(*each, strict=True)
-    return Tiles(*(_in_tiles(np.concatenate(own) if own[1:] else own[0]) for own in fields))
-
-
-def _in_tiles(points: Buffer, dtype: type | None = None) -> Buffer:
-    count, width = len(points) // TILE, points.shape[1]
-    out = aligned_zeros((count, width, TILE), dtype or points.dtype)
-    out[:] = points.reshape(count, TILE, width).swapaxes(1, 2)
-    return out.reshape(count, width * TILE)
+def tiled(
+    runs: dict[int, Codes], members: Buffer, threads: WorkerThreads, centers: Centers | None = None
+) -> Tiles:
+    """``members`` (B, lanes) has each lane's code, or -1. Without ``centers``, none is far."""
+    count, some = members.shape[1] // TILE, next(iter(runs.values()))
+    fields = some.quads, some.floats, some.facts
+    out = Tiles(
+        *(aligned_zeros((len(runs) * count, own.shape[1] * TILE), own.dtype) for own in fields)
+    )
+    far = (centers.floor, centers.margin) if centers else (_NO_AXES, _NO_AXES)
+    for a, (run, own) in enumerate(runs.items()):
+        cycles = 3 * (own.quads.size + own.floats.size)
+        threads.run(arrange, count, cycles, own, members, *far, int(run), a * count, out)
+    return out
 
 
 def new_meeting(count: int) -> Meeting:

@@ -84,13 +84,13 @@ class CpuSeeding(Seeding):
         if self._coded is None:
             self._coded = seeding_screen(data, k), data.plain_rows
         screen, rows = self._coded
-        lanes = np.full((n_runs, TILE), -1)
+        lanes = np.full((n_runs, TILE), -1, np.int32)
         lanes[:, :trials] = np.arange(numbers.size).reshape(numbers.shape)
         chosen = data.values[numbers.ravel()]
         coded = screen.points(
             rows._replace(values=chosen, source=chosen), numbers.size, data.threads
         )
-        tiles = tiled([coded], lanes.reshape(1, -1))
+        tiles = tiled({0: coded}, lanes.reshape(1, -1), data.threads)
         nearer = np.zeros((n_runs, trials, length // PANEL), np.int64)
         gains = np.zeros((n_runs, trials, length // SPAN))
         for slab in screen.slabs(rows, data.threads, self._costs.chunk, data.copy_budget):

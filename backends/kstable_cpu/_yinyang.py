@@ -56,17 +56,19 @@ class YinyangLabeller(Labeller):
         self._screen = self._given or best_screen(self._data, centers[0], stage)
         super().adopt(centers, active)
         coded = self._coded(active)
-        for run, own in zip(active, coded, strict=True):
+        for run, own in coded.items():
             self._regroup(run, own.floats[: self._k, :-1] if self._screen.on_axes else None)
-        self.tiles = tiled(coded, self.centers.members[active])
+        self.tiles = tiled(coded, self.centers.members, self._data.threads, self.centers)
         self.launch(yinyang.relabel, active)
 
     def adopt(self, centers: Buffer, active: Buffer) -> None:
         super().adopt(centers, active)
-        self.tiles = tiled(self._coded(active), self.centers.members[active])
+        self.tiles = tiled(
+            self._coded(active), self.centers.members, self._data.threads, self.centers
+        )
 
-    def _coded(self, active: Buffer) -> list[Codes]:
-        return [self._screen.centers(self.centers, run, self._data.threads) for run in active]
+    def _coded(self, active: Buffer) -> dict[int, Codes]:
+        return {run: self._screen.centers(self.centers, run, self._data.threads) for run in active}
 
     def launch(self, kernel: Callable[..., None], active: Buffer, *more: object) -> None:
         data, screen = self._data, self._screen

@@ -12,17 +12,12 @@ from numba import from_dtype, types
 from numba.core import cgutils
 
 from kstable_cpu._compiler.any_values import AnyValues, code_of, contiguous_array
-from kstable_cpu._native.linker import PYTHON
+from kstable_cpu._native.linker import NUMPY, PYTHON
 from kstable_cpu._native.signatures import ANY, ANY_TYPES, Leaf, members
 
 _I8, _I32, _I64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 _POINTER = _I8.as_pointer()
 _NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean, np.float32: types.float32}
-
-# Offsets in NumPy 2's PyArrayObject and PyArray_Descr, after the header of a Python object.
-_DATA, _NDIM, _SHAPE, _DESCR, _FLAGS = 0, 8, 16, 40, 48
-_KIND, _BYTE_ORDER, _ITEMSIZE = 8, 10, 24
-_CONTIGUOUS_AND_ALIGNED = 0x101
 
 
 def numba_type(annotation: Any, signature: int) -> Any:
@@ -67,15 +62,15 @@ def _inspector(module: Any) -> Any:
     b, (_, array, ndim) = ir.IRBuilder(function.append_basic_block()), function.args
     is_array = _python(b, "PyObject_IsInstance", _I32, array, _from_table(b, "ndarray"))
     _return_unless(b, b.icmp_signed("==", is_array, _I32(1)), _I64(0))
-    descr, wanted = _field(b, array, _DESCR, _POINTER), _I32(_CONTIGUOUS_AND_ALIGNED)
+    descr, wanted = _field(b, array, NUMPY.descr, _POINTER), _I32(NUMPY.contiguous_and_aligned)
     for condition in (
-        b.icmp_signed("==", _field(b, array, _NDIM, _I32), ndim),
-        b.icmp_signed("==", b.and_(_field(b, array, _FLAGS, _I32), wanted), wanted),
-        b.icmp_signed("!=", _field(b, descr, _BYTE_ORDER, _I8), _I8(ord(">"))),
+        b.icmp_signed("==", _field(b, array, NUMPY.ndim, _I32), ndim),
+        b.icmp_signed("==", b.and_(_field(b, array, NUMPY.flags, _I32), wanted), wanted),
+        b.icmp_signed("!=", _field(b, descr, NUMPY.byte_order, _I8), _I8(ord(">"))),
     ):
         _return_unless(b, condition, _I64(0))
-    letter = b.zext(_field(b, descr, _KIND, _I8), _I64)
-    b.ret(b.or_(b.shl(letter, _I64(8)), _field(b, descr, _ITEMSIZE, _I64)))
+    letter = b.zext(_field(b, descr, NUMPY.kind, _I8), _I64)
+    b.ret(b.or_(b.shl(letter, _I64(8)), _field(b, descr, NUMPY.itemsize, _I64)))
     return function
 
 
@@ -120,8 +115,8 @@ class _Unpacker:
         for name in names:
             allowed = b.or_(allowed, b.icmp_signed("==", code, _I64(code_of(name))))
         _return_unless(b, allowed, leaf)
-        data = _field(b, given, _DATA, _POINTER)
-        lengths = _field(b, given, _SHAPE, _I64.as_pointer())
+        data = _field(b, given, NUMPY.data, _POINTER)
+        lengths = _field(b, given, NUMPY.shape, _I64.as_pointer())
         shape = [b.load(b.gep(lengths, [_I64(axis)])) for axis in range(ndim)]
         if typed:
             return contiguous_array(self.context, b, kind, data, shape)

@@ -10,7 +10,7 @@ from kstable_cpu._compiler.entry import entry_module, numba_type
 from kstable_cpu._compiler.parts import dispatcher
 from kstable_cpu._native.declare import Kernel
 from kstable_cpu._native.signatures import parameters
-from kstable_cpu._native.target import TRIPLE, target_machine
+from kstable_cpu._native.target import IS_ELF, TRIPLE, target_machine
 
 
 def optimised(kernel: Kernel, signature: int, machine: Any) -> Any:
@@ -34,6 +34,10 @@ def optimised(kernel: Kernel, signature: int, machine: Any) -> Any:
     ]
     if outside := [name for name in needed if not name.startswith(("llvm.", "sqrt"))]:
         raise TypeError(f"the kernel {kernel.name} needs {outside} from outside its own code")
+    if IS_ELF:
+        # The linker reserves memory by the sections' sizes, and overlooks the table of addresses
+        # that a call of memset needs. A writable byte makes it reserve a page for that.
+        module.link_in(llvm.parse_assembly(f"@{symbol}_page = hidden global i8 1"))
     return module
 
 

@@ -1,5 +1,6 @@
 """Reading rows in the screen's units, and making their compact copy."""
 
+import math
 from typing import Annotated, Any
 
 import numpy as np
@@ -24,6 +25,24 @@ from kstable_cpu._native.target import LANES, WORDS
 
 INT16_BLUR = 0.52
 """Steps between a value and its copy: half for the rounding, and 32767 * 4u for the arithmetic."""
+
+
+def int16_blur(d: int) -> float:
+    return INT16_BLUR * math.sqrt(d)
+
+
+def screen_scale(largest: float, d: int, narrow: bool) -> float:
+    """The power of two that puts a row's norm just below 2**30.
+
+    It must be a number of the screen's type. Capping it also leaves data so small that float64
+    squares underflow to the exact path, where they tie as they do on other backends.
+    """
+    scale, cap, reach = 2.0**30, 2.0**120 if narrow else 2.0**400, largest * math.sqrt(d)
+    while reach >= 1:
+        scale, reach = scale / 2, reach / 2
+    while 0 < reach < 0.5 and scale < cap:
+        scale, reach = scale * 2, reach * 2
+    return scale
 
 
 @inline

@@ -16,8 +16,9 @@ from kstable_cpu._kernels.codes import (
     Codes,
     float_products,
 )
-from kstable_cpu._kernels.layout import TINY
-from kstable_cpu._native.declare import inline
+from kstable_cpu._kernels.layout import INFINITY, TINY
+from kstable_cpu._kernels.queue import Queue, tasks
+from kstable_cpu._native.declare import inline, kernel
 from kstable_cpu._native.signatures import Buffer, Floats1, Floats2, Ints1, Ints2
 from kstable_cpu._native.target import TILE
 
@@ -31,6 +32,38 @@ class Tiles(NamedTuple):
     quads: Ints2  # (tiles, columns * TILE)
     floats: Floats2
     facts: Floats2  # (tiles, N_FACTS * TILE)
+
+
+@kernel
+def arrange(
+    queue: Queue,
+    codes: Codes,
+    members: Ints2,
+    floors: Floats2,
+    margins: Floats2,
+    run: int,
+    first: int,
+    out: Tiles,
+) -> None:
+    """Put codes in the tiles from ``first`` on. ``members[run]`` has each lane's, or -1.
+
+    ``floors`` and ``margins`` are those of `Centers`, or empty if no centre can be far.
+    """
+    for tile in tasks(queue):
+        t = first + tile
+        for lane in range(TILE):
+            j = members[run, tile * TILE + lane]
+            for c in range(codes.quads.shape[1]):
+                simd.put(out.quads, (t, c * TILE + lane), simd.item(codes.quads, (max(j, 0), c)))
+            for c in range(codes.floats.shape[1]):
+                simd.put(out.floats, (t, c * TILE + lane), simd.item(codes.floats, (max(j, 0), c)))
+            for c in range(codes.facts.shape[1]):
+                out.facts[t, c * TILE + lane] = codes.facts[max(j, 0), c]
+            if j < 0:
+                out.facts[t, FLOOR * TILE + lane] = INFINITY
+            elif margins.size and margins[run, j] == INFINITY:
+                out.facts[t, FLOOR * TILE + lane] = floors[run, j]
+                out.facts[t, REST * TILE + lane] = INFINITY
 
 
 class Meeting(NamedTuple):

@@ -49,7 +49,7 @@ class Kernel:
         return [*zip(*(leaf.types for leaf in self._varying), strict=True)] or [()]
 
     def symbol(self, signature: int) -> str:
-        return "_".join([*self.name.split("."), *self.signatures[signature]])
+        return "_".join(["kstable", *self.name.split("."), *self.signatures[signature]])
 
     def __call__(self, *args: Any) -> None:
         types = tuple([leaf.find(args).dtype for leaf in self._varying])
@@ -68,11 +68,14 @@ class Kernel:
             raise TypeError(f"the kernel {self.name} declares no signature for {types}")
         with _loading:
             if signature not in self._by_signature:
-                symbol = self.symbol(signature)
-                code = store.find(symbol) or self._compile(signature)
-                self._by_signature[signature] = linker.link(symbol, code)
+                entry = linker.link(self.symbol(signature), self.code(signature))
+                self._by_signature[signature] = entry
         self._by_types[types] = self._by_signature[signature]
         return self._by_types[types]
+
+    def code(self, signature: int) -> bytes:
+        """Its object file."""
+        return store.find(self.symbol(signature)) or self._compile(signature)
 
     def _compile(self, signature: int) -> bytes:
         _announce()

@@ -9,12 +9,12 @@ import ctypes
 import os
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
 import numpy as np
 
-from kstable_cpu._native.target import BUILT, LEVEL, runnable, target_machine
+from kstable_cpu._native.target import BUILT, IS_ELF, LEVEL, runnable, target_machine
 
 PYTHON = (
     "PyTuple_GetItem",
@@ -29,6 +29,22 @@ PYTHON = (
 )
 """The table's entries: functions of Python's stable ABI, and last the type of NumPy's arrays."""
 
+
+class _NumpyLayout(NamedTuple):
+    """Offsets in NumPy 2's PyArrayObject and PyArray_Descr, after the header of a Python object."""
+
+    data: int = 0
+    ndim: int = 8
+    shape: int = 16
+    descr: int = 40
+    flags: int = 48
+    kind: int = 8
+    byte_order: int = 10
+    itemsize: int = 24
+    contiguous_and_aligned: int = 0x101  # not an offset, but those flags
+
+
+NUMPY = _NumpyLayout()
 _TABLE = (ctypes.c_void_p * len(PYTHON))(
     *(ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p) for name in PYTHON[:-1]),
     id(np.ndarray),
@@ -56,7 +72,9 @@ def why_unusable() -> str | None:
 def _engine() -> llvm.ExecutionEngine:
     if reason := why_unusable():
         raise RuntimeError(reason)
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+    engine = llvm.create_mcjit_compiler(
+        llvm.parse_assembly(""), target_machine(), use_lmm=IS_ELF or None
+    )
     ctypes.pythonapi.Py_IncRef(ctypes.py_object(engine))  # a daemon thread may run it to the end
     return engine
 

@@ -79,6 +79,7 @@ TRIPLE: str = llvm.get_process_triple()
 if LEVEL.machine != MACHINE:  # cross-compiling, for the same operating system
     TRIPLE = f"{LEVEL.machine}-{TRIPLE.partition('-')[2]}"
 
+IS_ELF = sys.platform == "linux" and LEVEL.machine in ("x86_64", "aarch64")
 HAS_MASKS = "avx512bw" in LEVEL.features
 HAS_DOT_PRODUCTS = bool({"avxvnni", "avx512vnni", "dotprod"} & {*LEVEL.features})
 NATIVE_BITS = 512 if HAS_MASKS else 256 if "avx2" in LEVEL.features else 128
@@ -103,7 +104,11 @@ TILE = max(16, 2 * LANES)
 
 
 def target_machine() -> llvm.TargetMachine:
-    """LLVM's code generator for `LEVEL`, set up for code that is linked in memory."""
+    """LLVM's code generator for `LEVEL`, set up for code that is linked in memory.
+
+    On Linux it is position-independent, so that the C library can hold the same code. Its sections
+    must then lie near each other, which llvmlite's own memory manager sees to.
+    """
     if LEVEL.machine == MACHINE:
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
@@ -115,7 +120,7 @@ def target_machine() -> llvm.TargetMachine:
         cpu=LEVEL.cpu,
         features=",".join(f"+{name}" for name in LEVEL.features),
         opt=3,
-        reloc=relocation,
-        codemodel="jitdefault",
+        reloc="pic" if IS_ELF else relocation,
+        codemodel="small" if IS_ELF else "jitdefault",
         jit=True,
     )

@@ -21,6 +21,8 @@ _COMMANDS: dict[str, tuple[str, str]] = {
     "predict": ("label a new file with a saved result", "results new.csv --out new-labels.csv"),
     "compare": ("measure how well two label files agree", "labels.csv truth.csv"),
     "simulate": ("write a table whose clusters are known", "microarray -k 4 --out genes.csv"),
+    "mckmeans": ("take McKmeans's flags, and write its files", "-i genes.tab --cne --cnemax 8"),
+    "sdk": ("write a header, a library and a CMake package for C and C++", "kstable-sdk"),
     "gui": ("do all this on a page in the browser", ""),
     "backends": ("list the backends, and say why any cannot run here", "--check cuda"),
     "demo": ("choose k for the wines that ship with scikit-learn", ""),

@@ -13,13 +13,15 @@ from kstable.app.jobs._scheduler import connected
 
 
 def _runner(command: str) -> Callable[..., Any]:
-    from kstable.app.cli import _analyses, _tools
+    from kstable.app.cli import _analyses, _mckmeans, _tools
 
     runners: dict[str, Callable[..., _analyses.Answer]] = {
         **dict.fromkeys(["choose-k", "cluster", "stability", "seco"], _analyses.analyse),
         "predict": _analyses.predict,
         "compare": _tools.compare,
         "simulate": _tools.simulate,
+        "mckmeans": _mckmeans.run,
+        "sdk": _tools.sdk,
         "gui": _tools.gui,
         "backends": _tools.backends,
         "demo": _tools.demo,

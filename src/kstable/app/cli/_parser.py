@@ -73,6 +73,8 @@ def parser() -> argparse.ArgumentParser:
                 "--progress", action="store_true", help="draw the bar even if not on a terminal"
             )
 
+    _add_mckmeans(own["mckmeans"])
+    own["sdk"].add_argument("folder", type=Path, metavar="DIR")
     add = own["gui"].add_argument
     add("--port", type=_at_least(0), default=0, help="the default is any free one")
     add("--no-browser", action="store_true", help="only print the link")
@@ -88,11 +90,36 @@ def parser() -> argparse.ArgumentParser:
     for flag in ("--rows", "--columns", "-k"):
         add(flag, type=positive)
     add("--out", type=Path, required=True, metavar="FILE", help="a .csv, .npy or .snp file")
-    for name in ("choose-k", "cluster", "stability", "seco", "simulate"):
+    for name in ("choose-k", "cluster", "stability", "seco", "simulate", "mckmeans"):
         own[name].add_argument(
             "--seed", type=_at_least(0), help="one is drawn and printed if none is given"
         )
     return whole
+
+
+def _add_mckmeans(command: argparse.ArgumentParser) -> None:
+    add, positive, several = command.add_argument, _at_least(1), _at_least(2)
+    add(
+        "-i",
+        "--infile",
+        type=Path,
+        required=True,
+        help="rows of numbers; genotypes if it ends in .snp",
+    )
+    add("-o", "--outfile", type=Path, default="clustering.txt", help="the labels (clustering.txt)")
+    add("-k", "--k", type=positive, default=2, help="the number of clusters (2)")
+    add("--maxiter", type=positive, default=10, help="(10)")
+    add("--nstart", type=positive, default=1, help="restarts (1)")
+    add("--cne", action="store_true", help="choose k, by the rule of Kraus and Kestler")
+    add("--cnemin", type=several, default=2, help="the least k (2)")
+    add("--cnemax", type=several, default=10, help="the largest k (10)")
+    add("--cneruns", type=several, default=10, help="resamples (10)")
+    add("--cnenstart", type=positive, default=10, help="restarts on each (10)")
+    add(
+        "-co", "--cneoutfile", type=Path, default="cneresult.txt", help="MCA values (cneresult.txt)"
+    )
+    add("--cneplot", action="store_true", help="draw box plots of those")
+    add("--cneplotfile", type=Path, default="cneplot.svg", help="(cneplot.svg)")
 
 
 def _add_file(command: argparse.ArgumentParser) -> None:

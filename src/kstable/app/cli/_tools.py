@@ -4,6 +4,7 @@ from argparse import Namespace
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from importlib.metadata import entry_points
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -63,6 +64,19 @@ def backends(options: Namespace, say: Callable[[str], None]) -> Answer:
     found = installed_backends()
     fields = {name: {"usable": own.usable, "reason": own.reason} for name, own in found.items()}
     return Answer([str(found)], fields)
+
+
+def sdk(options: Namespace, say: Callable[[str], None]) -> Answer:
+    folder: Path = options.folder
+    if blocking := next((own for own in (folder, *folder.parents) if own.is_file()), None):
+        raise ValueError(f"{blocking} is a file; name a folder")
+    (point,) = entry_points(group="kstable.sdk", name="cpu")
+    files = {folder / name: content for name, content in point.load()().items()}
+    for path in files:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    _outputs.write([*files], [partial(Path.write_bytes, data=own) for own in files.values()])
+    use = f"In CMake, with -DCMAKE_PREFIX_PATH={folder.resolve()}: find_package(kstable)"
+    return Answer([f"Wrote {len(files)} files to {folder}.", use], {"files": [*map(str, files)]})
 
 
 def compare(options: Namespace, say: Callable[[str], None]) -> Answer:

@@ -27,17 +27,17 @@ def destinations(out: Path, names: Sequence[str] = FILES) -> list[Path]:
     return [out] if one_file else [out / name for name in names]
 
 
-def check(paths: Sequence[Path], out: Path, sources: Sequence[Path]) -> None:
+def check(paths: Sequence[Path], out: Path, sources: Sequence[Path], flag: str = "--out") -> None:
     """Refuse before the work what would fail after it."""
     if out in paths and not out.parent.is_dir():
-        raise ValueError(f"--out {out}: there is no folder {out.parent}")
+        raise ValueError(f"{flag} {out}: there is no folder {out.parent}")
     for path in paths:
         if path.exists() and any(own.exists() and path.samefile(own) for own in sources):
-            raise ValueError(f"--out {out} would replace the input {path}")
+            raise ValueError(f"{flag} {out} would replace the input {path}")
         if path.is_dir():
-            raise ValueError(f"--out {out}: {path} is a folder")
+            raise ValueError(f"{flag} {out}: {path} is a folder")
     if blocking := next((own for own in paths[0].parents if own.is_file()), None):
-        raise ValueError(f"--out {out}: {blocking} is a file; name a folder, or a .csv file")
+        raise ValueError(f"{flag} {out}: {blocking} is a file; name a folder, or a .csv file")
 
 
 def write(paths: Sequence[Path], writers: Sequence[Callable[[Path], object]]) -> None:
