@@ -73,7 +73,7 @@ def _layout() -> Iterator[str]:
         symbol = kernel.symbol(signature)
         yield f"int {symbol}(void **python, struct Value *arguments);"
         yield f"#define {symbol.removeprefix('kstable_')} {symbol}"
-    named = {own.__name__: own._fields for own in _TUPLES}
+    named: dict[str, tuple[str, ...]] = {own.__name__: own._fields for own in _TUPLES}
     named["PYTHON"] = (*linker.PYTHON, "SIZE")
     named["STANDALONE"] = standalone.CONSTANTS
     for prefix, fields in named.items():

@@ -20,8 +20,9 @@ from kstable_cpu._native.signatures import (
 
 CONSTANTS = "SCALE", "TIE", "PANEL_GAMMA", "CODES_GAMMA", "BLUR"
 SCALE, TIE, PANEL_GAMMA, CODES_GAMMA, BLUR = range(len(CONSTANTS))
-_tie_tolerance, _screen_scale, _int16_blur = map(inline, (tie_tolerance, screen_scale, int16_blur))
-_panel_gamma, _codes_gamma = map(inline, (panel.gamma, codes.gamma))
+_tie_tolerance, _screen_scale = inline(tie_tolerance), inline(screen_scale)
+_panel_gamma, _codes_gamma = inline(panel.gamma), inline(codes.gamma)
+_int16_blur = inline(int16_blur)
 
 
 @kernel

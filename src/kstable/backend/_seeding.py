@@ -54,7 +54,7 @@ class Seeding:
     def extend_by(self, uniforms: HostArray, tick: Callable[[int], None]) -> HostArray:
         """(B, m): `extend` for each of ``uniforms`` (B, m, T). ``tick`` takes the count so far."""
         rows = np.empty(uniforms.shape[:2], np.int64)
-        for j in range(rows.shape[1]):
+        for j in range(uniforms.shape[1]):
             rows[:, j] = self.extend(uniforms[:, j])
             tick(j + 1)
         return rows

@@ -116,7 +116,7 @@ def kmeans(x: dict[str, Any], k: int, options: dict[str, Any]) -> dict[str, Any]
 def analyse(function: str, x: dict[str, Any], k: Any, options: dict[str, Any]) -> dict[str, Any]:
     result = getattr(ks, function)(_table(x), k, **options)
     if function == "seco":
-        found = {"fits": {str(own): _fit(result[own]) for own in result}}
+        found: dict[str, Any] = {"fits": {str(own): _fit(result[own]) for own in result}}
         return found | _fit(result._best()) | _whole(result)
     found = _fit(result) | _whole(result)
     if function == "choose_k":

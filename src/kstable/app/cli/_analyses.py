@@ -65,7 +65,7 @@ def analyse(options: Namespace, say: Callable[[str], None]) -> Answer:
         fields |= {"levels": result.levels, "outliers": result.outliers.tolist()}
         fields["summary"] = result._sentences()
     about = Explanation(result, _titled(table), all_k=len(paths) > 1)
-    text, fields = _with_explanation(Answer(text, fields), about)
+    text, fields, _ = _with_explanation(Answer(text, fields), about)
     if paths:
         argv = [word for word in options.argv if word != "--progress"]
         again = ["kstable", *argv, *(["--seed", str(seed)] if options.seed is None else [])]
