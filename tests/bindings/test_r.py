@@ -77,4 +77,4 @@ def test_it_sets_up_its_own_python_once(r):
     }
     for first in True, False:
         status, said = script(r, "cat(sort(kstable::kmeans(c(1, 2, 9), 2)$size))", **alone)
-        assert (status, said.endswith("1 2"), "setting up" in said) == (0, True, first), said
+        assert (status, said.startswith("1 2"), "setting up" in said) == (0, True, first), said
