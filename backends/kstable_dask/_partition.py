@@ -63,7 +63,7 @@ class FileChunks(Chunks):
 
     def _on(self, span: slice, call: Call, beside: Any) -> Any:
         with Shard(self._X[span].copy(), span.start, self.metric, self._n_threads) as shard:
-            return call(shard, beside)
+            return shard.call(call, beside)
 
     def fold(
         self,

@@ -54,6 +54,7 @@ class TestPortableOnTorch(OnTorch, BackendConformance, CategoricalConformance):
 class TestPortableOnJax(OnJax, BackendConformance):
     backend = "portable"
     _shapes = ((130, 17, 5),)  # JAX compiles every operation anew for each shape
+    test_whole_runs_have_the_bytes_of_the_steps = None  # portable has only the steps
 
     def test_k_modes(self):
         X = groups(70, 65, 3, 3, 0.2)

@@ -88,6 +88,7 @@ def test_bfloat16_and_sparse_frames():
     for given, plain in (narrow, narrow.astype(np.float32)), (frame, matrix):
         fits = [ks.KMeans(3, random_state=0).fit(own) for own in (given, plain)]
         assert_array_equal(fits[0].cluster_centers_, fits[1].cluster_centers_, strict=True)
+        assert_array_equal(fits[0].transform(given), fits[1].transform(plain), strict=True)
 
 
 def test_threadpoolctl_limits_the_threads(monkeypatch):

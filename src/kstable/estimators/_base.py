@@ -130,7 +130,8 @@ def as_rng(random_state: Any) -> Any:
 
 
 def _is_float32(X: Array) -> bool:
-    return bool(X.dtype == namespace(X).float32)
+    """NumPy's bfloat16 counts, since it has no arithmetic of its own."""
+    return is_host_bfloat16(X) or bool(X.dtype == namespace(X).float32)
 
 
 def _like(X: Array, centers: Array) -> Array:
