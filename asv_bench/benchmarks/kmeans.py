@@ -32,11 +32,11 @@ class Case(NamedTuple):
 
 TARGETS = {
     **{
-        f"Fashion-MNIST, {kind}, k = {k}": (target, Case(load, k))
-        for kind, target, load in (
-            ("float32", 6, partial(tables.fashion_mnist, np.float32)),
-            ("float64", 6, partial(tables.fashion_mnist, np.float64)),
-            ("standardised", 5, tables.standardised_fashion_mnist),
+        f"Fashion-MNIST, {kind}, k = {k}": (many if k >= 64 else few, Case(load, k))
+        for kind, few, many, load in (
+            ("float32", 6, 10, partial(tables.fashion_mnist, np.float32)),
+            ("float64", 6, 10, partial(tables.fashion_mnist, np.float64)),
+            ("standardised", 5, 5, tables.standardised_fashion_mnist),
         )
         for k in (16, 32, 64, 128)
     },
