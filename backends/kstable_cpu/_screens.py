@@ -99,7 +99,6 @@ def new_meeting(count: int) -> Meeting:
     return Meeting(np.empty(count + 3, np.int32), sums, bounds)
 
 
-@np.errstate(all="ignore")  # values are at most 1, yet some ARM builds of BLAS set the flags
 def principal_axes(points: Buffer, most: int) -> Buffer:
     """(most, d): roughly the leading axes through the origin.
 
