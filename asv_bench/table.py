@@ -6,6 +6,7 @@ import re
 import numpy as np
 from benchmarks import (
     bindings,
+    cells,
     choosing,
     chunks,
     counts,
@@ -44,7 +45,7 @@ RACES = {
     **sweep.RACES,
 }
 FIGURES = kmeans.FIGURES | seco.FIGURES | choosing.FIGURES | kmodes.FIGURES | reading.FIGURES
-FIGURES |= counts.FIGURES
+FIGURES |= counts.FIGURES | cells.FIGURES
 FIGURES |= embeddings.FIGURES | chunks.FIGURES | savings.FIGURES | sweep.FIGURES
 
 

@@ -1,4 +1,4 @@
-"""The README's picture, from a report: `python experiments/readme_figure.py docs/report.png`."""
+"""The README's picture, from a report: `python -m experiments.readme_figure docs/report.png`."""
 
 import shutil
 import sys
@@ -12,7 +12,7 @@ from kstable.app.cli._main import main
 
 with TemporaryDirectory() as out, sync_playwright() as playwright:
     cells = public("formats/h5ad/10x_pbmc68k_reduced.h5ad")
-    main(["choose-k", str(cells), "--pca", "30", "--seed", "0", "--out", out])
+    main(["analyze", str(cells), "--seed", "0", "--out", out])
     page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
     page.goto(Path(out, "report.html").as_uri())
     page.select_option("#colour", label="bulk_labels")

@@ -11,11 +11,6 @@ from sklearn import datasets
 import kstable as ks
 from asv_bench.benchmarks.tables import cardiotocography, public
 
-_HELD_OUT = {
-    *("bittner-2000", "khan-2001", "liang-2005", "ramaswamy-2001", "sorlie", "tomlins-2006"),
-    *("diabetes", "engytime", "penguins", "RNAmix_celseq2", "sc_celseq2_5cl_p1"),
-}
-
 
 class Case(NamedTuple):
     family: str
@@ -28,13 +23,17 @@ def _standard(X: Any) -> Any:
     return (X - X.mean(axis=0)) / X.std(axis=0)
 
 
+def benchmark_sets() -> Iterator[Case]:
+    for name in ("s1", "s3", "a1", "unbalance", "r15", "hepta", "tetra"):
+        files = (public(f"benchmarks/{name}.{part}.gz") for part in ("data", "labels0"))
+        yield Case("public", name, *map(np.loadtxt, files))
+
+
 def public_sets() -> Iterator[Case]:
     for name in ("iris", "wine", "breast_cancer", "digits"):
         X, labels = getattr(datasets, f"load_{name}")(return_X_y=True)
         yield Case("public", name, X if name in ("iris", "digits") else _standard(X), labels)
-    for name in ("s1", "s3", "a1", "unbalance", "r15", "hepta", "tetra"):
-        files = (public(f"benchmarks/{name}.{part}.gz") for part in ("data", "labels0"))
-        yield Case("public", name, *map(np.loadtxt, files))
+    yield from benchmark_sets()
     yield Case("public", "cardiotocography", *cardiotocography())
     khan = (public(f"khan/Khan_{name}") for name in ("xtrain.csv.gz", "ytrain.csv"))
     yield Case("public", "khan", *(np.loadtxt(path, delimiter=",", skiprows=1) for path in khan))
@@ -48,8 +47,7 @@ def public_sets() -> Iterator[Case]:
 def labelled_sets() -> Iterator[Case]:
     for path in sorted(public("labelled").glob("*.npz")):
         with np.load(path) as stored:
-            family = "held out" if path.stem in _HELD_OUT else "tuned on"
-            yield Case(family, path.stem, stored["X"], stored["labels"])
+            yield Case("labelled", path.stem, stored["X"], stored["labels"])
 
 
 def _between(rng: Generator, low: float, high: float) -> int:

@@ -8,6 +8,8 @@ import sys
 import textwrap
 import tracemalloc
 from pathlib import Path
+from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -16,12 +18,22 @@ from asv_bench.benchmarks.tables import PUBLIC as DATA
 
 ROOT = Path(__file__).parent.parent
 
+NOT_IN_THE_EXTRA_TEST = "build", "cupy", "hatchling", "jax", "pdoc", "playwright", "torch"
+current = SimpleNamespace(is_slow=False)
+
+
+def slow(*values):
+    """Parameters with which a test is a slow check."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
 
 def missing(what):
     (pytest.fail if os.environ.get("KSTABLE_TEST_EVERYTHING") else pytest.skip)(f"needs {what}")
 
 
 def module(name):
+    heavy = name.partition(".")[0] in NOT_IN_THE_EXTRA_TEST
+    assert current.is_slow or not heavy, f"a test that needs {name} must be marked as slow"
     try:
         return importlib.import_module(name)
     except ImportError:
@@ -29,6 +41,7 @@ def module(name):
 
 
 def program(name):
+    assert current.is_slow, f"a test that needs {name} must be marked as slow"
     return shutil.which(name) or missing(f"the program {name}")
 
 
@@ -67,9 +80,26 @@ def r(code, folder, **matrices):
 
 
 def peak_bytes(work):
-    """What ``work()`` returns, and the most memory that it had from Python and NumPy."""
-    tracemalloc.start()
-    try:
-        return work(), tracemalloc.get_traced_memory()[1]
-    finally:
+    """What ``work()`` returns, and the most memory that it had from Python and NumPy.
+
+    Importing a module or compiling a kernel is no part of that. If either happened, the work is
+    done again.
+    """
+    from kstable_cpu._native.declare import Kernel
+
+    def load_untraced(kernel, types):
         tracemalloc.stop()
+        return load(kernel, types)
+
+    load = Kernel._load
+    for _ in range(3):
+        n_modules = len(sys.modules)
+        tracemalloc.start()
+        try:
+            with mock.patch.object(Kernel, "_load", load_untraced):
+                found = work()
+            if tracemalloc.is_tracing() and len(sys.modules) == n_modules:
+                return found, tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+    raise AssertionError("the work loads more code on each call")

@@ -24,7 +24,11 @@ def test_docstring_examples():
     assert sum(result.failed for result in results) == 0 < sum(r.attempted for r in results)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [support.slow(page) if "import torch" in page.read_text("utf-8") else page for page in PAGES],
+    ids=lambda page: page.name,
+)
 def test_a_page_s_examples_and_links(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     text = page.read_text(encoding="utf-8")
@@ -42,6 +46,7 @@ def test_a_page_s_examples_and_links(page, tmp_path, monkeypatch, capsys):
         assert (page.parent / target).exists()
 
 
+@pytest.mark.slow
 def test_the_reference_has_every_public_name(tmp_path):
     subprocess.run([sys.executable, ROOT / "docs/reference.py", tmp_path], check=True)
     for module in ("kstable", "kstable/backend", "kstable/datasets", "kstable/plot"):

@@ -33,6 +33,7 @@ def test_there_are_no_import_circles():
 def test_backends_import_only_the_public_names_of_the_contract():
     backends = [module for module in FILES if module.startswith("kstable_")]
     taken = {own for m in backends for own in imports(m) if own[0].partition(".")[0] == "kstable"}
+    taken.remove(("kstable._limits", None))  # which is about the machine, and not the algorithm
     assert {("kstable.backend", name) for name in kstable.backend.__all__} >= taken != set()
 
 

@@ -8,7 +8,8 @@ from unittest.mock import patch
 
 import numpy as np
 
-from kstable_cpu import _labeller, _limits, _rows, _runs
+from kstable import _limits
+from kstable_cpu import _labeller, _rows, _runs
 
 from . import race
 from .kmeans import CASES

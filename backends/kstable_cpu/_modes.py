@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from kstable import _limits
 from kstable.backend import Data, Metric, PackedData, Runs, Totals, streamed
-from kstable_cpu import _limits, _rows
+from kstable_cpu import _rows
 from kstable_cpu._kernels import mismatches, votes
 from kstable_cpu._kernels.layout import aligned_zeros, plain
 from kstable_cpu._native.signatures import Buffer

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from kstable_cpu import _limits
+from kstable import _limits
 
 Result = TypeVar("Result")
 

@@ -21,6 +21,10 @@ class DaskStorage(Storage):
         """An array whose chunks are whole rows, of known lengths."""
         if not hasattr(X, "chunks") or X.ndim != 2:
             return X
+        if isinstance(X._meta, np.ma.MaskedArray):
+            import dask.array as da
+
+            X = da.ma.filled(X if X.dtype.kind == "f" else X.astype(np.float64), np.nan)
         if np.isnan(X.shape).any():
             X = X.copy().compute_chunk_sizes()
         lengths = tuple(length for length in X.chunks[0] if length)

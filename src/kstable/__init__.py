@@ -25,6 +25,7 @@ if _TYPE_CHECKING:
     from kstable.explanation._associations import associations
     from kstable.explanation._markers import markers
     from kstable.explanation._silhouette import silhouette
+    from kstable.io._annotate import annotate
     from kstable.io._read import read
     from kstable.io._saved import load, save
     from kstable.preparation._prepare import prepare
@@ -39,6 +40,7 @@ __all__ = [
     "KPrototypes",
     "StableKMeans",
     "accuracy_and_affinity",
+    "annotate",
     "ari",
     "associations",
     "backends",
@@ -77,6 +79,7 @@ _HOMES = {
     "explanation._associations": ("associations",),
     "explanation._markers": ("markers",),
     "explanation._silhouette": ("silhouette",),
+    "io._annotate": ("annotate",),
     "io._read": ("read",),
     "io._saved": ("load", "save"),
     "preparation._prepare": ("prepare",),

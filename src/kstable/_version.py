@@ -1,2 +1,2 @@
 __version__ = "0.1.0"
-FORMAT_VERSION = 2  # of saved and of pickled results
+FORMAT_VERSION = 3  # of saved and of pickled results

@@ -33,6 +33,7 @@ def test_against_independent_code(pairs):
     assert (np.mean(matched == b), ks.ari(matched, a)) == (ks.mca(a, b), 1)
 
 
+@pytest.mark.slow
 def test_against_r_s_clue(tmp_path):
     rng = np.random.default_rng(0)
     a = rng.integers(6, size=300)
@@ -87,6 +88,7 @@ def test_labels_of_any_kind(labels):
     assert list(ks.match_labels([2, 2, 0, 0, 1], labels)) == list(labels)
 
 
+@pytest.mark.slow
 def test_matched_labels_come_back_in_their_library():
     torch = support.module("torch")
     assert torch.equal(ks.match_labels(torch.tensor([1, 1, 0]), [5, 5, 9]), torch.tensor([5, 5, 9]))

@@ -12,11 +12,13 @@ from kstable.testing._subject import blobs
 from tests import support
 
 
+@pytest.mark.slow
 class OnTorch:
     def asarray(self, values):
         return support.module("torch").asarray(values)
 
 
+@pytest.mark.slow
 class OnJax:
     @pytest.fixture(autouse=True)
     def _with_float64(self):

@@ -15,6 +15,7 @@ def test_the_built_in_backends_are_listed():
     assert "portable  usable" in repr(found)
 
 
+@pytest.mark.slow
 def test_auto_follows_the_data():
     assert ks.kmeans(X, 2).backend == "cpu"
     assert ks.kmeans(X.tolist(), 2).backend == "cpu"

@@ -19,6 +19,7 @@ from tests import support
 from tests.engine.test_exactness import cases
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.skipif(sys.platform != "linux", reason="the SDK is for Linux"),
     pytest.mark.filterwarnings("ignore:found .* clusters"),
 ]

@@ -12,6 +12,8 @@ import kstable as ks
 from asv_bench.benchmarks import bindings
 from tests import support
 
+pytestmark = pytest.mark.slow
+
 PACKAGE = support.ROOT / "bindings" / "r"
 
 

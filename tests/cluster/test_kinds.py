@@ -69,6 +69,7 @@ def nulls(rng):
 
 
 @pytest.mark.parametrize("kind", nulls(np.random.default_rng(0)))
+@pytest.mark.slow
 def test_no_clusters_are_invented(kind):
     data, options = nulls(np.random.default_rng(1))[kind]
     assert ks.choose_k(data, range(2, 6), n_resamples=8, rng=0, **options).k == 1

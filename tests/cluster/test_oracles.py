@@ -12,6 +12,7 @@ from kstable.testing._subject import blobs
 from tests import support
 
 
+@pytest.mark.slow
 def test_fashion_mnist_in_float32_is_scikit_learn_s_in_float64():
     try:
         X = tables.fashion_mnist(np.float32)
@@ -26,6 +27,7 @@ def test_fashion_mnist_in_float32_is_scikit_learn_s_in_float64():
     assert_allclose(fit.inertia, peer.inertia_, rtol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("load", [datasets.load_wine, datasets.load_breast_cancer])
 def test_r_s_lloyd_gives_the_same_result(load, backend, tmp_path):
     X = load().data

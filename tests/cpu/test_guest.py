@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import kstable as ks
-from kstable_cpu import _limits
+from kstable import _limits
 from tests import support
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and POSIX signals")

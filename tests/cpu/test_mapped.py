@@ -33,7 +33,7 @@ def test_a_mapped_table_is_never_copied_whole(dtype, order, mapped):
 def test_genotypes_beyond_the_memory_are_streamed(mapped, monkeypatch):
     G = ks.datasets.genotypes(600, 2000, 3, rng=0)[0]
     expected = ks.kmodes(G, 3, metric="asd", n_init=2, rng=0)
-    monkeypatch.setattr("kstable_cpu._limits.memory", lambda: G.size)
+    monkeypatch.setattr("kstable._limits.memory", lambda: G.size)
     monkeypatch.setattr("kstable.backend._packed.PackedData._packed", _at_most_a_chunk())
     fit = ks.kmodes(mapped(G), 3, metric="asd", n_init=2, rng=0)
     assert_array_equal(fit.labels, expected.labels)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from kstable_cpu import _limits
+from kstable import _limits
 from kstable_cpu._compiler.build import kernels
 from kstable_cpu._kernels import contingency
 from kstable_cpu._native import store, target
@@ -103,6 +103,7 @@ def test_undeclared_types_are_refused():
         contingency.count(np.array([0, 1]), np.eye(2), np.array([[0, 1]]), 1, None)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="is about AVX")
 def test_without_avx_the_width_and_the_compiler_agree():
     code = "from kstable_cpu._native.target import *; print(LEVEL.name, VECTOR_BITS)"
@@ -125,6 +126,7 @@ def test_memory_is_known_without_posix(tmp_path, monkeypatch):
     assert _limits.memory(tmp_path) == psutil.virtual_memory().total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("level", "instruction"),
     [("x86-64-v3-vnni", "vpdpbusd"), ("x86-64-v4-popcnt", "vpdpbusd"), ("armv8-dot", "sdot")],

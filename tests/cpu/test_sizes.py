@@ -29,6 +29,7 @@ def test_uint8_is_never_widened():
     assert peak_bytes(lambda: ks.kmeans(X, 8, n_init=1, max_iter=3))[1] < X.nbytes / 2
 
 
+@pytest.mark.slow
 def test_more_than_two_billion_values(tmp_path):
     X = np.memmap(tmp_path / "X", np.uint8, "w+", shape=(2**21 + 1, 1024))  # sparse on disk
     X[-1] = 200

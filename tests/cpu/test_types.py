@@ -53,19 +53,27 @@ def stored_as(X, kind):
 
 @pytest.mark.parametrize("k", [8, 200])
 @pytest.mark.parametrize(
-    "kind", ["numpy float16", "numpy bfloat16", "numpy int8", "torch float16", "torch bfloat16"]
+    "kind",
+    [
+        "numpy float16",
+        "numpy bfloat16",
+        "numpy int8",
+        support.slow("torch float16"),
+        support.slow("torch bfloat16"),
+    ],
 )
 def test_narrow_tables_get_no_float32_copy(kind, k):
     X = np.random.default_rng(0).integers(-99, 99, (20_000, 512)).astype(np.float32)
     stored, options = stored_as(X, kind), {"init": X[:k], "max_iter": 2, "algorithm": "lloyd"}
-    ks.kmeans(stored[:2000], k, **options)  # compiles
     fit, peak = support.peak_bytes(lambda: ks.kmeans(stored, k, **options))
     assert peak < X.nbytes * 0.7
     assert_array_equal(np.asarray(fit.labels), ks.kmeans(X, k, **options).labels)
     assert support.peak_bytes(lambda: fit.predict(stored))[1] < X.nbytes * 0.7
 
 
-@pytest.mark.parametrize("kind", ["numpy float16", "numpy bfloat16", "torch bfloat16"])
+@pytest.mark.parametrize(
+    "kind", ["numpy float16", "numpy bfloat16", support.slow("torch bfloat16")]
+)
 @pytest.mark.parametrize("shape", [(90, 5), (30, 2000)])
 def test_every_analysis_takes_16_bit_floats(kind, shape):
     X = np.random.default_rng(0).integers(-9, 9, shape) + np.arange(shape[0])[:, None] % 3 * 30.0

@@ -10,6 +10,8 @@ import pytest
 from kstable_cpu._compiler.build import kernels
 from tests import support
 
+pytestmark = pytest.mark.slow
+
 EVERYTHING = """
     import sys
     sys.modules["numba"] = sys.modules["sklearn"] = None

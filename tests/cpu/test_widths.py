@@ -7,6 +7,8 @@ import pytest
 from kstable_cpu._native.target import VECTOR_BITS
 from tests import support
 
+pytestmark = pytest.mark.slow
+
 # On x86, narrower code is also built for a processor that has nothing wider.
 X86 = {128: {"KSTABLE_CPU_LEVEL": "x86-64-v2"}, 256: {"KSTABLE_CPU_LEVEL": "x86-64-v3"}}
 

@@ -10,6 +10,8 @@ from asv_bench.benchmarks import resources
 from kstable_cuda import _kernels, _program
 from tests import support
 
+pytestmark = pytest.mark.slow
+
 TYPES = {name: _program.C_TYPES[name] for name in _program.HELD_BY}
 SINGLE = TYPES["float"]
 EVERYWHERE = {

@@ -12,7 +12,7 @@ from kstable.testing._subject import blobs
 from tests.cuda.test_emulated import lloyd
 from tests.engine import test_screens
 
-pytestmark = pytest.mark.filterwarnings("ignore:found .* clusters")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:found .* clusters")]
 WIDE = blobs(300, 100, 70).astype(np.float32)
 
 

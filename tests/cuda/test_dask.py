@@ -13,6 +13,8 @@ import kstable as ks
 from kstable.backend import Metric
 from kstable.testing._subject import blobs
 
+pytestmark = pytest.mark.slow
+
 X = blobs(200, 5, 3).astype(np.float32)
 
 

@@ -14,10 +14,12 @@ from asv_bench.benchmarks.cuda import plain_lloyd
 from kstable.testing import BackendConformance, CategoricalConformance, _reference
 from kstable.testing._subject import blobs
 from tests import support
+from tests.cluster import test_promises
 from tests.cuda import standin
 from tests.engine.test_exactness import cases, check_hartigan, check_lloyd
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.usefixtures("machine"),
     pytest.mark.filterwarnings("ignore:found .* clusters"),
 ]
@@ -310,3 +312,8 @@ def test_ensembles_on_a_device_array(metric, cupy):
         found, expected = work(rows), work(G)
         assert (found.backend, found.centers.device.id) == ("cuda", 1)
         assert_array_equal(found.centers.get(), expected.centers)
+
+
+@test_promises.every_method
+def test_cuda_keeps_the_promises(kind, algorithm, machine):
+    test_promises.check(kind, algorithm, "cuda", test_promises.SMALL, n_init=1)

@@ -10,7 +10,7 @@ from kstable.testing._categories import groups
 from tests.cuda.emulator import KernelCrashError
 from tests.cuda.test_emulated import X, lloyd
 
-pytestmark = pytest.mark.filterwarnings("ignore:found .* clusters")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:found .* clusters")]
 
 
 def same(rows, k, **options):

@@ -63,6 +63,7 @@ def kill_the_busier_worker(client):
     os.kill(max(held.values())[1], signal.SIGKILL)
 
 
+@pytest.mark.slow
 def test_a_fit_outlives_a_worker_and_its_graph_does_not_grow(client, during):
     options = {"init": X[:5], "sample_weight": np.arange(4000) % 3}
     expected, seen = ks.kmeans(X, 5, **options), []
@@ -144,6 +145,7 @@ def test_chunks_beyond_the_memory_are_read_again(client, monkeypatch, during):
     assert {*held} == {1}
 
 
+@pytest.mark.slow
 def test_the_command_line_on_zarr(cluster, tmp_path, monkeypatch, capsys):
     def run(words):
         assert main([*words.split(), "--json"]) == 0, capsys.readouterr().err

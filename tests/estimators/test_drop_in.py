@@ -14,7 +14,7 @@ from sklearn.metrics.pairwise import nan_euclidean_distances
 from threadpoolctl import threadpool_limits
 
 import kstable as ks
-from kstable_cpu import _limits
+from kstable import _limits
 from tests import support
 
 PAIRS = [0, 0, 1, 1]

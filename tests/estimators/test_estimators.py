@@ -133,6 +133,7 @@ def test_sparse_input_gives_the_dense_model():
     assert_array_equal(model.labels_, ks.KMeans(6, random_state=0).fit_predict(X))
 
 
+@pytest.mark.slow
 def test_tensors_come_back_as_tensors():
     torch = support.module("torch")
     model = ks.KMeans(6, random_state=0).fit(torch.asarray(X))

@@ -29,6 +29,7 @@ def test_large_counts_get_the_usual_tests_and_holm_s_correction():
     assert "Not tested, as constant or as names: id, site." in str(found)
 
 
+@pytest.mark.slow
 def test_small_counts_get_r_s_permutation_test(tmp_path):
     labels, level = np.arange(9) // 3, np.array([*"aabbbccca"])
     (expected,) = support.r(

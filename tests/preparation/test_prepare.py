@@ -176,3 +176,11 @@ def test_penguins_and_a_dropped_length(capsys):
     command = ["cluster", str(folder / "featurecounts/featureCounts.txt.gz"), "-k", "2", "--json"]
     assert main([*command, "--transpose", "--drop", "Length,ERCC-*"]) == 0
     assert [*map(json.loads(capsys.readouterr().out).get, ("n_rows", "n_columns"))] == [6, 1286]
+
+
+def test_a_long_sparse_table_has_the_same_axes_by_its_covariance(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = sparse.csr_array(rng.poisson(rng.uniform(0, 3, (4, 20))[np.arange(5000) % 4]))
+    by_arpack = ks.prepare(X, log1p=True, pca=3).values
+    monkeypatch.setattr("kstable.preparation._pca._MANY_STORED", 0)
+    assert_allclose(ks.prepare(X, log1p=True, pca=3).values, by_arpack, atol=1e-9)

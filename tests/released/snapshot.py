@@ -17,6 +17,7 @@ from unittest import mock
 
 import joblib
 import numpy as np
+from scipy.sparse import csr_array
 
 import kstable as ks
 
@@ -27,6 +28,14 @@ G = np.where(_rng.random((45, 12)) < 0.8, (np.arange(45) % 3)[:, None], -1).asty
 WORDS = np.array(["a", "b", "c", None], dtype=object)[G]
 QUICK = {"n_resamples": 3, "n_init": 2, "rng": 0}
 ASD = {"metric": "asd", "missing": -1}
+GAPS = np.where(_rng.random(X.shape) < 0.1, np.nan, X)
+MIXED = np.hstack([X.astype(object), WORDS[:, :2]])
+COUNTS = _rng.poisson(_rng.lognormal(3, 1, (3, 24))[np.arange(45) % 3])
+STRAYS = np.vstack([X, [[999, 0, 0]], [[0, 999, 0]]])
+
+
+def prepared():
+    return ks.prepare(COUNTS, preset="single-cell", scale="zscore", pca=4)
 
 
 def lazy_result():
@@ -44,11 +53,20 @@ RESULTS = {
     "choose_k-mckmeans": (G, lambda: ks.choose_k(G, [2, 3], rule="mckmeans", **QUICK, **ASD)),
     "seco": (X, lambda: ks.seco(X, [3, 4], n_runs=10, rng=0)),
     "seco-matching": (WORDS, lambda: ks.seco(WORDS, [3, 4], n_runs=10, metric="matching", rng=0)),
+    "kmeans-cosine": (X, lambda: ks.kmeans(X, 4, metric="cosine", rng=0)),
+    "kmeans-correlation": (COUNTS, lambda: ks.kmeans(COUNTS, 4, metric="correlation", rng=0)),
+    "kmeans-gaps": (GAPS, lambda: ks.kmeans(GAPS, 4, nan_policy="omit", rng=0)),
+    "kmeans-sparse": (COUNTS, lambda: ks.kmeans(csr_array(COUNTS), 4, rng=0)),
+    "kmeans-prepared": (prepared(), lambda: ks.kmeans(prepared(), 3, rng=0)),
+    "kprototypes": (MIXED, lambda: ks.kprototypes(MIXED, 4, rng=0)),
+    "choose_k-outliers": (STRAYS, lambda: ks.choose_k(STRAYS, **QUICK)),
+    "choose_k-prepared": (prepared(), lambda: ks.choose_k(prepared(), [2, 3, 4], **QUICK)),
 }
 ESTIMATORS = {
     "KMeans": (X, lambda: ks.KMeans(4, random_state=0).fit(X)),
     "KModes": (WORDS, lambda: ks.KModes(4, random_state=0).fit(WORDS)),
     "StableKMeans": (X, lambda: ks.StableKMeans([2, 3], n_resamples=3, random_state=0).fit(X)),
+    "KPrototypes": (MIXED, lambda: ks.KPrototypes(4, random_state=0).fit(MIXED)),
 }
 
 
@@ -61,6 +79,11 @@ def others():
         "repeats": ks.accuracy_and_affinity([[0, 0, 1], [0, 1, 1]], [0, 0, 1]),
         "flows": ks.seco(X, [2, 3], n_runs=5, rng=0).tree(),
         "status": ks.backends()["portable"],
+        "prepared": prepared(),
+        "markers": ks.markers(COUNTS, np.arange(45) % 3),
+        "silhouette": ks.silhouette(X, np.arange(45) % 3),
+        "associations": ks.associations(np.arange(45) % 3, {"word": WORDS[:, 0], "x": X[:, 0]}),
+        "consensus": ks.stability(X, 4, **QUICK).consensus(),
     }
 
 

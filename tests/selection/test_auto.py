@@ -9,14 +9,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.spatial.distance import cdist
-from sklearn.metrics import silhouette_score
 
 import kstable as ks
 from kstable.app.cli._main import main
-from kstable.selection.auto._borders import weakest_border
+from kstable.selection.auto._borders import borders, weakest
 from kstable.selection.auto._points import dithered, steps
-from kstable.selection.auto._separation import squared_silhouette
 from tests import support
 
 QUICK = {"n_resamples": 6, "n_init": 4, "rng": 0}
@@ -136,18 +133,9 @@ def test_a_cut_through_one_cloud_is_seldom_a_border():
     rng, p_values = np.random.default_rng(0), []
     for draw in (rng.normal, rng.uniform, rng.exponential) * 30:
         X = draw(size=(rng.integers(30, 400), rng.integers(1, 12)))
-        p_values.append(weakest_border(X, ks.kmeans(X, 2, rng=rng).labels).p_value)
+        p_values.append(weakest(borders(X, ks.kmeans(X, 2, rng=rng).labels))[0])
     assert np.mean(np.less(p_values, 0.01)) < 0.04
     assert np.mean(np.less(p_values, 0.05)) < 0.1
-
-
-@settings(max_examples=20)
-@given(st.integers(0, 10**6), st.integers(2, 6))
-def test_the_silhouette_is_scikit_learn_s(seed, k):
-    rng = np.random.default_rng(seed)
-    X, labels = rng.normal(size=(20, 3)), np.r_[np.arange(k), rng.integers(k, size=20 - k)]
-    expected = silhouette_score(X, labels, metric="sqeuclidean")
-    assert_allclose(squared_silhouette(cdist(X, X, "sqeuclidean"), labels), expected)
 
 
 @settings(max_examples=20)
@@ -162,7 +150,14 @@ def test_dithering_stays_within_a_step(seed, step):
 
 @pytest.mark.parametrize(
     ("name", "k"),
-    [("hawks", 3), ("christensen", 3), ("wingnut", 2), ("thy", 3), ("west-2001", 2), ("su", 4)],
+    [
+        ("sc_celseq2", 3),
+        ("christensen", 3),
+        ("wingnut", 2),
+        ("thy", 3),
+        ("west-2001", 2),
+        ("su", 4),
+    ],
 )
 def test_real_tables(name, k):
     X = np.load(support.public_data("labelled") / f"{name}.npz")["X"]

@@ -53,7 +53,7 @@ def test_wine_has_three_cultivars_and_faint_groups_are_seen():
     assert ks.choose_k((wine - wine.mean(axis=0)) / wine.std(axis=0), range(2, 6), **QUICK).k == 3
     rng = np.random.default_rng(0)
     faint = rng.uniform(-0.2, 0.2, (3, 5000))[np.arange(100) % 3] + rng.normal(size=(100, 5000))
-    assert ks.choose_k(faint, range(2, 6), **QUICK).k == 3
+    assert ks.choose_k(faint, **QUICK).k == 3
 
 
 @pytest.mark.parametrize(
@@ -88,6 +88,7 @@ def test_mckmeans_is_the_published_rule():
     assert "pure noise" in repr(found)
 
 
+@pytest.mark.slow
 def test_mckmeans_finds_the_paper_s_three_clusters_in_100_000_rows():
     genes, _ = ks.datasets.microarray(100_000, 100, 3, rng=0)
     assert ks.choose_k(genes, range(2, 5), rule="mckmeans", n_init=3, max_iter=10, rng=0).k == 3
@@ -103,6 +104,7 @@ def test_populations(metric, k):
     assert ks.chance_baseline(G, 3, n_draws=9, **options).median < 0.9
 
 
+@pytest.mark.slow
 def test_hapmap():
     support.public_data("hapmap3")
     assert ks.choose_k(tables.hapmap()[0], range(2, 6), **QUICK).k in (3, 4)

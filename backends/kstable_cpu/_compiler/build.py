@@ -13,7 +13,8 @@ from importlib import import_module
 from multiprocessing import get_context
 from pathlib import Path
 
-from kstable_cpu import _kernels, _limits
+from kstable import _limits
+from kstable_cpu import _kernels
 from kstable_cpu._native import store
 from kstable_cpu._native.declare import Kernel
 

@@ -65,6 +65,7 @@ choose_k <- function(x, k = NULL, ...) {
   found$table <- as_frame(found$table)
   found$table$k <- as.integer(found$table$k)
   found$levels <- as.integer(unlist(found$levels))
+  found$weak.borders <- matrix(as.integer(unlist(found$weak.borders)), ncol = 2, byrow = TRUE)
   found$outliers <- as.integer(unlist(found$outliers))
   names(found$outliers) <- names(found$cluster)[found$outliers]
   found
@@ -79,16 +80,19 @@ seco <- function(x, k = 2:10, ...) {
 
 python_of <- function(result) if (inherits(result, "kmeans")) attr(result, "python") else result[["python"]]
 
-markers <- function(x, labels) {
+markers <- function(x, labels, against = NULL) {
   result <- if (is.list(labels)) labels
   groups <- if (is.list(labels)) labels$cluster else labels
   if (is.null(groups) || anyNA(groups)) fail("labels must be a clustering, or a label for every row")
   named <- as.factor(groups)
-  found <- in_python("markers", x = as_table(x), labels = array(as.integer(named)))
+  reference <- if (!is.null(against)) match(as.character(against), levels(named))
+  if (length(reference) > 1 || anyNA(reference)) fail("against must be one of the labels")
+  found <- in_python("markers", x = as_table(x), labels = array(as.integer(named)), against = reference)
   table <- as_frame(found$table)
   table$cluster <- unname(groups[match(table$cluster, as.integer(named))])
   summary <- unlist(found$summary)
-  summary[-1] <- paste0(levels(droplevels(named)), sub("^[0-9]+", "", summary[-1]))
+  if (!is.null(against)) summary[1] <- paste0(sub("[0-9]+:$", "", summary[1]), against, ":")
+  summary[-1] <- paste0(setdiff(levels(droplevels(named)), as.character(against)), sub("^[0-9]+", "", summary[-1]))
   structure(list(table = table, summary = summary, result = result), class = "kstable_markers")
 }
 

@@ -36,8 +36,10 @@ kprototypes(x, k, ...)
 A list with \code{print}, \code{plot}, \code{predict} and \code{as.data.frame} methods, which
 \code{saveRDS} keeps whole. It has \code{k}, \code{cluster} (from 1), \code{centers}, \code{size},
 \code{inertia} and the \code{data}. \code{stability} adds each cluster's \code{jaccard} and each row's
-\code{confidence}. \code{choose_k} adds to those \code{p.value}, \code{levels}, \code{outliers}, a
+\code{confidence}. \code{choose_k} adds to those \code{p.value}, \code{levels}, \code{outliers},
+\code{weak.borders} (a row for each two clusters that may be one), a
 \code{table} by k and the \code{fits} at each k. \code{seco} has a \code{table} and \code{fits} too.
+With \code{method = "leiden"}, a result also has the \code{resolution}.
 }
 \examples{
 \dontshow{if (nzchar(Sys.getenv("RETICULATE_PYTHON"))) withAutoprint(\{}

@@ -8,12 +8,13 @@ were found in the same data. \code{report} writes a result as one HTML page. Tha
 from 0, and says so at its top.
 }
 \usage{
-markers(x, labels)
+markers(x, labels, against = NULL)
 report(result, file = "report.html", data = result[["data"]], annotations = NULL)
 }
 \arguments{
 \item{x, data}{The table that was clustered.}
 \item{labels}{A result, or a label for each row.}
+\item{against}{A label. Each of the other clusters is then compared with that one alone.}
 \item{result}{A result of this package.}
 \item{file}{Where the page is written.}
 \item{annotations}{A data frame of what is known about the rows, such as their batch.}

@@ -32,6 +32,16 @@ def is_host_bfloat16(x: object) -> bool:
     return type(x) in (np.ndarray, np.memmap) and x.dtype.type.__name__ == "bfloat16"  # type: ignore[attr-defined]
 
 
+def unmasked(x: Any) -> Any:
+    """One of NumPy's masked arrays with NaN in its masked cells; anything else as it is."""
+    masked = sys.modules.get("numpy.ma")
+    if masked is None or not isinstance(x, masked.MaskedArray):
+        return x
+    if x.dtype.kind not in "biufO" or not masked.is_masked(x):
+        return x.data
+    return np.where(x.mask, np.nan, x.data)
+
+
 def namespace(x: Array) -> Any:
     # NumPy follows the standard by itself, and its wrapper is slow to import.
     return np if isinstance(x, np.ndarray) or is_sparse(x) else compat.array_namespace(x)

@@ -21,9 +21,13 @@ class SparseStorage(Storage):
 
         if X.ndim != 2:
             return X.toarray()
-        rows = csr_array(X)
         try:
-            rows.check_format()  # kernels trust the column numbers
+            # SciPy's conversions and the kernels trust the places. The check may write to what it
+            # is given, so it gets a matrix of its own over the same arrays.
+            if X.format in ("csc", "bsr"):
+                type(X)((X.data, X.indices, X.indptr), X.shape).check_format()
+            rows = csr_array(X)
+            rows.check_format()
         except ValueError as error:
             raise ValueError(f"the sparse matrix is damaged: {error}") from None
         if not rows.has_canonical_format:

@@ -67,8 +67,9 @@ class Storage:
 
     def column_blocks(self, X: Array) -> Iterable[Array]:
         """The columns, as many at a time as may be copied."""
-        step = max(1, 8 * _BLOCK // X.shape[0])
-        return (X[:, first : first + step] for first in range(0, X.shape[1], step))
+        n, d = X.shape
+        step = max(1, 8 * _BLOCK // n)
+        return (X[:, first : min(first + step, d)] for first in range(0, d, step))
 
     def every_value(self, X: Array) -> Array:
         """Rows in memory whose columns have the same values as those of ``X``."""

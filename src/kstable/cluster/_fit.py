@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from kstable.backend import HostArray, is_sparse
 from kstable.backend._storage import storage_of
 from kstable.cluster._provenance import Provenance
 from kstable.cluster._result import Clustering, clustering_fields
@@ -13,6 +14,7 @@ from kstable.engine import _starts
 from kstable.engine._category_starts import cao, huang
 from kstable.engine._engine import Engine
 from kstable.engine._lloyd import total_inertia
+from kstable.engine._loading import check_centers
 from kstable.engine._options import Options
 from kstable.engine._plans import Plan
 from kstable.engine._running import run_batch
@@ -24,7 +26,7 @@ from kstable.metrics._definition import CodedTable
 
 def given_starts(table: CodedTable, init: Any) -> _starts.Starts:
     centers = table.coding.metric.coded_centers(table.coding, init, "init")
-    return _starts.given(lambda run: centers)
+    return _starts.Given(lambda run: centers)
 
 
 def category_starts(
@@ -46,6 +48,16 @@ def category_starts(
     return _starts.first_by(first, _starts.PlusPlus(seed)), n_init
 
 
+def _sparse_starts(table: CodedTable, plan: Plan) -> HostArray | None:
+    """(runs, k, d): given centres, which have a say in the columns that a sparse fit needs."""
+    if not (is_sparse(table.values) and isinstance(plan.starts, _starts.Given)):
+        return None
+    starts = [plan.starts.centers(run) for run in range(plan.n_runs)]
+    for centers in starts:
+        check_centers(centers.shape, plan.k, table.values.shape[1], "init")
+    return starts[0][None] if len(starts) == 1 else np.stack(starts)
+
+
 def best_fit(
     table: CodedTable,
     plan: Plan,
@@ -63,7 +75,11 @@ def best_fit(
         weights, unit = table.coding.metric.scaled_weights(weights)
         plan = replace(plan, weights=lambda group: weights)
     spare_runs = max(0, plan.n_runs - 2) if repeatable else 0
-    with Engine.load(table, options, "clustering", {plan.k: spare_runs}) as engine:
+    starts = _sparse_starts(table, plan)
+    with Engine.load(table, options, "clustering", {plan.k: spare_runs}, starts) as engine:
+        if starts is not None:
+            starts = starts[..., engine.used.places] if engine.used else starts
+            plan = replace(plan, starts=_starts.Given(starts.__getitem__))
         engine.progress.expect(plan.n_runs - spare_runs)
         data = engine.data
         if plan.tol:  # as in scikit-learn, it is relative to the columns' mean variance

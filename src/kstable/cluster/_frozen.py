@@ -38,6 +38,10 @@ class Frozen:
         """Its table of figures as text, under a header."""
         return []
 
+    def _legend(self) -> dict[str, str]:
+        """What the table's columns mean."""
+        return {}
+
     def _repr_html_(self) -> str:
         rows = [
             "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
@@ -45,10 +49,12 @@ class Frozen:
             for tag in ["td" if place else "th"]
         ]
         table = f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table>" if rows else ""
-        return f"<div><p>{escape(' '.join(self._sentences()))}</p>{table}</div>"
+        legend = "; ".join(f"{name}: {meaning}" for name, meaning in self._legend().items())
+        legend = f"<p><small>{escape(legend)}.</small></p>" if legend else ""
+        return f"<div><p>{escape(' '.join(self._sentences()))}</p>{table}{legend}</div>"
 
-    def _printed(self, marked: int | None = None) -> str:
-        cells = self._cells()
+    def _printed(self, marked: int | None = None, cells: list[list[str]] | None = None) -> str:
+        cells = cells or self._cells()
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines = [
             "  ".join(map(str.rjust, row, widths)) + "  <" * (row[0] == str(marked))

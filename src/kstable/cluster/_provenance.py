@@ -1,13 +1,18 @@
 """Where a result came from: what figures and reports need, and no algorithm does."""
 
+import platform
 import weakref
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 import numpy as np
 
+from kstable._version import __version__
+from kstable.inputs._annotated import is_anndata
 from kstable.inputs._frames import is_frame
 from kstable.inputs._seed import Seed
 from kstable.inputs._table import Table
@@ -28,6 +33,8 @@ class Provenance:
     """The caller's own X, or None. It is neither copied nor pickled."""
     recipe: Any = None
     """The steps by which X was prepared."""
+    versions: Sequence[Sequence[str]] | None = None
+    """The name and the version of each piece of software that made it."""
 
     @classmethod
     def of(cls, function: str, arguments: dict[str, Any], seed: Seed, hold: bool) -> "Provenance":
@@ -41,10 +48,22 @@ class Provenance:
             with suppress(TypeError):  # a list cannot be referred to weakly
                 data = weakref.ref(X)
         call = f"ks.{function}(X, {', '.join(shown)}, rng={rng})"
-        return cls(call, row_names(X), data, X._recipe if isinstance(X, Table) else None)
+        recipe = X._recipe if isinstance(X, Table) else None
+        return cls(
+            call=call, row_names=row_names(X), data=data, recipe=recipe, versions=_versions()
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Provenance, (self.call, self.row_names, _nothing, self.recipe)
+        return Provenance, (self.call, self.row_names, _nothing, self.recipe, self.versions)
+
+
+@cache
+def _versions() -> tuple[tuple[str, str], ...]:
+    found = {"kstable": __version__, "Python": platform.python_version(), "NumPy": np.__version__}
+    for name in ("SciPy", "scikit-learn"):  # which are slow to import
+        with suppress(PackageNotFoundError):
+            found[name] = version(name)
+    return tuple(found.items())
 
 
 def _literal(name: str, value: Any) -> str:
@@ -61,6 +80,8 @@ def _literal(name: str, value: Any) -> str:
 def row_names(X: Any) -> Sequence[str] | None:
     if isinstance(X, Table):
         return X.row_names
-    index = getattr(X, "index", None) if is_frame(X) else None
+    if is_anndata(X):
+        return [*map(str, X.obs_names)]
+    index = getattr(X, "index", None) if is_frame(X) or hasattr(X, "to_list") else None
     counting = getattr(index, "start", None) == 0 and getattr(index, "step", None) == 1
     return None if index is None or counting else [*map(str, index.tolist())]

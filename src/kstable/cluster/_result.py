@@ -129,6 +129,9 @@ def clustering_fields(engine: Engine, run: Run, provenance: Provenance) -> dict[
     """The fields of a `Clustering`, from a run that is in the table's own columns."""
     table, data, location = engine.table, engine.data, ArrayLocation.of(engine.table.values)
     exact, shown = table.coding.metric.decode(table.coding, data, run.centers)
+    if engine.used is not None:
+        exact = engine.used.widened(exact)
+        shown = exact if table.coding.scale is None else table.coding.unscaled(exact)
     as_text = isinstance(shown, np.ndarray) and shown.dtype.kind not in "biuf"
     return {
         "labels": location.move_here(data.xp.astype(run.labels, data.xp.int32)),

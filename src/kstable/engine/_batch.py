@@ -30,6 +30,11 @@ class Batch:
         nothing = np.empty((self.n_runs, 0), dtype=np.int64)
         return self.runs.move(np.arange(self.n_runs), nothing, nothing)
 
+    def present_centers(self, otherwise: Array) -> Array:
+        """(B, k, d): the centres of the present labels. An empty cluster's is ``otherwise``."""
+        totals = self.totals()
+        return self.data.xp.where(totals.weights[..., None] > 0, self.centers(totals), otherwise)
+
     def inertia(self, centers: Array) -> HostArray:
         """(B,): the weighted sum of the rows' distances to their own of ``centers``."""
         data = self.data

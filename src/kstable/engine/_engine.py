@@ -13,11 +13,12 @@ from kstable.backend._sparse import dense
 from kstable.backend._storage import storage_of
 from kstable.engine import _rotation
 from kstable.engine._batch import Batch
-from kstable.engine._loading import load, loaded
+from kstable.engine._loading import load, loaded, refuse_unfit
 from kstable.engine._options import Options
 from kstable.engine._plans import Plan, Run, compact, winners
 from kstable.engine._progress import Progress
 from kstable.engine._running import batches, fit_together, run_batch, run_whole
+from kstable.engine._used_columns import UsedColumns
 from kstable.metrics._definition import CodedTable, Coding
 
 
@@ -32,13 +33,23 @@ class Engine:
     """What ensembles run on: ``data``, or the same rows in fewer columns."""
     workers: Any = None
     """Those of the executor, each of which has an engine of its own on the rows of ``work``."""
+    used: UsedColumns | None = None
+    """The columns of a sparse table that ``table`` is left with, if not all."""
 
     @classmethod
     @contextmanager
     def load(
-        cls, table: CodedTable, options: Options, title: str = "", runs: Mapping[int, int] = {}
+        cls,
+        table: CodedTable,
+        options: Options,
+        title: str = "",
+        runs: Mapping[int, int] = {},
+        starts: HostArray | None = None,
     ) -> Iterator["Engine"]:
-        """``runs`` has, for each k, the number that may be made on a rotation of the table."""
+        """``runs`` has, for each k, the number that may be made on a rotation of the table.
+
+        ``starts`` are the first centres, if those are not rows of the table.
+        """
         progress, metric = (
             Progress(options.progress, title, sum(runs.values())),
             table.coding.metric,
@@ -50,9 +61,14 @@ class Engine:
                 stack.enter_context(closing(workers))
                 stack.enter_context(workers.as_current())
             whole = backend.whole_table(table.values)
+            used = UsedColumns.of(whole, starts) if whole is table.values else None
+            if used is not None:
+                refuse_unfit(table, "X")
+                whole = used.narrowed(whole)
+                table = replace(table, values=whole)
             values = table.values if whole is None else whole
             data = stack.enter_context(loaded(table, "X", backend, options.n_threads, values))
-            engine = cls(table, options, backend, progress, data, data)
+            engine = cls(table, options, backend, progress, data, data, used=used)
             if whole is None:  # its chunks are on the executor's workers already
                 yield engine
                 return
@@ -126,7 +142,9 @@ class Engine:
         table = CodedTable(values, coding=coding or self.table.coding)
         backend = self.backend.local_backend(values)
         with loaded(table, "X", backend, self.options.n_threads) as data:
-            yield replace(self, table=table, backend=backend, data=data, work=data, workers=None)
+            yield replace(
+                self, table=table, backend=backend, data=data, work=data, workers=None, used=None
+            )
 
     def of_labels(self, labels: HostArray, k: int, weights: HostArray | None) -> Run:
         """Another method's clusters with their centres. A row labelled -1 joins the nearest."""

@@ -23,10 +23,8 @@ def hartigan(batch: Batch, before: Outcome, max_rounds: int, progress: Progress)
             totals = Totals(*(batch.pick(field, going) for field in totals))
         progress.show(f"round {number} of moves")
 
-    every_run, totals = np.arange(batch.n_runs), batch.totals()
-    centers = batch.data.xp.where(
-        totals.weights[..., None] > 0, batch.centers(totals), before.centers
-    )
+    every_run = np.arange(batch.n_runs)
+    centers = batch.present_centers(before.centers)
     batch.runs.assign(centers, every_run)  # for rows of no weight, and runs that were cut short
     return Outcome(centers, before.n_iter, before.converged & ~np.isin(every_run, active))
 
@@ -34,13 +32,25 @@ def hartigan(batch: Batch, before: Outcome, max_rounds: int, progress: Progress)
 def borrowed_moves(batch: Batch, before: Outcome, max_iter: int, progress: Progress) -> Outcome:
     """For angles: the moves of the Euclidean metric, and Lloyd's iterations again from there.
 
-    That metric's sum of squares is close to theirs, but another. So a run keeps the better end.
+    That metric's sum of squares is close to theirs, but another. So a run goes back to where it
+    was, unless the moves and one update of the centres have lowered its inertia. Restarts are
+    ranked at that point too, on which the labels of seeded calls rest.
     """
-    inertia, data = batch.inertia(before.centers), batch.data
+    data = batch.data
+    inertia_before = batch.inertia(before.centers)
     moved = hartigan(batch, before, max_iter, progress)
-    after = lloyd(batch, moved.centers, max_iter, 0, Progress(False, "", 0))
-    better = batch.inertia(after.centers) < inertia * (1 - SUM_TOLERANCE)
+    # `lloyd` takes a pass that moves no row for the end. That is right only if the centres are
+    # those of the present labels, and the last pass of `hartigan` may have changed some.
+    updated = batch.present_centers(moved.centers)
+    inertia_moved = batch.inertia(updated)
+    better = inertia_moved < inertia_before * (1 - SUM_TOLERANCE)
+    after = lloyd(batch, updated, max_iter, 0, Progress(False, "", 0))
     centers = data.xp.where(data.asarray(better)[:, None, None] > 0, after.centers, before.centers)
     if not better.all():
         batch.runs.assign(centers, np.arange(batch.n_runs))
-    return Outcome(centers, before.n_iter, before.converged & (after.converged | ~better))
+    return Outcome(
+        centers=centers,
+        n_iter=before.n_iter,
+        converged=before.converged & (after.converged | ~better),
+        ranking=np.where(better, inertia_moved, inertia_before),
+    )

@@ -16,6 +16,8 @@ class Outcome(NamedTuple):
     centers: Array
     n_iter: HostArray
     converged: HostArray
+    ranking: HostArray | None = None
+    """What restarts are compared by, if that is not their inertia."""
 
 
 def lloyd(batch: Batch, centers: Array, max_iter: int, tol: float, progress: Progress) -> Outcome:

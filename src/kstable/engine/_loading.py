@@ -32,6 +32,12 @@ def loaded(
         yield data
 
 
+def refuse_unfit(table: CodedTable, name: str) -> None:
+    """The same check on a sparse table before it loses columns, while a cell can still be named."""
+    n, d = table.values.shape
+    refuse_values(table, name, math.sqrt(np.finfo(np.float64).max / (16 * n * d)))
+
+
 def load(X: Array, metric: Metric, backend: Backend, n_threads: int | None) -> Data:
     data = backend.load(X, metric=metric.kernels, n_threads=n_threads)
     if metric.kernels is not metric:
@@ -44,14 +50,17 @@ def value_limit(data: Data) -> float:
     return math.sqrt(float(data.xp.finfo(data.dtype).max) / (16 * data.n * data.d))
 
 
+def check_centers(shape: tuple[int, ...], k: int, d: int, name: str) -> None:
+    if shape != (k, d):
+        raise ValueError(
+            f"{name} has shape {shape}, but {k} clusters of {d} columns need ({k}, {d})"
+        )
+
+
 def as_centers(given: Any, k: int, data: Data, name: str) -> HostArray:
     """Given centres as a checked (k, d) array. Categories are already codes."""
     table = as_table(given, name)
-    if tuple(table.values.shape) != (k, data.d):
-        raise ValueError(
-            f"{name} has shape {tuple(table.values.shape)}, but {k} clusters of "
-            f"{data.d} columns need ({k}, {data.d})"
-        )
+    check_centers(tuple(table.values.shape), k, data.d, name)
     centers = to_host(table.values)
     if data.metric.levels:
         return centers

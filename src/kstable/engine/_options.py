@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from kstable.backend import Backend
 from kstable.inputs._arguments import one_of, positive_integer
-from kstable.inputs._conversion import with_names
+from kstable.inputs._conversion import refuse_masked, with_names
 from kstable.inputs._seed import Seed
 from kstable.metrics._definition import CodedTable, metric_named, metric_names
 
@@ -53,4 +53,7 @@ class Options(NamedTuple):
             options = self._replace(nan_policy="omit")
         if name != "mixed" and (self.categorical is not None or self.gamma is not None):
             raise ValueError("categorical and gamma need the metric 'mixed'")
-        return metric_named(name, among).learn(name, table, options)
+        metric = metric_named(name, among)
+        if options.nan_policy != "omit" and not metric.allows_gaps:
+            refuse_masked(table, "X")
+        return metric.learn(name, table, options)

@@ -38,6 +38,12 @@ class Run(NamedTuple):
     centers: Array = None
     filled: int | None = None
     """How many clusters have any weight, if both labels and centres are kept."""
+    ranking: float | None = None
+
+    @property
+    def cost(self) -> float:
+        """What the runs of a group are compared by."""
+        return self.inertia if self.ranking is None else self.ranking
 
 
 def compact(data: Data, labels: Array, k: int) -> Array:
@@ -47,16 +53,16 @@ def compact(data: Data, labels: Array, k: int) -> Array:
 def contenders(runs: Iterable[Run], group: int) -> list[Run]:
     """The runs that later ones could leave as the winner of their group.
 
-    The winner is the earliest run whose inertia is within rounding of the group's lowest. That
+    The winner is the earliest run whose cost is within rounding of the group's lowest. That
     rule gives the same answer however the runs were cut into batches.
     """
     kept: list[Run] = []
     for _, members in groupby(runs, lambda run: run.number // group):
         records: list[Run] = []
         for run in members:
-            if not records or run.inertia < records[-1].inertia:
+            if not records or run.cost < records[-1].cost:
                 records.append(run)
-        kept += [run for run in records if run.inertia <= records[-1].inertia * (1 + SUM_TOLERANCE)]
+        kept += [run for run in records if run.cost <= records[-1].cost * (1 + SUM_TOLERANCE)]
     return kept
 
 

@@ -25,7 +25,7 @@ def narrowed(X: Array, data: Data, runs_by_k: Mapping[int, int]) -> Array | None
     passes = {k: runs * cost // max(n * used.size, 1) for k, runs in runs_by_k.items()}
     if rotates and n * n <= 4 * cost and pays(n, used.size, passes):
         return rotated(X[:, used], data)
-    return X[:, used] if 0 < used.size <= d // 2 else None
+    return None
 
 
 def pays(n: int, d: int, runs_by_k: Mapping[int, int]) -> bool:

@@ -76,7 +76,11 @@ def _by_steps(
         moves = hartigan if data.metric.sum_of_squares else borrowed_moves
         outcome = moves(batch, outcome, plan.max_iter, progress)
     figures = batch.inertia(outcome.centers), outcome.n_iter, outcome.converged
-    runs = contenders(map(Run, numbers, *(column.tolist() for column in figures)), plan.group)
+    runs = list(map(Run, numbers, *(column.tolist() for column in figures)))
+    if outcome.ranking is not None:
+        rankings = outcome.ranking.tolist()
+        runs = [run._replace(ranking=value) for run, value in zip(runs, rankings, strict=True)]
+    runs = contenders(runs, plan.group)
     positions = np.searchsorted(numbers, [run.number for run in runs])
     if plan.keep_labels:
         labels = compact(data, batch.runs.labels(positions), plan.k)

@@ -19,13 +19,16 @@ Streams: TypeAlias = Callable[[int], np.random.Generator | np.random.RandomState
 """From a run's number to its random stream."""
 
 
-def given(centers: Callable[[int], Any]) -> Starts:
+@dataclass(frozen=True)
+class Given:
     """Start each run from ``centers(run)``."""
 
-    def starts(data: Data, k: int, runs: range, weights: Any, progress: Progress) -> Array:
-        return data.pack(np.stack([as_centers(centers(run), k, data, "init") for run in runs]))
+    centers: Callable[[int], Any]
 
-    return starts
+    def __call__(
+        self, data: Data, k: int, runs: range, weights: HostArray | None, progress: Progress
+    ) -> Array:
+        return data.pack(np.stack([as_centers(self.centers(run), k, data, "init") for run in runs]))
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """What the estimators share."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,14 @@ from sklearn.base import BaseEstimator, ClusterMixin, OneToOneFeatureMixin, Tran
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from kstable.backend import Array, Backend, HostArray, on_device_of, to_host
+from kstable.backend import Array, Backend, HostArray, is_sparse, on_device_of, to_host
 from kstable.backend._arrays import detached, is_array, is_host_bfloat16, namespace
 from kstable.backend._storage import ArrayLocation
 from kstable.cluster._result import Clustering
 from kstable.engine import _measure
 from kstable.engine._options import Options
 from kstable.estimators._distances import all_distances
-from kstable.inputs._conversion import as_table, as_weights
+from kstable.inputs._conversion import as_table, as_weights, is_table, refuse_masked, with_names
 from kstable.inputs._table import Table
 from kstable.metrics._definition import CodedTable, Coding, metric_named
 
@@ -37,10 +37,11 @@ class CentroidEstimator(TransformerMixin, ClusterMixin, BaseEstimator):  # type:
 
     def _checked(self, X: Any, *, reset: bool) -> Table:
         """``X`` after scikit-learn's checks, with its type and its array library kept."""
-        if isinstance(X, Table):
+        if is_table(X):
             X = as_table(X, "X").values
         if not reset and self._is_as_fitted(X):  # then those checks would find nothing, slowly
             return Table(X)
+        X = with_names(X).values  # with any vectors spread out
         if (
             hasattr(X, "columns")
             or (is_array(X) and not isinstance(X, np.ndarray))
@@ -49,8 +50,13 @@ class CentroidEstimator(TransformerMixin, ClusterMixin, BaseEstimator):  # type:
             table = as_table(X, "X", as_stored=True)
             validate_data(self, detached(X), reset=reset, skip_check_array=True)
             return table
+        if self.nan_policy != "omit":
+            refuse_masked(Table(X), "X")
         if np.ma.is_masked(X) or (isinstance(X, np.ndarray) and X.dtype.kind == "V"):
             X = as_table(X, "X").values
+        elif self.nan_policy == "omit" and not is_sparse(X):
+            with suppress(TypeError, ValueError):  # scikit-learn has its own words for bad input
+                X = as_table(X, "X").values
         # The backend finds NaN on its own pass, and the message then names the cell.
         checks = {"dtype": "numeric", "ensure_all_finite": False, "accept_sparse": "csr"}
         return Table(validate_data(self, X, reset=reset, **checks))
@@ -61,9 +67,12 @@ class CentroidEstimator(TransformerMixin, ClusterMixin, BaseEstimator):  # type:
         return same and not hasattr(self, "feature_names_in_")
 
     def _adopt(self, fit: Clustering, table: Table) -> None:
-        self._exact_centers, self._coding = fit._exact_centers, fit._coding
+        self._coding = fit._coding
+        self._exact_centers = fit._exact_centers
         self.cluster_centers_ = _like(table.values, fit.centers)
-        self._fitted_centers = to_host(self.cluster_centers_).copy()
+        # Later edits of the centres are told by this. Wide ones are large, so it is seldom a copy.
+        shared = fit.centers is fit._exact_centers
+        self._fitted_centers = None if shared else to_host(self.cluster_centers_).copy()
         self.labels_ = fit.labels.copy() if isinstance(fit.labels, np.ndarray) else fit.labels
         self.inertia_ = fit.inertia
         self.n_iter_ = fit.n_iter
@@ -76,7 +85,9 @@ class CentroidEstimator(TransformerMixin, ClusterMixin, BaseEstimator):  # type:
         shown, centers = to_host(self.cluster_centers_), getattr(self, "_exact_centers", None)
         fitted = getattr(self, "_fitted_centers", None)
         if centers is None or not np.array_equal(
-            centers.astype(shown.dtype) if fitted is None else fitted, shown, equal_nan=True
+            centers.astype(shown.dtype, copy=False) if fitted is None else fitted,
+            shown,
+            equal_nan=True,
         ):
             centers = coding.metric.coded_centers(coding, shown, "the array of centres")
         return coding.encoded(self._checked(X, reset=False), "X"), centers

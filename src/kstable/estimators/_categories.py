@@ -15,8 +15,7 @@ from kstable.cluster._result import Clustering
 from kstable.engine import _measure
 from kstable.engine._options import Options
 from kstable.estimators._base import all_or_nothing, as_rng
-from kstable.inputs._conversion import as_weights
-from kstable.inputs._table import Table
+from kstable.inputs._conversion import as_weights, is_table, with_names
 
 
 class CategoryEstimator(ClusterMixin, BaseEstimator):  # type: ignore[misc]
@@ -28,7 +27,8 @@ class CategoryEstimator(ClusterMixin, BaseEstimator):  # type: ignore[misc]
 
     def _checked(self, X: Any, *, reset: bool) -> Any:
         """scikit-learn's checks, on the side: its conversion would turn NaN and 1 into text."""
-        cells = densified(X.values if isinstance(X, Table) else X, "X", "a metric of categories")
+        values = with_names(X).values if is_table(X) else X
+        cells = densified(values, "X", "a metric of categories")
         foreign = hasattr(cells, "columns") or (
             is_array(cells) and not isinstance(cells, np.ndarray)
         )

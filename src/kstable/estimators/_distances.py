@@ -5,6 +5,7 @@ import numpy as np
 from kstable.backend import Array, HostArray, is_sparse
 from kstable.backend._arrays import widest_float
 from kstable.backend._storage import ArrayLocation
+from kstable.engine._used_columns import UsedColumns
 from kstable.inputs._conversion import refuse_values
 from kstable.metrics._definition import CodedTable
 
@@ -17,6 +18,9 @@ def all_distances(table: CodedTable, centers: HostArray, narrow: bool) -> Array:
     xp, (n, d) = location.xp, X.shape
     wide = widest_float(xp, location.device)
     refuse_values(table, "X", (float(xp.finfo(wide).max) / (16 * d)) ** 0.5, metric.allows_gaps)
+    if used := UsedColumns.of(X, centers):
+        X = used.narrowed(X)
+        centers = centers[:, used.places]
     placed = location.move_here(centers.astype(np.float64))
 
     def part(rows: Array) -> Array:

@@ -168,7 +168,7 @@ class KMeans(CentroidEstimator):
         starts: _starts.Starts
         if callable(init):
             coded = partial(table.coding.metric.coded_centers, table.coding, name="init")
-            starts, usual = _starts.given(lambda run: coded(init(X, k, random_state=stream))), 10
+            starts, usual = _starts.Given(lambda run: coded(init(X, k, random_state=stream))), 10
         elif not isinstance(init, str):
             if self.n_init not in ("auto", 1):
                 message = f"init gives the centres, so there is one run, not n_init={self.n_init}"

@@ -18,7 +18,7 @@ class StableKMeans(CentroidEstimator):
     ----------
     k_range : sequence of int, optional
         The numbers to try. Those above the number of rows are left out. The default is 2 to 10,
-        and more while the evidence grows.
+        and up to 50 as far as the data asks.
     rule, n_resamples, n_init, max_iter, backend, metric, nan_policy, n_threads
         As in `kstable.choose_k`.
     random_state
@@ -29,7 +29,9 @@ class StableKMeans(CentroidEstimator):
     n_clusters_ : int
         1 if there are no clusters.
     levels_ : tuple of int
-        The numbers of clusters that the data support, coarse to fine.
+        Up to three numbers of clusters that are worth a look, coarse to fine.
+    weak_borders_ : tuple of pairs of int
+        Neighbouring clusters that may be one.
     outliers_ : ndarray of int
         The rows that belong to no cluster, and were left out of the fit. They have labels too.
     choice_ : Choice
@@ -73,6 +75,10 @@ class StableKMeans(CentroidEstimator):
     @property
     def levels_(self) -> tuple[int, ...]:
         return self.choice_.levels
+
+    @property
+    def weak_borders_(self) -> tuple[tuple[int, int], ...]:
+        return self.choice_.weak_borders
 
     @property
     def outliers_(self) -> HostArray:

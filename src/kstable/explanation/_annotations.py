@@ -8,6 +8,7 @@ import numpy as np
 
 from kstable.backend import HostArray, to_host
 from kstable.backend._arrays import is_array
+from kstable.inputs._annotated import is_anndata
 from kstable.inputs._conversion import is_missing
 from kstable.inputs._frames import column_kinds, column_labels, frame_cells, is_frame
 from kstable.inputs._table import Table
@@ -62,7 +63,9 @@ def _number(cell: Any) -> float:
 
 
 def annotations_in(given: Any) -> dict[Any, Annotation]:
-    if isinstance(given, Table):
+    if is_anndata(given):
+        given = given.obs
+    elif isinstance(given, Table):
         given = given.annotations
     if is_frame(given):
         each = zip(

@@ -13,8 +13,9 @@ from kstable.cluster._frozen import Frozen
 from kstable.explanation._annotations import Annotation, annotations_in
 from kstable.explanation._clusters import Clusters, records
 from kstable.explanation._independence import cross_table, holm, kruskal_wallis, pearson
-from kstable.inputs._conversion import with_names
-from kstable.inputs._table import Table, listed
+from kstable.inputs._conversion import is_table, with_names
+from kstable.inputs._names import shortened
+from kstable.inputs._table import listed
 from kstable.preparation._facts import row_facts
 
 _LEVEL = 0.05
@@ -86,7 +87,7 @@ class Associations(Frozen):
     def _cells(self) -> list[list[str]]:
         rows = (
             [
-                str(row["annotation"])[:60],
+                shortened(str(row["annotation"]), 60),
                 f"{row['effect']:.2f}",
                 row["measure"],
                 f"{row['p_value']:.2g}",
@@ -97,6 +98,16 @@ class Associations(Frozen):
 
     def __repr__(self) -> str:
         return self._printed().rstrip("\n")
+
+
+def followed_batches(found: Associations) -> list[str]:
+    """The names of the batches that its warnings are about."""
+    return [
+        str(name)
+        for name in found.cross_tables
+        for warning in found.warnings
+        if warning.startswith(f"The clusters largely follow {name} (Cramér")
+    ]
 
 
 def associations(labels: Any, annotations: Any = None, *, data: Any = None) -> Associations:
@@ -132,7 +143,7 @@ def associations(labels: Any, annotations: Any = None, *, data: Any = None) -> A
            sex    0.20  cramers_v        1
     """
     clusters = Clusters.of(labels)
-    if data is None and isinstance(annotations, Table):
+    if data is None and is_table(annotations):
         data = annotations
     elif data is None and clusters.fit is not None:
         data = clusters.fit._provenance.data()

@@ -37,9 +37,18 @@ class Clusters(NamedTuple):
     def sizes(self) -> HostArray:
         return np.bincount(self.codes, minlength=self.names.size)
 
+    def sample_weights(self, rows: HostArray) -> HostArray:
+        """How many rows each of ``rows`` stands for, if they were drawn from each cluster apart."""
+        return stratum_weights(self.codes, rows)
+
     def among(self, rows: HostArray) -> "Clusters":
         found, codes = np.unique(self.codes[rows], return_inverse=True)
         return Clusters(codes, self.names[found], self.fit)
+
+
+def stratum_weights(labels: HostArray, rows: HostArray) -> HostArray:
+    drawn = labels[rows]
+    return np.asarray(np.bincount(labels)[drawn] / np.bincount(drawn)[drawn])
 
 
 def named(X: Any) -> Table:

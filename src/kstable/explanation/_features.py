@@ -9,15 +9,18 @@ import numpy as np
 
 from kstable.backend import HostArray, is_sparse, to_host
 from kstable.backend._arrays import is_array
+from kstable.backend._in_place import in_one_piece, taken
 from kstable.backend._sparse import dense
 from kstable.cluster._result import Clustering
 from kstable.engine._options import Options
-from kstable.inputs._conversion import as_cells, as_table, refuse_values
+from kstable.inputs._conversion import as_cells, as_table, refuse_values, shape_of
 from kstable.inputs._table import Table
 from kstable.metrics._definition import Coding
 from kstable.metrics._mixed import as_codes, holds_categories
+from kstable.preparation._profile import Profile
 
-_SYMBOLS = re.compile(r"(gene[ _.]?)?(symbol|name)s?|feature_name|description|taxonomy", re.I)
+_SYMBOLS = re.compile(r"(gene[ _.]?)?(symbol|name)s?|genes|feature_name|description|taxonomy", re.I)
+_ROWS_LOOKED_AT = 100
 _MOST_EMPTY = 2**16  # columns of a sparse table, beyond which the empty ones are left out
 
 
@@ -36,21 +39,21 @@ class Features(NamedTuple):
     @classmethod
     def of(cls, table: Table, fit: Clustering | None, categorical: Any = None) -> "Features":
         """A fit to the same columns knows their kinds, and the code for a gap."""
-        if is_array(table.values):  # of any library; its rows are gathered in any case
-            table = replace(table, values=to_host(table.values))
-        same = fit is not None and fit._exact_centers.shape[1:] == np.shape(table.values)[1:]
+        if is_array(table.values):
+            table = replace(table, values=in_one_piece(table.values))
+        same = fit is not None and fit._exact_centers.shape[1:] == shape_of(table.values)[1:]
         coding = fit._coding if fit is not None and same else None
         metric = coding.metric.name if coding else table.metric
         missing = coding.missing if coding and table.missing is None else table.missing
         if categorical is None and metric == "asd":
-            codes = to_host(Options(metric="asd", missing=missing).coded(table).values)
+            codes = in_one_piece(Options(metric="asd", missing=missing).coded(table).values)
             return _numbers(replace(table, values=codes))._replace(genotypes=True)
         if categorical is None and not is_sparse(table.values):
             categorical = _categorical(table, coding, metric)
         if categorical is None or not np.size(categorical):
             numbers = as_table(table, "X")
             refuse_values(numbers, "X", np.finfo(np.float64).max, gaps=True)
-            return _numbers(replace(table, values=to_host(numbers.values)))
+            return _numbers(replace(table, values=in_one_piece(numbers.values)))
         coded, known = as_codes(table, categorical, missing)
         plain = [(c, -1, None) for c, own in enumerate(known.metric.layout.levels) if not own]
         each = plain + [
@@ -59,6 +62,18 @@ class Features(NamedTuple):
         columns, codes, names = zip(*each, strict=True)
         table = replace(table, values=to_host(coded.values))
         return cls(table, np.array(columns), np.array(codes), np.fromiter(names, object))
+
+    @property
+    def counts_as(self) -> str | None:
+        """As `Table._counts_as`, where raw counts are "normalized" too. None for other values."""
+        X = self.table.values
+        if self.genotypes or (self.codes >= 0).any() or X.shape[1] == 0:
+            return None
+        first = Profile.of(X[: min(X.shape[0], _ROWS_LOOKED_AT), :])
+        if first.least < 0:
+            return None
+        are_whole = first.whole_share == 1 and first.greatest >= 2
+        return self.table._counts_as or ("normalized" if are_whole else None)
 
     def names(self) -> HostArray:
         """Of each feature's column: its name, or else its place."""
@@ -75,8 +90,9 @@ class Features(NamedTuple):
 
     def values(self, rows: HostArray, chosen: HostArray) -> HostArray:
         """Some features of some rows, with 0 or 1 for a category and NaN for a gap."""
-        block, codes = self.table.values[:, self.columns[chosen]][rows], self.codes[chosen]
-        block = dense(block).astype(np.float64)
+        codes = self.codes[chosen]
+        block = taken(taken(self.table.values, self.columns[chosen], axis=1), rows, axis=0)
+        block = dense(to_host(block)).astype(np.float64)
         if self.genotypes:
             return np.where((block >= 0) & (block <= 2), block, np.nan)
         return np.asarray(np.where((codes < 0) | np.isnan(block), block, block == codes))

@@ -36,7 +36,7 @@ class Ranked:
         self, n: int, d: int, columns: HostArray, rows: HostArray, values: HostArray
     ) -> None:
         gaps = values != values
-        self._d, self._gaps = d, (columns[gaps], rows[gaps])
+        self.width, self._gaps = d, (columns[gaps], rows[gaps])
         if (left_out := gaps | (values == 0)).any():
             columns, rows, values = (own[~left_out] for own in (columns, rows, values))
         order = values.argsort()
@@ -56,10 +56,10 @@ class Ranked:
         """(4, k, d): how many values there are, their rank sum, their sum, and those not 0."""
         k = sizes.size
         cells, gaps = (
-            codes[rows] * self._d + columns for columns, rows in (self._cells, self._gaps)
+            codes[rows] * self.width + columns for columns, rows in (self._cells, self._gaps)
         )
-        count = partial(np.bincount, minlength=k * self._d)
-        there = sizes.repeat(self._d) - count(gaps)
+        count = partial(np.bincount, minlength=k * self.width)
+        there = sizes.repeat(self.width) - count(gaps)
         nonzero = count(cells)
         ranks = count(cells, self._ranks) + (there - nonzero) * np.tile(self._zero_rank, k)
         return np.stack([there, ranks, count(cells, self._values), nonzero]).reshape(4, k, -1)

@@ -2,20 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+import array_api_extra as xpx
 import numpy as np
 
-from kstable.backend import HostArray, to_host
+from kstable.backend import Array, HostArray, on_device_of, to_host
+from kstable.backend._arrays import namespace
+from kstable.backend._in_place import beside, in_one_piece, is_on_device, taken
 from kstable.cluster._frozen import Frozen
 from kstable.engine._options import Options
 from kstable.explanation._clusters import Clusters, named, records
 from kstable.explanation._distances import RowDistances
 from kstable.inputs._arguments import positive_integer
-from kstable.inputs._conversion import refuse_values
+from kstable.inputs._conversion import refuse_values, shape_of
 from kstable.metrics._definition import CodedTable
 
-_TILE = 256  # rows
+_TILE, _DEVICE_TILE = 256, 2048  # rows
 _SUMS = 2**24  # of distances, that may be held at once
 _FEWEST, _FROM_EACH = 1000, 20  # rows of a sample, and of each cluster in it
 
@@ -48,11 +52,14 @@ class Silhouette(Frozen):
         return self.table["mean"]
 
     def _sentences(self) -> list[str]:
-        known, n = self.values[~np.isnan(self.values)], self.values.size
-        sample = f" ± {self.error:.3f}, from {known.size} of {n} rows" * (known.size < n)
+        known = ~np.isnan(self.values)
+        n, n_known = known.size, np.count_nonzero(known)
+        sample = f" ± {self.error:.3f}, from {n_known} of {n} rows" if n_known < n else ""
+        weights = self._clusters.sample_weights(np.flatnonzero(known))
+        misplaced = np.average(self.values[known] < 0, weights=weights)
         return [
             f"The mean silhouette is {self.mean:.3f}{sample}. "
-            f"{np.mean(known < 0):.1%} of the rows are nearer to another cluster than to their own."
+            f"{misplaced:.1%} of the rows are nearer to another cluster than to their own."
         ]
 
     def _cells(self) -> list[list[str]]:
@@ -96,7 +103,7 @@ def silhouette(
     if (
         clusters.fit
         and coding
-        and np.shape(table.values)[1:] == clusters.fit._exact_centers.shape[1:]
+        and shape_of(table.values)[1:] == clusters.fit._exact_centers.shape[1:]
     ):
         coded = clusters.fit._coded(table, "X")
     else:
@@ -113,39 +120,52 @@ def silhouette(
 def silhouette_of(table: CodedTable, clusters: Clusters, max_rows: int, rng: Any) -> Silhouette:
     order, sizes = np.argsort(clusters.codes, kind="stable"), clusters.sizes
     codes, n = clusters.codes[order], order.size
-    distances = RowDistances(to_host(table.values)[order], table.coding.metric)
-    counts, rows = sizes, np.arange(n)
+    X = taken(in_one_piece(table.values), order, axis=0)
+    rows = np.arange(n)
     if n > max_rows:
         wanted, stream = max(_FEWEST, max_rows**2 / 2 / n), np.random.default_rng(rng)
         counts = np.minimum(np.maximum(np.ceil(sizes * wanted / n), _FROM_EACH), sizes).astype(int)
         each = zip(sizes.cumsum() - sizes, sizes, counts, strict=True)
         rows = np.concatenate([first + stream.choice(size, m, False) for first, size, m in each])
-    if rows.size == n and n * sizes.size <= _SUMS:
-        rows, found = np.arange(n), widths(_all_sums(distances, codes), codes, sizes)
-    else:
-        parts = np.array_split(rows, -(-rows.size // _TILE))
-        found = np.concatenate(
-            [widths(_sums(distances, codes, own), codes[own], sizes) for own in parts]
-        )
+    with on_device_of(X):
+        distances = RowDistances(X, table.coding.metric)
+        if rows.size == n and n * sizes.size <= _SUMS and not is_on_device(X):
+            rows = np.arange(n)
+            found = widths(_all_sums(distances, codes), codes, sizes)
+        else:
+            found = _some_widths(distances, codes, rows, _DEVICE_TILE if is_on_device(X) else _TILE)
     values = np.full(n, np.nan)
     values[order[rows]] = found
-    means = np.bincount(codes[rows], found) / counts
+    return summarised(values, clusters, table.row_names)
+
+
+def summarised(values: HostArray, clusters: Clusters, names: Sequence[str] | None) -> Silhouette:
+    """From each row's silhouette, which is NaN outside the sample."""
+    known = ~np.isnan(values)
+    codes, found, sizes = clusters.codes[known], values[known], clusters.sizes
+    total = partial(np.bincount, codes, minlength=sizes.size)
+    counts = np.maximum(total(), 1)
+    means = total(found) / counts
     # A stratified sample's error, with the correction for a finite population.
-    spreads = np.bincount(codes[rows], (found - means[codes[rows]]) ** 2) / np.maximum(
-        counts - 1, 1
-    )
-    error = np.sqrt((sizes * (sizes - counts) * spreads / counts).sum()) / n
-    by_cluster = records({"cluster": clusters.names, "size": sizes, "mean": means})
+    spreads = total((found - means[codes]) ** 2) / np.maximum(counts - 1, 1)
+    error = np.sqrt((sizes * (sizes - counts) * spreads / counts).sum()) / values.size
     return Silhouette(
-        values, float(sizes @ means / n), float(error), by_cluster, table.row_names, clusters
+        values=values,
+        mean=float(sizes @ means / values.size),
+        error=float(error),
+        table=records({"cluster": clusters.names, "size": sizes, "mean": means}),
+        row_names=names,
+        _clusters=clusters,
     )
 
 
-def widths(sums: HostArray, codes: HostArray, sizes: HostArray) -> HostArray:
+def widths(sums: Array, codes: HostArray, sizes: HostArray) -> HostArray:
     """From some rows' sums of distances to each cluster. A row that is alone gets 0."""
-    own = codes[:, None] == np.arange(sizes.size)
-    inside = sums[own] / np.maximum(sizes[codes] - 1, 1)
-    outside = np.where(own, np.inf, sums / sizes).min(axis=1)
+    xp = namespace(sums)
+    is_own = beside(sums, codes[:, None] == np.arange(sizes.size))
+    inside = to_host(xp.sum(xp.where(is_own, sums, 0.0), axis=1)) / np.maximum(sizes[codes] - 1, 1)
+    means = sums / beside(sums, sizes.astype(np.float64))
+    outside = to_host(xp.min(xp.where(is_own, np.inf, means), axis=1))
     found = (outside - inside) / np.maximum(np.maximum(inside, outside), 1e-300)
     return np.where(sizes[codes] > 1, found, 0)
 
@@ -163,7 +183,7 @@ def _tiles(codes: HostArray, size: int) -> list[tuple[slice, slice, HostArray]]:
     for first in range(0, codes.size, size):
         own = codes[first : first + size]
         members = own[:, None] == np.arange(own[0], own[-1] + 1)
-        found.append((slice(first, first + size), slice(own[0], own[-1] + 1), members * 1.0))
+        found.append((slice(first, first + own.size), slice(own[0], own[-1] + 1), members * 1.0))
     return found
 
 
@@ -181,10 +201,18 @@ def _all_sums(distances: RowDistances, codes: HostArray) -> HostArray:
     return sums
 
 
-def _sums(distances: RowDistances, codes: HostArray, rows: HostArray) -> HostArray:
-    sums = np.zeros((rows.size, codes[-1] + 1))
-    for first in range(0, codes.size, 4 * _TILE):
-        own = codes[first : first + 4 * _TILE]
-        tile, firsts = distances.tile(rows, slice(first, first + own.size)), np.unique(own, True)[1]
-        sums[:, own[0] : own[-1] + 1] += np.add.reduceat(tile, firsts, axis=1)
-    return sums
+def _some_widths(
+    distances: RowDistances, codes: HostArray, rows: HostArray, step: int
+) -> HostArray:
+    """Those of ``rows``, against all rows. The sums are made where the distances are."""
+    sizes = np.bincount(codes)
+    tiles = _tiles(codes, 4 * step)
+    found = []
+    for part in np.array_split(rows, -(-rows.size // step)):
+        sums: Array = 0.0
+        for others, clusters, members in tiles:
+            tile = distances.tile(part, others)
+            absent = int(clusters.start), sizes.size - int(clusters.stop)  # clusters on each side
+            sums = sums + xpx.pad(tile @ beside(tile, members), [(0, 0), absent])
+        found.append(widths(sums, codes[part], sizes))
+    return np.concatenate(found)

@@ -1,5 +1,6 @@
 """Turning what the caller passed into checked arrays, or into an error that names the cause."""
 
+import operator
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -8,10 +9,26 @@ from typing import Any
 import numpy as np
 
 from kstable.backend import Array, HostArray, to_host
-from kstable.backend._arrays import detached, is_array, is_host_bfloat16, is_sparse, namespace
+from kstable.backend._arrays import (
+    detached,
+    is_array,
+    is_host_bfloat16,
+    is_sparse,
+    namespace,
+    unmasked,
+)
+from kstable.backend._in_place import scan, stored_values
 from kstable.backend._sparse import densified
 from kstable.backend._storage import storage_of
-from kstable.inputs._frames import column_labels, frame_cells, frame_numbers, is_frame
+from kstable.inputs import _vectors
+from kstable.inputs._annotated import from_anndata, is_anndata
+from kstable.inputs._frames import (
+    column_labels,
+    frame_cells,
+    frame_numbers,
+    is_frame,
+    with_vectors_spread,
+)
 from kstable.inputs._table import Table
 
 
@@ -35,7 +52,9 @@ def as_table(X: Any, name: str, as_stored: bool = False) -> Table:
         if not namespace(values).isdtype(values.dtype, ("bool", "integral", "real floating")):
             raise TypeError(f"{name} must hold real numbers, not {values.dtype}")
     check_shape(tuple(values.shape), name)
-    if table.missing is not None and (gap := first_cell(values, partial(np.equal, table.missing))):
+    if table.missing is not None and (
+        gap := first_cell(values, partial(operator.eq, table.missing))
+    ):
         raise ValueError(
             f"{name} has a missing genotype at {table._cell(*gap[:2])}, which k-means cannot "
             "take; use the metric 'asd'"
@@ -60,9 +79,35 @@ def as_cells(X: Any, name: str) -> Table:
     return replace(table, values=values)
 
 
+def is_table(X: Any) -> bool:
+    """Whether ``X`` keeps its values beside names and annotations: a `Table`, or AnnData."""
+    return isinstance(X, Table) or is_anndata(X)
+
+
 def with_names(X: Any) -> Table:
     X = X.collect() if hasattr(X, "collect_schema") and hasattr(X, "collect") else X  # lazy Polars
-    return X if isinstance(X, Table) else Table(X, column_names=_column_names(X))
+    if isinstance(X, Table):
+        return X
+    if is_anndata(X):
+        return from_anndata(X).table()
+    X = with_vectors_spread(X) if is_frame(X) else _stacked(X)
+    return Table(X, column_names=_column_names(X))
+
+
+def _stacked(X: Any) -> Any:
+    """A single column of vectors as a table: a series, or an array of objects or of Arrow's."""
+    if type(X).__module__.startswith("pyarrow") and hasattr(X, "type"):
+        return _vectors.from_arrow(X, 0) if _vectors.is_arrow_vector(X.type) else X
+    is_column = hasattr(X, "to_list") or (isinstance(X, np.ndarray) and X.dtype.kind == "O")
+    if not is_column or len(X.shape) != 1:
+        return X
+    cells = X.tolist() if isinstance(X, np.ndarray) else X.to_list()
+    first = next((cell for cell in cells if hasattr(cell, "__len__")), None)
+    return _vectors.stacked(cells, getattr(X, "name", 0)) if _vectors.is_vector(first) else X
+
+
+def shape_of(X: Any) -> tuple[int, ...]:
+    return tuple(X.shape) if hasattr(X, "shape") else np.shape(X)
 
 
 def check_shape(shape: tuple[int, ...], name: str) -> None:
@@ -86,10 +131,11 @@ def _as_rows(X: Any, from_frame: Callable[[Any], Any], dtype: Any) -> Any:
 
 
 def _as_numbers(X: Any, name: str, table: Table) -> HostArray:
-    if isinstance(X, np.ndarray) and np.any(mask := getattr(X, "mask", False)):
-        raise ValueError(f"{name} has a masked value at {_position(np.argwhere(mask)[0], table)}")
+    """Every kind of gap becomes NaN: a masked cell, None, and pandas' NA and NaT."""
+    if isinstance(X, list | tuple) and any(map(_holds_a_mask, X)):
+        X = [[None if cell is np.ma.masked else cell for cell in row] for row in X]
     try:
-        values = np.asarray(X)
+        values = np.asarray(unmasked(X))
     except ValueError as error:
         raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
     if values.dtype.kind in "biuf":
@@ -100,23 +146,36 @@ def _as_numbers(X: Any, name: str, table: Table) -> HostArray:
     try:
         return values.astype(np.float64)
     except (TypeError, ValueError):
-        index, cell = next(item for item in np.ndenumerate(values) if not _is_number(item[1]))
+        numbers = np.empty(values.shape)
+    for index, cell in np.ndenumerate(values):
+        try:
+            numbers[index] = np.nan if is_missing(cell) else float(cell)
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"{name} has {cell!r} at {_position(index, table)}, which is not a number"
+            ) from None
+    return numbers
+
+
+def _holds_a_mask(row: Any) -> bool:
+    if isinstance(row, list | tuple):
+        return type(np.ma.masked) in set(map(type, row))
+    return isinstance(row, np.ma.MaskedArray) and row.ndim == 1
+
+
+def refuse_masked(table: Table, name: str) -> None:
+    """Where gaps are not allowed. Further on, such a cell would be called NaN."""
+    if isinstance(table.values, np.ma.MaskedArray) and np.ma.is_masked(table.values):
+        where = _position(np.argwhere(table.values.mask)[0], table)
         raise ValueError(
-            f"{name} has {cell!r} at {_position(index, table)}, which is not a number"
-        ) from None
-
-
-def _is_number(cell: Any) -> bool:
-    try:
-        float(cell)
-    except (TypeError, ValueError):
-        return cell is None
-    return True
+            f"{name} has a masked value at {where}; drop or impute missing values, or use "
+            "nan_policy='omit'"
+        )
 
 
 def is_missing(value: Any) -> bool:
     try:
-        return value is None or bool(value != value)
+        return value is None or value is np.ma.masked or bool(value != value)
     except TypeError:  # pandas' NA
         return True
 
@@ -125,26 +184,38 @@ def _position(index: Any, table: Table) -> str:
     return table._cell(*map(int, index)) if len(index) == 2 else f"row {index[0]}"
 
 
-def first_cell(X: Array, is_bad: Callable[[HostArray], HostArray]) -> tuple[int, int, Any] | None:
-    """The row, the column and the value of the first bad cell. In sparse rows, 0 is never bad."""
+def first_cell(X: Array, is_bad: Callable[[Array], Array]) -> tuple[int, int, Any] | None:
+    """The row, the column and the value of the first bad cell. In sparse rows, 0 is never bad.
+
+    ``is_bad`` must work in any array library.
+    """
 
     def look(first: int, block: Any) -> tuple[int, int, Any] | None:
-        if not (bad := is_bad(block.data if is_sparse(block) else block)).any():
+        xp = namespace(block)
+        bad = is_bad(stored_values(block))
+        if not xp.any(bad):
             return None
+        place = int(xp.argmax(xp.astype(xp.reshape(bad, (-1,)), xp.int8)))
         if is_sparse(block):
-            row = int(np.searchsorted(block.indptr, place := bad.argmax(), side="right")) - 1
+            row = int(np.searchsorted(block.indptr, place, side="right")) - 1
             return first + row, int(block.indices[place]), block.data[place]
-        row, column = divmod(int(bad.argmax()), bad.shape[1])
-        return first + row, column, block[row, column]
+        row, column = divmod(place, bad.shape[1])
+        return first + row, column, to_host(block[row, column : column + 1])[0]
 
-    return next(filter(None, storage_of(X).scan(X, look)), None)
+    return next(filter(None, scan(X, look)), None)
+
+
+def is_not_finite(values: Array) -> Array:
+    return ~namespace(values).isfinite(values)
 
 
 def refuse_values(table: Table, name: str, limit: float, gaps: bool = False) -> None:
     """Raise for the first cell, if any, that is larger than ``limit``, or NaN without ``gaps``."""
 
-    def is_bad(X: HostArray) -> HostArray:
-        return np.abs(X) > np.float64(limit) if gaps else ~(np.abs(X) <= np.float64(limit))
+    def is_bad(X: Array) -> Array:
+        xp = namespace(X)
+        most = np.float64(limit) if xp is np else min(float(limit), float(xp.finfo(X.dtype).max))
+        return xp.abs(X) > most if gaps else ~(xp.abs(X) <= most)
 
     if not (found := first_cell(table.values, is_bad)):
         return

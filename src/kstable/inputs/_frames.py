@@ -1,10 +1,14 @@
 """The columns of pandas, Polars and Arrow frames, each in its own type."""
 
+import sys
 from typing import Any
 
 import numpy as np
 
 from kstable.backend import HostArray
+from kstable.inputs import _vectors
+
+_LOOKED_AT = 100  # cells of a column, among which a vector is looked for
 
 
 def _library(X: Any) -> str | None:
@@ -98,3 +102,43 @@ def frame_numbers(X: Any) -> Any:
     each = zip(_columns(X), column_kinds(X) or (), strict=True)
     columns = [_numbers(own, library) if kind == "number" else _cells(own) for own, kind in each]
     return np.stack(columns, axis=1) if columns else np.empty(X.shape)
+
+
+def with_vectors_spread(X: Any) -> Any:
+    """A frame in which each column of vectors has become a column for each of their places."""
+    library = _library(X)
+    if library == "pandas":
+        suspects = [c for c, kind in enumerate(X.dtypes) if kind.kind == "O"]
+    else:
+        suspects = [c for c, kind in enumerate(column_kinds(X) or ()) if kind != "number"]
+    if not suspects:
+        return X
+    labels = column_labels(X)
+    columns = _columns(X)
+    vectors = {
+        c: found for c in suspects if (found := _vectors_in(columns[c], labels[c])) is not None
+    }
+    if not vectors:
+        return X
+    spread: dict[Any, Any] = {}
+    for c, (label, column) in enumerate(zip(labels, columns, strict=True)):
+        if c in vectors:
+            names = _vectors.part_names(label, vectors[c].shape[1])
+            spread |= zip(names, vectors[c].T, strict=True)
+        else:
+            spread[label] = column.array if library == "pandas" else column
+    if len(spread) != len(labels) + sum(found.shape[1] - 1 for found in vectors.values()):
+        raise ValueError("the frame has columns of vectors, so its columns need different names")
+    module = sys.modules[str(library)]
+    if library == "pandas":
+        return module.DataFrame(spread, index=X.index)
+    return module.DataFrame(spread) if library == "polars" else module.table(spread)
+
+
+def _vectors_in(column: Any, title: object) -> HostArray | None:
+    if hasattr(column, "to_pylist"):
+        return _vectors.from_arrow(column, title) if _vectors.is_arrow_vector(column.type) else None
+    head = _cells(column.head(_LOOKED_AT))
+    if not _vectors.is_vector(next((cell for cell in head if cell is not None), None)):
+        return None
+    return _vectors.stacked(_cells(column).tolist(), title)

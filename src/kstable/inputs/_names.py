@@ -29,3 +29,11 @@ def matching(titles: Sequence[str], wanted: Sequence[str]) -> Mapping[str, Seque
 
 def as_names(names: str | Sequence[object] | None) -> list[str]:
     return [names] if isinstance(names, str) else [*map(str, () if names is None else names)]
+
+
+def shortened(name: str, most: int) -> str:
+    """With its middle cut out. Paths and lineages tell most at their end, so more of that stays."""
+    if len(name) <= most:
+        return name
+    start = most // 4
+    return f"{name[:start]}…{name[start + 1 - most :]}"

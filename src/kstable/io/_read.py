@@ -8,22 +8,27 @@ from pathlib import Path
 from typing import Any
 
 from kstable.backend import is_sparse
+from kstable.inputs._advice import advising, flags_for
+from kstable.inputs._annotated import is_anndata
 from kstable.inputs._names import as_names, matching
 from kstable.inputs._table import Table, listed
 from kstable.io import _text
-from kstable.io._request import Request, option
+from kstable.io._budget import check_rows
+from kstable.io._request import LAYER, Request, option
 from kstable.io._samples import joined
 from kstable.io.expression._gct import read_gct
 from kstable.io.expression._geo import read_geo
+from kstable.io.expression._h5ad import table_of_anndata
 from kstable.io.expression._hdf5 import read_hdf5
-from kstable.io.expression._tenx import read_folder, read_mtx
+from kstable.io.expression._tenx import matrices_in, read_folder, read_mtx
 from kstable.io.genotypes import _microsatellites
 from kstable.io.genotypes._microsatellites import read_genepop, read_structure
 from kstable.io.genotypes._plink import read_bed, read_ped, read_raw
 from kstable.io.genotypes._plink2 import read_pgen, read_traw
 from kstable.io.genotypes._vcf import read_vcf
+from kstable.io.r._files import read_r
 from kstable.io.tables._arff import read_arff
-from kstable.io.tables._delimited import read_delimited, read_snp, read_tab
+from kstable.io.tables._delimited import read_delimited, read_eigenvec, read_snp, read_tab
 from kstable.io.tables._excel import read_excel
 from kstable.io.tables._mixed import with_numbers
 from kstable.io.tables._npy import read_npy
@@ -37,6 +42,7 @@ _FORMATS: list[tuple[Callable[[Request], Table], tuple[bytes, ...], str]] = [
     (read_hdf5, (b"\x89HDF",), ".h5ad .h5 .hdf5 .loom"),
     (read_mtx, (b"%%MatrixMarket", b"%%matrixmarket"), ".mtx"),
     (read_pgen, (b"\x6c\x1b\x02", b"\x6c\x1b\x10", b"\x6c\x1b\x11"), ".pgen .pvar .psam"),
+    (read_r, (b"RDX2\n", b"RDX3\n", b"X\n\0\0\0\2", b"X\n\0\0\0\3"), ".rds .rdata .rda"),
     (read_traw, (b"CHR\tSNP\t(C)M\tPOS", b"CHR SNP (C)M POS"), ".traw"),
     (read_arff, (b"@relation", b"@RELATION", b"@Relation"), ".arff"),
     (read_genepop, (), ".gen .genepop"),
@@ -50,11 +56,14 @@ _FORMATS: list[tuple[Callable[[Request], Table], tuple[bytes, ...], str]] = [
     (read_ped, (), ".ped"),
     (read_snp, (), ".snp"),
     (read_tab, (), ".tab"),
+    (read_eigenvec, (), ".eigenvec"),
 ]
+_WITH_LAYERS = read_hdf5, read_folder, read_mtx, read_r, read_zarr
+_OF_SAMPLES = read_gct, read_geo
 
 
 def read(
-    path: str | os.PathLike[str],
+    path: Any,
     *,
     transpose: bool = False,
     sheet: str | int | None = None,
@@ -71,6 +80,7 @@ def read(
     as_written: bool = False,
     mixed: bool = False,
     sparse: bool = False,
+    samples_in_order: bool = False,
 ) -> Table:
     """Read a table or a genotype panel. docs/formats.md lists the formats.
 
@@ -78,7 +88,8 @@ def read(
 
     Parameters
     ----------
-    path : str or path
+    path : str, path or AnnData
+        An AnnData object needs `read` only for a ``layer`` other than X.
     transpose : bool
         Rows are what gets clustered. Plain tables come as written, and other formats with their
         samples as rows; this turns either.
@@ -98,8 +109,8 @@ def read(
     columns : sequence of str
         The only columns to take as values, named likewise. The others may hold anything.
     layer : str, optional
-        Which matrix to read: a layer or an embedding of an .h5ad file, 10x's genome or type of
-        feature, or a data set of another HDF5 file.
+        Which matrix to read: a layer or an embedding of AnnData or Seurat, 10x's genome or type of
+        feature, a data set of another HDF5 file, an object of an R file, or MetaPhlAn's rank.
     samples : str or path, optional
         A sample sheet, whose columns join the ``annotations`` by the rows' names.
     as_written : bool
@@ -108,6 +119,8 @@ def read(
         Keep columns of text beside those of numbers, for the metric "mixed".
     sparse : bool
         Leave the sparse matrix of an .h5ad file sparse. Otherwise it is made dense, up to 2 GiB.
+    samples_in_order : bool
+        Join the sheet line by line, whatever the names.
 
     Returns
     -------
@@ -130,15 +143,25 @@ def read(
     >>> data.row_names, data.values.tolist()
     (['007', '008'], [[0.125, 3.5], [1.0, nan]])
     """
-    request = request_of(**{name: own for name, own in locals().items() if name != "samples"})
-    table = answered(request, samples)
+    options = {name: value for name, value in locals().items() if not name.startswith("samples")}
+    if is_anndata(path):
+        request = request_of(**options | {"path": "AnnData"})
+        table = _finished(table_of_anndata(path, request), request)
+    else:
+        table = answered(request := request_of(**options))
+    if samples is not None:
+        table = joined(table, read_sheet(Path(samples)), samples_in_order)
+    elif samples_in_order:
+        raise ValueError("samples_in_order needs a sheet in samples=")
     left = [name for name in request.columns if name not in request.claimed]
+    if not left:
+        return table
     found = matching(table._titles(), left)
     if unknown := [name for name in left if name not in found]:
-        raise ValueError(f"{path}: it has no column {unknown[0]!r}, but {listed(table._titles())}")
-    return (
-        table._with_columns(sorted({c for own in found.values() for c in own})) if left else table
-    )
+        raise ValueError(
+            f"{request.path}: it has no column {unknown[0]!r}, but {listed(table._titles())}"
+        )
+    return table._with_columns(sorted({c for places in found.values() for c in places}))
 
 
 def request_of(path: str | os.PathLike[str], **options: Any) -> Request:
@@ -155,49 +178,55 @@ def request_of(path: str | os.PathLike[str], **options: Any) -> Request:
     return Request(Path(path), **options)
 
 
-def answered(request: Request, samples: str | os.PathLike[str] | None = None) -> Table:
+def answered(request: Request) -> Table:
     try:
         reader = _reader(request)
-        if request.layer is not None and reader not in (read_hdf5, read_folder, read_mtx):
-            raise ValueError(f"only HDF5 and 10x files take {option('layer')}")
         table = reader(request)
+        if (
+            request.layer is not None
+            and reader not in _WITH_LAYERS
+            and LAYER not in request.claimed
+        ):
+            raise ValueError(
+                f"only HDF5, 10x, AnnData, R and MetaPhlAn files take {option('layer')}"
+            )
         if 0 in table.values.shape:
             raise ValueError("it is empty")
         table = with_numbers(table, request) if request.mixed else table
+        if request.transpose and is_sparse(table.values):
+            check_rows(table.values.shape[1], table.values.nnz)
     except (ValueError, MemoryError) as error:
-        raise ValueError(f"{request.path}: {str(error) or 'it does not fit in memory'}") from None
+        named = ValueError(f"{request.path}: {str(error) or 'it does not fit in memory'}")
+        raise advising(named, *flags_for(error)) from None
+    if reader in _OF_SAMPLES or table.missing is not None:
+        table = replace(table, _rows_are="samples")
+    return _finished(replace(table, _source=_name_of(request.path)), request)
+
+
+def _name_of(path: Path) -> str:
+    """10x's folders are all called alike, so they go with the one that holds them."""
+    whole = path.absolute()
+    return f"{whole.parent.name}/{whole.name}" if matrices_in(path) else whole.name
+
+
+def _finished(table: Table, request: Request) -> Table:
+    table = replace(table, notes=tuple(request.notes))
     if request.transpose:
-        table = _transposed(table)
-        request.notes.append("Transposed.")
-    table = replace(
+        table = table._transposed()
+    return replace(
         table,
         row_names=_distinct(table.row_names, "row"),
         column_names=_distinct(table.column_names, "column"),
-        notes=tuple(request.notes),
-    )
-    return table if samples is None else joined(table, _sheet(Path(samples)), Path(samples).name)
-
-
-def _transposed(table: Table) -> Table:
-    X = table.values.T
-    return Table(
-        X.tocsr() if is_sparse(X) else X,
-        table.column_names,
-        table.row_names,
-        table.metric,
-        table.missing,
-        annotations=table.column_annotations,
-        column_annotations=table.annotations,
     )
 
 
-def _sheet(path: Path) -> Table:
+def read_sheet(path: Path) -> Table:
     """All its columns as text."""
     request = Request(path, row_names=False, categories=True, as_written=True)
     if (sheet := answered(request)).column_names is None:
         sheet = answered(replace(request, header=1))
     if sheet.values.dtype.kind != "O":
-        raise ValueError(f"{path}: a sample sheet must be a table of text, Excel or Parquet")
+        raise ValueError(f"{path}: a sample sheet must be a table of text, Excel, Parquet or R")
     return sheet
 
 
@@ -219,7 +248,7 @@ def _reader(request: Request) -> Callable[[Request], Table]:
     )
     by_suffix = (own for own, _, endings in _FORMATS if suffix in endings.split())
     reader = read_pgen if suffix == ".pgen" else next(by_start, None) or next(by_suffix, None)
-    if request.as_written and reader in (None, read_structure, read_traw):
+    if request.as_written and reader in (None, read_structure, read_traw, read_eigenvec):
         return read_delimited
     return reader or _by_lines(_text.head_of(request))
 

@@ -1,6 +1,5 @@
 """What every reader is given."""
 
-import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -66,25 +65,13 @@ def option(name: str, value: str = "") -> str:
     return f"{name}= (--{name.replace('_', '-')}){f' to {value}' * bool(value)}"
 
 
+LAYER = "layer="
+"""Among the ``claimed``, once a reader of plain tables has had a use for ``layer``."""
 AS_WRITTEN = f"{option('as_written')} turns this off"
 
 
 def library(name: str) -> Any:
     return require(name, "app", "reading this file")
-
-
-def memory() -> int:
-    import psutil
-
-    return int(psutil.virtual_memory().total)
-
-
-def check_size(shape: Sequence[int], itemsize: int) -> None:
-    if (size := math.prod(shape) * itemsize) > memory():
-        raise ValueError(
-            f"it claims {' x '.join(map(str, shape))} values, which would take "
-            f"{size / 2**30:,.0f} GiB; this machine has {memory() / 2**30:.0f}"
-        )
 
 
 @contextmanager

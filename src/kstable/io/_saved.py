@@ -1,6 +1,7 @@
 """Saved results: a zip file of JSON and .npy arrays. `_schema` has the records."""
 
 import json
+import math
 import os
 import zipfile
 from collections.abc import Callable
@@ -18,12 +19,15 @@ from kstable.backend._arrays import is_array
 from kstable.cluster._provenance import Provenance
 from kstable.cluster._result import Clustering
 from kstable.io import _schema
-from kstable.io._request import check_size, damage
+from kstable.io._budget import check_size
+from kstable.io._request import damage
+from kstable.io._soundness import check_fields, check_record
 from kstable.io._write import replacing
 from kstable.metrics._definition import metric_named
 from kstable.selection._seco_result import SecoMap
 
 _TAGS = {record.kind: tag for tag, record in _schema.RECORDS.items()}
+_BYTES_FOR_JSON = 24  # of memory, for each of its characters
 
 
 def save(result: Any, path: str | os.PathLike[str]) -> None:
@@ -48,7 +52,13 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Read what `save` or the command line wrote. Its arrays are NumPy's."""
+    """Read what `save` or the command line wrote. Its arrays are NumPy's.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged: every field's type and shape is checked.
+    """
     return load_with_settings(Path(path))[0]
 
 
@@ -99,26 +109,58 @@ def load_with_settings(path: Path) -> tuple[Any, dict[str, Any] | None]:
         with path.open("rb") as file:
             with damage("a result of kstable"):
                 archive = zipfile.ZipFile(file)
-                check_size([sum(entry.file_size for entry in archive.infolist())], 1)
-                described = json.loads(archive.read("result.json"))
-                known = described["format"] == "kstable" and described["version"] <= FORMAT_VERSION
-            if not known:
+                described = _description(archive, path)
+            if described["version"] > FORMAT_VERSION:
                 raise ValueError(f"its format is version {described['version']}; upgrade kstable")
             with damage("a result of kstable"):
-                array = cache(partial(_array, archive))
-                # One origin serves all the clusterings of a result, so the file holds it once.
-                origin = _schema.ORIGIN.read(described.get("origin", {}))
-                if recipe := (described.get("settings") or {}).get("recipe"):
-                    origin = replace(origin, recipe=_schema.read_recipe(recipe))
-                result = _restored(described["result"], array, origin, described["version"])
-                return result, described["settings"]
+                return _result(archive, described), described["settings"]
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
 
+def _description(archive: zipfile.ZipFile, path: Path) -> dict[str, Any]:
+    check_size([sum(entry.file_size for entry in archive.infolist())], 1, path)
+    check_size([archive.getinfo("result.json").file_size], _BYTES_FOR_JSON, path)
+    described: dict[str, Any] = json.loads(archive.read("result.json"))
+    version = described["version"]
+    if described["format"] != "kstable" or type(version) is not int or version < 1:
+        raise ValueError("it does not give kstable's format and a version")
+    return described
+
+
+def _result(archive: zipfile.ZipFile, described: dict[str, Any]) -> Any:
+    # One origin serves all the clusterings of a result, so the file holds it once.
+    check_fields("origin", described.get("origin", {}))
+    origin = _schema.ORIGIN.read(described.get("origin", {}))
+    settings = described.get("settings")
+    if settings is not None and settings.get("recipe") is not None:
+        origin = replace(origin, recipe=_schema.read_recipe(settings["recipe"]))
+    array = cache(partial(_array, archive))
+    result = _restored(described["result"], array, origin, described["version"])
+    if _TAGS.get(type(result)) not in _schema.RESULTS:
+        raise ValueError(f"its result is {result!r:.40}")
+    return result
+
+
 def _array(archive: zipfile.ZipFile, name: str) -> Any:
+    """NumPy allocates what the header claims, so that is held against the entry's length first."""
+    formats = np.lib.format
     with archive.open(name) as entry:
-        return np.lib.format.read_array(entry, allow_pickle=False)
+        short = formats.read_magic(entry) == (1, 0)
+        read_header = formats.read_array_header_1_0 if short else formats.read_array_header_2_0
+        shape, _, dtype = read_header(entry)
+        length = archive.getinfo(name).file_size - entry.tell()
+        if not dtype.hasobject and math.prod(shape) * max(dtype.itemsize, 1) != length:
+            raise ValueError(f"its array {name} is not as long as its header says")
+        entry.seek(0)
+        return formats.read_array(entry, allow_pickle=False)
+
+
+def _is_tuple(cell: Any) -> bool:
+    """A category may be a tuple of text and numbers."""
+    return isinstance(cell, list) and all(
+        not isinstance(part, list | dict) or _is_tuple(part) for part in cell
+    )
 
 
 def _restored(value: Any, array: Callable[[str], Any], origin: Provenance, version: int) -> Any:
@@ -131,13 +173,18 @@ def _restored(value: Any, array: Callable[[str], Any], origin: Provenance, versi
     if tag == "array":
         return array(content)
     if tag == "objects":
+        if any(isinstance(cell, list | dict) and not _is_tuple(cell) for cell in content[1]):
+            raise ValueError("one of its categories is neither text nor a number")
         return np.fromiter(inner(content[1]), object).reshape(content[0])
     if tag == "mapping":
         return dict(inner(content))
     record, fields = _schema.RECORDS[tag], {name: inner(own) for name, own in content.items()}
-    if tag == "Metric":
-        metric_named(
-            fields["name"], Metric._classes
-        )  # one from another package may not have been imported
+    if version == 1:
+        fields = _schema.from_version_1(fields)
+    check_fields(tag, fields)
+    if tag == "Metric":  # one from another package may not have been imported
+        metric_named(fields["name"], Metric._classes)
     more = {"_provenance": origin} if issubclass(record.kind, Clustering) else {}
-    return record.read(_schema.from_version_1(fields) if version == 1 else fields, **more)
+    found = record.read(fields, **more)
+    check_record(found)
+    return found

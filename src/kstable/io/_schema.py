@@ -10,6 +10,7 @@ from kstable.agreement._chance import Baseline
 from kstable.backend import Metric
 from kstable.cluster._provenance import Provenance
 from kstable.cluster._result import Clustering
+from kstable.io._soundness import RECIPE_FIELDS, check_fields, check_recipe
 from kstable.metrics._definition import Coding
 from kstable.metrics._euclidean import EUCLIDEAN
 from kstable.preparation._recipe import Recipe
@@ -43,9 +44,13 @@ _CLUSTERING = _same("labels", "centers", "inertia", "n_iter", "converged", "back
     "alleles": "_alleles",
     "lineage": "_lineage",
 }
-_STABILITY = _CLUSTERING | _same("k", "agreement", "baseline", "cluster_jaccard", "row_confidence")
-_STABILITY |= {"resampled": "_resampled", "method": "_method"}
-_CHOICE = _STABILITY | _same("rule", "p_value", "runners_up", "table", "levels", "outliers")
+_STABILITY = _CLUSTERING | _same(
+    "k", "agreement", "baseline", "cluster_jaccard", "row_confidence", "resolution"
+)
+_STABILITY |= {"resampled": "_resampled", "resample_size": "_resample_size", "method": "_method"}
+_CHOICE = _STABILITY | _same(
+    "rule", "p_value", "runners_up", "table", "levels", "outliers", "weak_borders"
+)
 _CHOICE |= {"fits": "_fits", "remarks": "_remarks", "raced": "_raced"}
 _SECO = _same("separation", "concordance", "separations", "kept", "concordances", "lowest")
 _MAP = _same("top", "index") | {"choices": "_choices", "total": "_total"}
@@ -63,12 +68,13 @@ RECORDS = RESULTS | {
     "Coding": Record(Coding, _same("metric", "missing", "categories", "shift", "scale", "omits")),
     "Metric": Record(Metric, _same("name", "center", "levels", "layout")),
 }
-ORIGIN = Record(Provenance, _same("call", "row_names"))
+ORIGIN = Record(Provenance, _same("call", "row_names", "versions"))
 RECIPE = Record(
     Recipe,
     _same("metric", "earlier", "inputs", "normalize", "reference", "columns", "floor", "log2")
     | _same("log1p", "missing", "means", "shift", "scale", "scale_rows", "origin", "axes")
-    | _same("categorical", "steps"),
+    | _same("categorical", "steps", "explained")
+    | _same("batch", "batch_names", "batch_shifts", "batch_origin"),
 )
 
 
@@ -77,7 +83,11 @@ def written_recipe(recipe: Recipe) -> dict[str, Any]:
 
 
 def read_recipe(fields: dict[str, Any]) -> Any:
-    return RECIPE.read(fields | {"earlier": (own := fields.get("earlier")) and read_recipe(own)})
+    check_fields("preparation", fields, RECIPE_FIELDS)
+    earlier = fields.get("earlier")
+    recipe = RECIPE.read(fields | {"earlier": None if earlier is None else read_recipe(earlier)})
+    check_recipe(recipe)
+    return recipe
 
 
 def from_version_1(fields: dict[str, Any]) -> dict[str, Any]:

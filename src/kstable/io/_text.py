@@ -11,9 +11,15 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
+from kstable.io._budget import allowance, too_large
 from kstable.io._request import Request, option
 
 LONGEST_LINE = 2**27
+_LONG_LINE = 2**18  # characters, from which on a line's fields are counted
+# Memory, in bytes: for each character that is kept in cells of text, as float64 or as genotypes,
+AS_CELLS, AS_NUMBERS, AS_CALLS = 24, 8, 1
+# and for each line and each column, whose names and places are Python objects.
+_FOR_A_LINE, _FOR_A_COLUMN = 200, 1000
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -28,8 +34,8 @@ _BGZF_END = bytes.fromhex("424302001b0003000000000000000000")
 @contextmanager
 def unpacked(path: Path) -> Iterator[IO[bytes]]:
     with path.open("rb") as file:
-        head = file.read(16)
-        if head.startswith(_BGZF_START) and head[12:14] == b"BC":
+        head = file.read(len(_BGZF_END))
+        if head.startswith(_BGZF_START) and head[12:14] == b"BC" and len(head) == len(_BGZF_END):
             file.seek(-len(_BGZF_END), io.SEEK_END)
             if file.read() != _BGZF_END:
                 raise ValueError("it is truncated: bgzip's end marker is not there")
@@ -67,22 +73,40 @@ def encoding_of(request: Request) -> str:
     return "utf-8"
 
 
-def lines(request: Request) -> Generator[str, None, None]:
-    """Each line, ended by a newline whatever the file has. Only the last one may lack it."""
+def lines(request: Request, cost: float = AS_CELLS) -> Generator[str, None, None]:
+    """Each line, ended by a newline whatever the file has. Only the last one may lack it.
+
+    ``cost`` is the memory that the reader keeps for each character, in bytes.
+    """
     encoding = encoding_of(request)
     guessing = encoding == "utf-8" and request.encoding is None
+    allowed = left = float(allowance(request.path))
+    longest = min(LONGEST_LINE, max(int(allowed) // AS_CELLS, _LONG_LINE))
     with unpacked(request.path) as file:
         text = io.TextIOWrapper(file, encoding, "surrogateescape" if guessing else "strict")
         try:
-            for number, line in enumerate(iter(partial(text.readline, LONGEST_LINE), ""), 1):
-                if "\0" in line or len(line) == LONGEST_LINE:
+            for number, line in enumerate(iter(partial(text.readline, longest), ""), 1):
+                if "\0" in line:
                     raise ValueError(f"line {number} is not text of a known format")
+                if len(line) >= _LONG_LINE:
+                    _check_long_line(line, number, longest, allowed, request.path)
+                left -= cost * len(line) + _FOR_A_LINE
+                if left < 0:
+                    raise too_large("it is too large to be read as text", request.path)
                 if guessing and not line.isascii():
                     line = _mended(line, number, request)
                 yield line.removeprefix("\ufeff").removesuffix("\x1a")
         except UnicodeError as error:
             hint = option("encoding")
             raise ValueError(f"it is cut short, or not {encoding}: {error}; set {hint}") from None
+
+
+def _check_long_line(line: str, number: int, longest: int, allowed: float, path: Path) -> None:
+    if len(line) == LONGEST_LINE:
+        raise ValueError(f"line {number} is longer than {LONGEST_LINE // 2**20} MiB")
+    n_fields = max(map(line.count, "\t;,| "))
+    if len(line) == longest or n_fields * _FOR_A_COLUMN > allowed:
+        raise too_large(f"line {number} is too long", path)
 
 
 def head_of(request: Request) -> list[str]:

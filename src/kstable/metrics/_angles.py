@@ -11,7 +11,8 @@ import numpy as np
 from numpy.random import Generator
 
 from kstable.backend import Array, HostArray, Metric, Totals, is_sparse, to_host
-from kstable.backend._arrays import widest_float
+from kstable.backend._arrays import namespace, widest_float
+from kstable.backend._in_place import scan
 from kstable.backend._sparse import densified
 from kstable.backend._storage import ArrayLocation, ordered_sum, storage_of
 from kstable.inputs._conversion import as_table, refuse_values
@@ -45,7 +46,7 @@ class Cosine(Euclidean, name="cosine"):
         values = densified(table.values, name, "correlation") if self.centered else table.values
         storage = storage_of(values)
         refuse_values(table, name, np.finfo(np.float64).max)
-        if (flat := np.concatenate([*storage.scan(values, self._without_direction)])).size:
+        if (flat := np.concatenate([*scan(values, self._without_direction)])).size:
             raise ValueError(
                 f"{name} has {'one value throughout' if self.centered else 'only zeros'} in "
                 f"{table._rows(flat)}, so the {self.name} is not defined there; leave such rows out"
@@ -54,7 +55,9 @@ class Cosine(Euclidean, name="cosine"):
 
     def _without_direction(self, first: int, rows: Any) -> HostArray:
         differing = rows != (rows[:, :1] if self.centered else 0)
-        return first + np.flatnonzero(differing.sum(axis=1) == 0)
+        if is_sparse(rows):
+            return first + np.flatnonzero(differing.sum(axis=1) == 0)
+        return first + np.flatnonzero(~to_host(namespace(rows).any(differing, axis=1)))
 
     def _on_the_sphere(self, rows: Array) -> Array:
         if is_sparse(rows):

@@ -11,9 +11,10 @@ import numpy as np
 from numpy.random import Generator
 
 from kstable.backend import Array, Data, HostArray, to_host
+from kstable.backend._arrays import namespace
+from kstable.backend._in_place import is_nan, scan
 from kstable.backend._metric import RowBlocks
 from kstable.backend._packed import PlanarMetric
-from kstable.backend._storage import storage_of
 from kstable.inputs._arguments import one_of
 from kstable.inputs._conversion import as_cells, with_names
 from kstable.inputs._table import Table, listed
@@ -118,12 +119,13 @@ def _warn_of_empty_rows(table: CodedTable) -> None:
     """Such a row is as near to one centre as to another, so its label means nothing."""
     X, levels = table.values, table.coding.metric.levels
 
-    def empty(first: int, rows: HostArray) -> HostArray:
-        return first + np.flatnonzero(~((rows >= 0) & (rows < levels)).any(axis=1))
+    def empty(first: int, rows: Array) -> HostArray:
+        called = namespace(rows).any((rows >= 0) & (rows < levels), axis=1)
+        return first + np.flatnonzero(~to_host(called))
 
     # A few columns rule out most rows, which spares a pass over the table.
-    found = np.concatenate([*storage_of(X).scan(X[:, : min(X.shape[1], 8)], empty)])
-    if found.size and (found := np.concatenate([*storage_of(X).scan(X, empty)])).size:
+    found = np.concatenate([*scan(X[:, : min(X.shape[1], 8)], empty)])
+    if found.size and (found := np.concatenate([*scan(X, empty)])).size:
         names = [table.row_names[i] if table.row_names else i for i in found]
         warnings.warn(
             f"{len(names)} row(s) have no calls or values at all, so their labels mean nothing: "
@@ -132,5 +134,6 @@ def _warn_of_empty_rows(table: CodedTable) -> None:
         )
 
 
-def is_gap(values: HostArray, missing: Any) -> HostArray:
-    return np.asarray((values != values) | (False if missing is None else values == missing))
+def is_gap(values: Array, missing: Any) -> Array:
+    gaps = is_nan(values)
+    return gaps if missing is None else gaps | (values == missing)

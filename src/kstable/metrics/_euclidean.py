@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from kstable.backend import Array, Totals, host_rows, is_sparse, tie_tolerance
+from kstable.backend._in_place import is_nan, is_on_device
 from kstable.backend._metric import Layout, RowBlocks
 from kstable.backend._sparse import densified
 from kstable.backend._storage import ordered_sum, storage_of
@@ -31,7 +32,7 @@ class Euclidean(Means, name="euclidean"):
 
     def encode(self, coding: Coding, X: Any, name: str, d: int | None) -> CodedTable:
         table = super().encode(coding, X, name, d)
-        if not coding.omits or not first_cell(table.values, np.isnan):
+        if not coding.omits or not first_cell(table.values, is_nan):
             return table
         table = replace(table, values=densified(table.values, name, "omitting gaps"))
         layout = Layout((0,) * table.values.shape[1], tuple(surveyed(table, name)[1].tolist()))
@@ -67,7 +68,7 @@ def _unit(X: Array) -> float | None:
     """A power of two to measure in, if the rows differ too little to square that."""
     if "64" not in str(X.dtype) or "int" in str(X.dtype):
         return None
-    first = host_rows(X, np.arange(min(X.shape[0], 8)))
+    first = host_rows(X, np.arange(min(X.shape[0], 2 if is_on_device(X) else 8)))
     origin = 0 if is_sparse(first) else np.nan_to_num(first[0])
 
     def extent(_: int, rows: Any) -> tuple[float, float]:

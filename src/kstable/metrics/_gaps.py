@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from kstable.backend import Array, Data, HostArray, Totals
+from kstable.backend import Array, Data, HostArray, Totals, to_host
+from kstable.backend._arrays import namespace
+from kstable.backend._in_place import scan, without_gaps
 from kstable.backend._metric import Layout, RowBlocks
-from kstable.backend._storage import ArrayLocation, ordered_sum, storage_of
+from kstable.backend._storage import ArrayLocation, ordered_sum
 from kstable.inputs._conversion import refuse_values
 from kstable.inputs._table import Table
 from kstable.metrics._definition import CodedTable, Coding, MetricDefinition, gaussian_like
@@ -114,9 +116,7 @@ class WithGaps(Means, name="euclidean with gaps"):
 def surveyed(table: Table, name: str) -> tuple[HostArray, HostArray]:
     """How many values each column has, and their mean. Infinity and empty rows are refused."""
     with np.errstate(all="ignore"):
-        counts, sums, empty = zip(
-            *storage_of(table.values).scan(table.values, _survey), strict=True
-        )
+        counts, sums, empty = zip(*scan(table.values, _survey), strict=True)
         means = sum(sums) / sum(counts)
     if not np.isfinite(sum(sums)).all():
         refuse_values(table, name, 1e150, gaps=True)
@@ -127,6 +127,10 @@ def surveyed(table: Table, name: str) -> tuple[HostArray, HostArray]:
 
 def _survey(first: int, rows: HostArray) -> tuple[HostArray, ...]:
     there = rows == rows
+    if (xp := namespace(rows)) is not np:
+        counts = to_host(xp.count_nonzero(there, axis=0))
+        sums = to_host(xp.sum(without_gaps(rows), axis=0)).astype(np.float64)
+        return counts, sums, first + np.flatnonzero(~to_host(xp.any(there, axis=1)))
     sums = (np.fmax(rows, 0) + np.fmin(rows, 0)).sum(axis=0, dtype=np.float64)  # with no branch
     return there.sum(axis=0), sums, first + np.flatnonzero(~there.any(axis=1))
 

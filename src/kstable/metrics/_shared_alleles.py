@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from kstable.backend import Array, HostArray, to_host
+from kstable.backend._arrays import namespace
 from kstable.backend._storage import ArrayLocation
 from kstable.inputs._conversion import first_cell, is_missing
 from kstable.inputs._table import Table
@@ -64,9 +65,9 @@ def _genotypes(table: Table, name: str, missing: Any) -> Array:
         cells = (-1 if is_missing(cell) else codes.get(cell, 3) for cell in X.flat)
         X, missing = np.fromiter(cells, np.int8).reshape(n, d), -1
 
-    def is_bad(block: HostArray) -> HostArray:
-        bad: HostArray = (block != 0) & (block != 1) & (block != 2)
-        return bad & ~is_gap(block, missing) if bad.any() else bad
+    def is_bad(block: Array) -> Array:
+        bad = (block != 0) & (block != 1) & (block != 2)
+        return bad & ~is_gap(block, missing) if namespace(block).any(bad) else bad
 
     if found := first_cell(X, is_bad):
         row, column, _ = found

@@ -1,6 +1,7 @@
 """Figures with k along the bottom."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from kstable.agreement._chance import Baseline
+from kstable.backend import HostArray
 from kstable.plot import _style
 from kstable.plot._style import CHANCE, INDEX_NAMES, INK, OWN, PALETTE
 from kstable.selection._choice import Choice
@@ -18,13 +20,22 @@ from kstable.selection._thresholds import LEVEL, SHAKY
 _CHOSEN: dict[str, Any] = {"color": PALETTE[1], "alpha": 0.2, "linewidth": 0, "zorder": 0}
 _PANELS = {
     "score": "Score: the highest wins",
+    "silhouette": "Silhouette",
+    "graph": "Agreement with the graph",
+    "elbow": "Elbow: gain over later k",
+    "valley": "Faintest valley",
+    "plausibility": "Plausibility",
+    "weakest": "Weakest cluster's stability",
+    "p_value": "p-value of one cloud",
+}
+# For results of auto in the formats before version 3, whose score had other terms.
+_OLDER_PANELS = {
+    "score": _PANELS["score"],
     "gap": "Gap: how much tighter than a cloud",
-    "weakest": "Stability of the weakest cluster",
-    "elbow": "Elbow: gain over any later k",
-    "p_value": "p-value: could it be one cloud?",
+    **{name: _PANELS[name] for name in ("weakest", "elbow", "p_value")},
+    "p_split": "p_split: is any border a mere cut?",
     "inertia": "Inertia",
 }
-_BORDERS = {"p_split": "p_split: is any border a mere cut?"}
 _PUBLISHED_PANELS = {
     "score": "Score: agreement less chance",
     "weakest": _PANELS["weakest"],
@@ -71,6 +82,7 @@ def agreement(result: Any, *, ax: Axes | None = None) -> Axes:
         handles.append(Patch(label="chosen k", **_CHOSEN))
     ax.set_xlim(ks[0] - 0.7 * step, ks[-1] + 0.7 * step)
     ax.set_ylabel(f"agreement between pairs ({INDEX_NAMES[fit.baseline.index]})")
+    _close_gaps(ax, ks)
     _style.k_axis(ax, ks)
     _style.title(ax, "Do the clusters come back more than chance would have it?")
     _style.legend_below(ax, handles)
@@ -87,9 +99,7 @@ def evidence(result: Any, *, fig: Figure | None = None) -> Figure:
     fig : matplotlib figure, optional
     """
     choice = _style.expect(result, Choice, "choose_k")
-    panels, ks = _PANELS if choice.rule == "auto" else _PUBLISHED_PANELS, choice.table["k"]
-    if "p_split" in (choice.table.dtype.names or ()):  # a stored result may lack it
-        panels = {name: own for name, own in panels.items() if name != "inertia"} | _BORDERS
+    panels, ks = _panels(choice), choice.table["k"]
     drawn: Figure = _style.figure(fig, (9.6, 5.2))
     grid = drawn.subplots(2, len(panels) // 2, squeeze=False)
     for ax, (name, heading) in zip(grid.flat, panels.items(), strict=True):
@@ -109,11 +119,37 @@ def evidence(result: Any, *, fig: Figure | None = None) -> Figure:
         ax.yaxis.set_major_formatter(_style.tick)
         if name == "weakest" or (is_p and choice.rule == "auto"):
             ax.axhline(SHAKY if name == "weakest" else LEVEL, color=INK, linestyle=":", linewidth=1)
-        _style.k_axis(ax, ks, 10)
+        _close_gaps(ax, ks)
+        _style.k_axis(ax, ks, 13 if len(ks) < 12 else 8)
         ax.set_xlabel("k")
     found = f"k = {choice.k} (shaded)" if choice.k > 1 else "no clusters"
     drawn.suptitle(f"Why the rule {choice.rule} finds {found}", x=0.01, ha="left", size="medium")
     return drawn
+
+
+def _panels(choice: Choice) -> dict[str, str]:
+    if choice.rule != "auto":
+        return _PUBLISHED_PANELS
+    if "plausibility" in choice._names:
+        return _PANELS
+    stored = [name for name in _OLDER_PANELS if name in choice._names]
+    return {name: _OLDER_PANELS[name] for name in stored[:6]}
+
+
+def _close_gaps(ax: Axes, ks: HostArray) -> None:
+    """Where the k that were tried are far apart, give the way between them half a step."""
+    if (steps := np.diff(ks)).size < 2 or steps.min() > 1 or steps.max() == 1:
+        return
+    places = ks[0] + np.append(0, np.where(steps > 1, 1.5, 1).cumsum())
+    margin = 10.0 * ks[-1]
+    given, shown = (
+        np.unique([own[0] - margin, *(own - 0.5), *(own + 0.5), own[-1] + margin])
+        for own in (ks, places)
+    )
+    ax.set_xscale(
+        "function",
+        functions=(partial(np.interp, xp=given, fp=shown), partial(np.interp, xp=shown, fp=given)),
+    )
 
 
 def baselines(results: Iterable[Any], *, ax: Axes | None = None) -> Axes:

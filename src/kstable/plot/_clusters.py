@@ -1,18 +1,17 @@
 """Figures with a bar or a row for each cluster."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
-from kstable.backend import HostArray, to_host
+from kstable.backend import HostArray, is_sparse, to_host
 from kstable.cluster._result import Clustering
 from kstable.inputs import _arguments
 from kstable.plot import _style
 from kstable.plot._sample import clustering, column_names, sample
-from kstable.preparation._matrix import variances
 from kstable.selection._stability_result import Stability
 from kstable.selection._thresholds import SHAKY
 
@@ -62,23 +61,44 @@ def centers(
     """
     fit = clustering(result)
     _arguments.positive_integer(max_columns, "max_columns")
-    return heat_map(fit, spreads(fit, data) if scale else None, scale, max_columns, ax)
+    return heat_map(fit, moments(fit, data) if scale else None, scale, max_columns, ax)
 
 
-def spreads(fit: Clustering, data: Any) -> HostArray | None:
-    """Each column's standard deviation, where there are numbers to take it from."""
+class Moments(NamedTuple):
+    means: HostArray
+    deviations: HostArray
+
+
+def moments(fit: Clustering, data: Any) -> Moments | None:
+    """Those of each column, without any outliers, where there are numbers to take them from."""
     if fit._coding.metric.levels or (data is None and fit._provenance.data() is None):
         return None
-    return np.sqrt(variances(sample(fit, data, 10_000).values))
+    rows = sample(fit, data, 10_000)
+    weights = rows.weights * ~np.isin(rows.numbers, getattr(fit, "outliers", ()))
+    X = rows.values.astype(np.float64)
+    if is_sparse(X):
+        means = weights @ X / weights.sum()
+        variances = weights @ X.multiply(X) / weights.sum() - means**2
+    else:
+        there = ~np.isnan(X)
+        totals = np.maximum(weights @ there, 1e-300)
+        means = weights @ np.where(there, X, 0) / totals
+        variances = weights @ np.where(there, X - means, 0) ** 2 / totals
+        variances[np.fmax.reduce(X) == np.fmin.reduce(X)] = 0  # and not a rounding error
+    return Moments(means, np.sqrt(variances.clip(0)))
 
 
 def heat_map(
-    fit: Clustering, units: HostArray | None, scale: bool, most: int, ax: Axes | None
+    fit: Clustering, columns: Moments | None, scale: bool, most: int, ax: Axes | None
 ) -> Axes:
     values, (k, d) = fit._exact_centers.astype(np.float64), fit._exact_centers.shape
     shares = np.bincount(to_host(fit.labels), minlength=k) / fit.labels.shape[0]
+    units = None if columns is None else columns.deviations
     kind = fit._coding.metric.scale
-    layout, off = fit._coding.metric.layout, values - shares @ values
+    layout, off = (
+        fit._coding.metric.layout,
+        values - (shares @ values if columns is None else columns.means),
+    )
     worded = np.array(layout.levels) > 0 if layout else np.full(d, kind == "nominal")
     if worded.any():  # the share of the rows whose cluster has another value
         off[:, worded] = 1 - np.stack([shares @ (values == own)[:, worded] for own in values])
@@ -94,11 +114,16 @@ def heat_map(
         shades, limits, palette = off, (0, 1), colormaps["Blues"]
         meaning = "share of rows under another value"
     elif scale:
-        shades = off if units is None else off / np.where(units > 0, units, np.inf)
+        if units is None:
+            shades = fit._coding.unscaled(off) - fit._coding.unscaled(np.zeros(d))
+        else:
+            shades = off / np.where(units > 0, units, np.inf)
         shades = np.where(worded, 0, shades)
         reach = min(np.abs(shades[:, kept]).max() or 1.0, np.inf if units is None else 3)
         limits, palette = (-reach, reach), colormaps["RdBu_r"]
-        meaning = "centre less column mean" + ("" if units is None else ", in SD")
+        meaning = (
+            "centre less the mean centre" if units is None else "centre less column mean, in SD"
+        )
     else:
         shades = np.where(worded, np.nan, fit._coding.unscaled(values))
         palette, meaning = colormaps["viridis"], "centre"

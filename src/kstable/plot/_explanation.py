@@ -104,9 +104,12 @@ def marker_map(
         chosen = np.concatenate(each)
     firsts = np.sort(np.unique(chosen, return_index=True)[1])[:_MOST_MARKERS]
     rows = _rows_in_order(clusters, _MOST_ROWS, next((own.values for own in bars.values()), None))
-    values = np.ma.masked_invalid(found._features.values(rows, chosen[firsts]).T)
+    # The mean and the deviation are those of all the rows, and not of the ones that are shown.
+    values = np.ma.masked_invalid(
+        found._features.values(np.arange(clusters.codes.size), chosen[firsts]).T
+    )
     values -= values.mean(axis=1, keepdims=True)
-    values /= values.std(axis=1, keepdims=True).filled(1).clip(1e-300)
+    values = values[:, rows] / values.std(axis=1, keepdims=True).filled(1).clip(1e-300)
 
     ax, size = _style.axes(ax, (10.4, 7)), firsts.size
     shades: dict[str, Any] = {
@@ -135,11 +138,9 @@ def marker_map(
         _name_clusters(ax.xaxis, clusters, clusters.codes[rows])[:-1], 0, size, _style.INK, lw=0.6
     )
     ax.set(xlim=(0, rows.size), ylim=(size, -1.1 * height))
-    ax.set_xlabel(
-        f"{rows.size:,} of {clusters.codes.size:,} rows, by cluster".removeprefix(
-            f"{clusters.codes.size:,} of "
-        )
-    )
+    n = found._whole_sizes.sum()
+    shown = f"{rows.size:,} of {n:,}" if rows.size < n else f"{n:,}"
+    ax.set_xlabel(f"{shown} rows, by cluster")
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     bar = ax.figure.colorbar(

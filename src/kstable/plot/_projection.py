@@ -13,12 +13,15 @@ def is_tall(d: int, metric: Metric) -> bool:
     return d <= 500 and not metric.categorical
 
 
-def _centered(X: HostArray, metric: MetricDefinition, keep_distances: bool) -> Iterator[HostArray]:
-    return (own - own.mean(axis=0) for own in metric.coordinate_blocks(X, keep_distances))
+def _centered(
+    X: HostArray, metric: MetricDefinition, keep_distances: bool, weights: HostArray | None = None
+) -> Iterator[HostArray]:
+    for block in metric.coordinate_blocks(X, keep_distances):
+        yield block - np.average(block, axis=0, weights=weights)
 
 
-def _products(X: HostArray, metric: MetricDefinition, keep_distances: bool) -> HostArray:
-    return np.asarray(sum(own @ own.T for own in _centered(X, metric, keep_distances)))
+def _products(blocks: Iterator[HostArray]) -> HostArray:
+    return np.asarray(sum(block @ block.T for block in blocks))
 
 
 def _leading(products: HostArray) -> tuple[HostArray, HostArray]:
@@ -36,17 +39,22 @@ def _leading(products: HostArray) -> tuple[HostArray, HostArray]:
     return values, vectors * np.sign(vectors[np.abs(vectors).argmax(axis=0), [0, 1]])
 
 
-def principal(X: HostArray, metric: MetricDefinition) -> tuple[HostArray, HostArray]:
+def principal(
+    X: HostArray, metric: MetricDefinition, weights: HostArray
+) -> tuple[HostArray, HostArray]:
     """(n, 2) scores on the first two principal components, and their shares of the variance."""
-    if not is_tall(X.shape[1], metric):
-        products = _products(X, metric, keep_distances=False)
+    roots = np.sqrt(weights)[:, None]
+    blocks = (block * roots for block in _centered(X, metric, False, weights))
+    if is_tall(X.shape[1], metric):
+        centered = np.hstack([*blocks])
+        products = centered.T @ centered
+        values, vectors = _leading(products)
+        scores = centered @ vectors
+    else:
+        products = _products(blocks)
         values, vectors = _leading(products)
         scores = vectors * np.sqrt(values)
-    else:
-        centered = np.hstack([*_centered(X, metric, keep_distances=False)])
-        values, vectors = _leading(products := centered.T @ centered)
-        scores = centered @ vectors
-    return scores, values / (np.trace(products) or 1)
+    return scores / roots, values / (np.trace(products) or 1)
 
 
 def sammon(X: HostArray, metric: MetricDefinition) -> tuple[HostArray, float]:
@@ -57,7 +65,7 @@ def sammon(X: HostArray, metric: MetricDefinition) -> tuple[HostArray, float]:
     from scipy.optimize import minimize
     from scipy.spatial.distance import pdist, squareform
 
-    products = _products(X, metric, keep_distances=True)
+    products = _products(_centered(X, metric, keep_distances=True))
     norms = np.diag(products)
     squares = norms[:, None] + norms - 2 * products
     squares[squares <= 1e-12 * norms.max()] = 0

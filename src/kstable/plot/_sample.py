@@ -7,6 +7,7 @@ import numpy as np
 
 from kstable.backend import HostArray, host_rows, is_sparse, to_host
 from kstable.cluster._result import Clustering
+from kstable.explanation._clusters import stratum_weights
 from kstable.inputs import _arguments
 from kstable.inputs._conversion import first_cell, with_names
 from kstable.metrics._definition import MetricDefinition
@@ -24,6 +25,8 @@ class Sample(NamedTuple):
     metric: MetricDefinition
     names: Sequence[str]
     """Those of the columns."""
+    weights: HostArray
+    """How many rows each stands for. A small cluster has more than its share in the sample."""
 
 
 def clustering(result: Any) -> Clustering:
@@ -61,4 +64,10 @@ def sample(fit: Clustering, data: Any, most: int) -> Sample:
         bad := first_cell(values, lambda x: ~np.isfinite(x))
     ):
         raise ValueError(f"data has {bad[2]} at {table._cell(numbers[bad[0]], bad[1])}")
-    return Sample(numbers, values, table.coding.metric, table.column_names or column_names(fit))
+    return Sample(
+        numbers=numbers,
+        values=values,
+        metric=table.coding.metric,
+        names=table.column_names or column_names(fit),
+        weights=stratum_weights(labels, numbers),
+    )

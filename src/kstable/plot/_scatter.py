@@ -13,6 +13,7 @@ from kstable.cluster._result import Clustering
 from kstable.plot import _projection, _style
 from kstable.plot._numbers import write_numbers
 from kstable.plot._sample import Sample, clustering, sample
+from kstable.preparation._recipe import Recipe
 from kstable.selection._stability_result import Stability
 from kstable.selection._thresholds import UNSURE
 
@@ -32,20 +33,47 @@ class View(NamedTuple):
 def principal_view(fit: Clustering, data: Any, max_rows: int) -> View:
     tall = _projection.is_tall(fit._exact_centers.shape[1], fit._coding.metric)
     rows = sample(fit, data, max_rows if tall else min(max_rows, 2000))
-    scores, shares = _projection.principal(rows.values, rows.metric)
-    x, y = (f"PC {c + 1} ({share:.0%} of the variance)" for c, share in enumerate(shares))
+    scores, shares = _projection.principal(rows.values, rows.metric, rows.weights)
+    recipe = getattr(data, "_recipe", None) or fit._provenance.recipe
+    held = _share_held(recipe) if rows.metric.sum_of_squares or not _has_axes(recipe) else None
+    if held is None:
+        whole = f"the variance in {len(rows.names)} components"
+    else:
+        whole, shares = "the variance", shares * held
+    x, y = (f"PC {c + 1} ({_style.percent(share)} of {whole})" for c, share in enumerate(shares))
     return View(rows.numbers, scores, x, y, "Principal components")
+
+
+def _has_axes(recipe: Recipe | None) -> bool:
+    return recipe is not None and (recipe.axes is not None or _has_axes(recipe.earlier))
+
+
+def _share_held(recipe: Recipe | None) -> float | None:
+    """How much of the variance was left by ``--pca``. None where that cannot be said."""
+    if recipe is None or not _has_axes(recipe):
+        return 1.0
+    if recipe.earlier and _has_axes(recipe.earlier):
+        kept = len(recipe.columns or ()) == len(recipe.earlier.axes or ())
+        if not kept or set(recipe.steps or ()) - {"pca", "missing"}:  # which changed the components
+            return None
+    before = _share_held(recipe.earlier)
+    here = 1.0 if recipe.axes is None else recipe.explained
+    return None if before is None or here is None else before * here
 
 
 def sammon_view(fit: Clustering, data: Any, max_rows: int) -> View:
     rows = sample(fit, data, max_rows)
     points, stress = _projection.sammon(rows.values, rows.metric)
-    points = _projection.turned(points, _projection.principal(rows.values, rows.metric)[0])
+    points = _projection.turned(
+        points, _projection.principal(rows.values, rows.metric, rows.weights)[0]
+    )
     return View(rows.numbers, points, "", "", f"Sammon's mapping (stress {stress:.3f})")
 
 
 def pca(result: Any, data: Any = None, *, max_rows: int = 10_000, ax: Axes | None = None) -> Axes:
     """The rows on their first two principal components.
+
+    An axis gives its share of the variance of the prepared table, as that was before any ``pca``.
 
     Parameters
     ----------

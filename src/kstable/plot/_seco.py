@@ -105,7 +105,9 @@ def tree(result: Any, *, min_share: float = 0.1, ax: Axes | None = None) -> Axes
     ax.set_xticks([*xs.values()], [*map(str, xs)], size="small")
     ax.set_xlabel("number of clusters, k")
     ax.spines["left"].set_visible(False)
-    _style.title(ax, f"How rows flow from k to k, without flows under {min_share:.0%} of a cluster")
+    _style.title(
+        ax, f"How rows flow from k to k, without flows under {100 * min_share:g}% of a cluster"
+    )
     return ax
 
 

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import EngFormatter, FixedLocator
 
 from kstable.cluster._result import Clustering
+from kstable.inputs._names import shortened
 
 Kind = TypeVar("Kind")
 
@@ -51,7 +52,12 @@ def ink_on(color: Any) -> str:
 def short(name: object, most: int = 24) -> str:
     """A name fit for a label. Draw it with ``parse_math=False``."""
     text = "".join(c if c.isprintable() else " " for c in str(name))
-    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+    return shortened(text, most)
+
+
+def percent(share: float) -> str:
+    """In whole numbers, unless that would read as 0."""
+    return f"{share:.0%}" if share >= 0.0095 or share < 1e-9 else f"{100 * share:.1g}%"
 
 
 def expect(result: Any, kind: type[Kind], source: str) -> Kind:

@@ -4,10 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from kstable.backend import HostArray, is_sparse, to_host
-from kstable.backend._storage import storage_of
+from kstable.backend import Array, HostArray, is_sparse
+from kstable.backend._arrays import namespace
+from kstable.backend._in_place import scan, stored_values
 from kstable.inputs._conversion import as_cells, as_table, is_missing
 from kstable.inputs._table import Table
+from kstable.metrics._codes import is_gap
+from kstable.preparation._matrix import row_totals
 
 TOTAL, MISSING = "the rows' total counts", "the rows' shares of missing values"
 _FEWEST_COLUMNS = 10  # below which a total is a measurement like any other
@@ -22,26 +25,35 @@ def row_facts(table: Table, fit: Any = None) -> dict[str, HostArray]:
     coded = bool(table.metric in ("asd", "matching") or (fit and fit._coding.metric.categorical))
 
     def look(first: int, rows: Any) -> tuple[HostArray, HostArray, bool]:
-        cells = rows.data if is_sparse(rows) else to_host(rows)
-        gaps = np.vectorize(is_missing)(cells) if cells.dtype.kind == "O" else cells != cells
-        gaps = gaps if missing is None else gaps | (cells == missing)
-        numbers = cells.dtype.kind in "iuf" and not coded
-        cells = np.where(gaps, 0, cells) if numbers and gaps.any() else cells
-        some = cells.ravel()[:10_000]  # estimated counts have fractions, but many whole values too
-        counts = (
-            numbers
-            and cells.min(initial=0) >= 0
-            and 3 * (some[some > 0] == np.rint(some[some > 0])).sum() >= (some > 0).sum()
-        )
-        if is_sparse(rows):
-            cells, gaps = (
-                type(rows)((own, rows.indices, rows.indptr), rows.shape) for own in (cells, gaps)
-            )
-        totals = cells.sum(axis=1, dtype=np.float64) if counts else np.zeros(rows.shape[0])
-        return totals, gaps.sum(axis=1) / rows.shape[1], bool(counts)
+        def is_a_gap(cells: Array) -> Array:
+            if isinstance(cells, np.ndarray) and cells.dtype.kind == "O":
+                gaps = np.vectorize(is_missing)(cells)
+                return gaps if missing is None else gaps | (cells == missing)
+            return is_gap(cells, missing)
 
-    totals, shares, counts = zip(*storage_of(X).scan(X, look), strict=True)
+        def known(cells: Array) -> Array:
+            return namespace(cells).where(is_a_gap(cells), 0, cells)
+
+        shares = row_totals(rows, is_a_gap) / rows.shape[1]
+        cells = stored_values(rows)
+        numbers = getattr(cells.dtype, "kind", "f") in "iuf" and not coded
+        if not numbers or not _could_be_counts(known(cells) if shares.any() else cells):
+            return np.zeros(rows.shape[0]), shares, False
+        return row_totals(rows, known), shares, True
+
+    totals, shares, counts = zip(*scan(X, look), strict=True)
     found = {MISSING: np.concatenate(shares)}
     if all(counts) and X.shape[1] >= _FEWEST_COLUMNS:
         found[TOTAL] = np.concatenate(totals)
     return {name: own for name, own in found.items() if own.min() < own.max()}
+
+
+def _could_be_counts(cells: Array) -> bool:
+    """Estimated counts have fractions, but many whole values too."""
+    xp = namespace(cells)
+    if xp.any(cells < 0):
+        return False
+    flat = xp.reshape(cells, (-1,))
+    some = flat[: min(flat.shape[0], 10_000)]
+    whole = xp.count_nonzero((some > 0) & (some == xp.round(some)))
+    return bool(3 * whole >= xp.count_nonzero(some > 0))

@@ -1,12 +1,21 @@
-"""Work on a table's values that leaves a sparse matrix sparse, and copies little at a time."""
+"""Work on a table's values that leaves them where they are, and a sparse matrix sparse."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from kstable.backend import HostArray, is_sparse, to_host
+from kstable.backend import Array, HostArray, is_sparse, to_host
+from kstable.backend._arrays import namespace
+from kstable.backend._in_place import (
+    beside,
+    count_present,
+    floats,
+    nan_variance,
+    scan,
+    without_gaps,
+)
+from kstable.backend._sparse import densified
 from kstable.backend._storage import storage_of
 
 _BLOCK = 2**21  # stored values
@@ -21,24 +30,42 @@ def _row_spans(X: Any) -> Iterator[tuple[slice, slice]]:
         yield slice(first, last), slice(X.indptr[first], X.indptr[last])
 
 
-def column_totals(X: Any, term: Callable[[HostArray], HostArray]) -> HostArray:
-    """The sum of ``term`` down each column. It must give 0 for 0."""
+def _sums(terms: Array, axis: int) -> HostArray:
+    if isinstance(terms, np.ndarray):
+        return np.asarray(terms.sum(axis=axis, dtype=np.float64))
+    return to_host(namespace(terms).sum(floats(terms), axis=axis)).astype(np.float64)
+
+
+def column_totals(X: Any, term: Callable[[Array], Array]) -> HostArray:
+    """The sum of ``term`` down each column. It must give 0 for 0, and work in any library."""
     if not is_sparse(X):
-        return np.asarray(sum(storage_of(X).scan(X, lambda _, rows: term(rows).sum(axis=0))))
+        return np.asarray(sum(scan(X, lambda _, rows: _sums(term(rows), axis=0))))
     parts = (np.bincount(X.indices[own], term(X.data[own]), X.shape[1]) for _, own in _row_spans(X))
     return np.asarray(sum(parts))
 
 
-def row_totals(X: Any, term: Callable[[HostArray], HostArray] = np.nan_to_num) -> HostArray:
+def row_totals(X: Any, term: Callable[[Array], Array] = without_gaps) -> HostArray:
     """Likewise along each row."""
     if not is_sparse(X):
-        sums = storage_of(X).scan(X, lambda _, rows: term(rows).sum(axis=1, dtype=np.float64))
-        return np.concatenate([*sums])
+        return np.concatenate([*scan(X, lambda _, rows: _sums(term(rows), axis=1))])
     totals, counts = np.empty(X.shape[0]), np.diff(X.indptr)
     for rows, own in _row_spans(X):
         owners = np.repeat(np.arange(size := rows.stop - rows.start), counts[rows])
         totals[rows] = np.bincount(owners, term(X.data[own]), size)
     return totals
+
+
+def row_medians(X: Array) -> HostArray:
+    """Of the floats that are not NaN, of which each row has some."""
+    xp = namespace(X)
+    ordered = xp.sort(without_gaps(X, np.inf), axis=1)
+    counts = to_host(count_present(X, axis=1)).astype(np.int64)
+    middles = beside(X, np.hstack([(counts - 1) // 2, counts // 2]))
+    return np.asarray(to_host(xp.take_along_axis(ordered, middles, axis=1)).mean(axis=1))
+
+
+def dense_floats(X: Any) -> Array:
+    return floats(densified(X, "X"))
 
 
 def float_type(X: Any) -> Any:
@@ -51,7 +78,7 @@ def with_stored(X: Any, values: HostArray) -> Any:
 
 def divided_rows(X: Any, divisors: HostArray) -> Any:
     if not is_sparse(X):
-        return X / divisors[:, None]
+        return floats(X) / beside(X, divisors[:, None])
     values, counts = np.empty(X.nnz, float_type(X)), np.diff(X.indptr)
     for rows, own in _row_spans(X):
         values[own] = X.data[own] / np.repeat(divisors[rows], counts[rows])
@@ -65,8 +92,9 @@ def variances(X: Any, missing: int | None = None) -> HostArray:
         return np.asarray((squares / X.shape[0] - means**2).clip(0))
     parts = []
     for columns in storage_of(X).column_blocks(X):
-        block = columns.astype(np.float64)
-        block = block if missing is None else np.where(block == missing, np.nan, block)
-        with warnings.catch_warnings(action="ignore"):  # of a column that is all gaps
-            parts.append(np.nan_to_num(to_host(np.nanvar(block, axis=0))))
+        block = floats(columns)
+        if missing is not None:
+            block = namespace(block).where(block == missing, np.nan, block)
+        with np.errstate(invalid="ignore"):  # an infinity is refused later, by its cell
+            parts.append(np.nan_to_num(to_host(nan_variance(block, axis=0))[0]))
     return np.concatenate(parts)

@@ -8,26 +8,31 @@ from typing import Any
 
 import numpy as np
 
-from kstable.backend import Metric, is_sparse, to_host
+from kstable.backend import Metric, on_device_of
 from kstable.backend._arrays import is_array
-from kstable.backend._storage import storage_of
+from kstable.backend._in_place import viewed
+from kstable.backend._storage import ArrayLocation, storage_of
 from kstable.cluster._provenance import row_names
 from kstable.inputs import _arguments
 from kstable.inputs._conversion import as_cells, as_table, with_names
+from kstable.inputs._frames import is_frame
 from kstable.inputs._names import as_names, matching
 from kstable.inputs._table import Table, listed
 from kstable.metrics._definition import metric_names
 from kstable.metrics._mixed import as_mixed, holds_categories
 from kstable.preparation import _cautions, _counts, _steps
+from kstable.preparation._batches import Effects, without_batches
 from kstable.preparation._facts import row_facts
+from kstable.preparation._frames import with_annotations_aside
 from kstable.preparation._pca import projected, with_axes
-from kstable.preparation._presets import PRESETS, as_flags
+from kstable.preparation._presets import AUTO, PRESETS, as_flags
 from kstable.preparation._recipe import Recipe
 from kstable.preparation._replay import replayed
+from kstable.preparation.recognition._auto import recognised
 
 STEPS = (
     *("min_count", "min_seen", "normalize", "floor", "log2", "log1p", "missing"),
-    *("top_variance", "scale", "scale_rows", "pca"),
+    *("remove_batch", "top_variance", "scale", "scale_rows", "pca"),
 )
 CHOICES = {
     "normalize": ("none", *_counts.NORMALIZATIONS),
@@ -50,6 +55,7 @@ def prepare(
     log2: bool | None = None,
     log1p: bool | None = None,
     missing: str | None = None,
+    remove_batch: str | None = None,
     top_variance: int | None = None,
     scale: str | None = None,
     scale_rows: str | None = None,
@@ -63,9 +69,11 @@ def prepare(
 
     Parameters
     ----------
-    table : what `read` returns, or an array, data frame or sparse matrix of shape (n, d)
-    preset : "rnaseq", "single-cell", "microbiome" or "proteomics", optional
+    table : what `read` returns, or an array, data frame, sparse matrix or AnnData of shape (n, d)
+    preset : "auto", "rnaseq", "single-cell", "microbiome" or "proteomics", optional
         That field's usual steps. Other arguments overrule them; False, 0 or "none" turns one off.
+        "auto" recognises the kind of table, and turns it if its rows are features. The ``notes``
+        say what it was taken for, and a warning says if that is unclear.
     columns, drop : sequences of str
         The columns to keep, and to leave out: names, ranges such as "A..F", or patterns with *.
     min_count, min_seen : float, optional
@@ -80,6 +88,9 @@ def prepare(
     missing : "error", "drop", "omit", "mean" or "min", optional
         Refuse gaps (the default), drop their rows, leave them for the fit to omit, or fill in the
         column's mean or least value.
+    remove_batch : str, optional
+        The name of an annotation, or of a frame's column. Each column of values loses the mean of
+        the row's batch, and gains that of all the rows.
     top_variance : int, optional
         Keep so many of the columns that vary most.
     scale : "zscore" or "minmax", optional
@@ -95,11 +106,13 @@ def prepare(
     -------
     Table
         Its ``notes`` say what was done. Rows that cannot take a step are named, and left out.
+        Its ``values`` are in the array library of ``table``, and on its device.
 
     Warns
     -----
     UserWarning
-        Of raw counts, of ids, years and dates, and of a column that swamps the rest.
+        Of raw counts, of logarithms that would be taken twice, of ids, years and dates, and
+        of a column that swamps the rest.
 
     Examples
     --------
@@ -115,11 +128,49 @@ def prepare(
         if given or preset or metric or len(columns) or len(drop):
             raise ValueError("like= replays the steps of another table, and takes no others")
         recipe = _recipe_of(like)
-        return replayed(_as_table(table, recipe.metric), recipe)
-    if metric is not None:
+        metric = recipe.metric
+    elif metric is not None:
         _arguments.one_of(metric, "metric", (*metric_names(),))
-    table = chosen(_as_table(table, metric), as_names(columns), as_names(drop))
-    return learned([table], metric, preset, given)
+    batch = _batch_of(recipe) if like is not None else remove_batch
+    if is_frame(table):
+        all_text = preset == AUTO or like is not None
+        table = with_annotations_aside(table, batch, all_text and not _is_categorical(metric))
+    table = _as_table(table, metric)
+    source = table.values
+    # NumPy does the work on an array in host memory, in float64 and without a copy.
+    table = replace(table, values=viewed(source))
+    with on_device_of(source):
+        if like is not None:
+            ready = replayed(table, recipe)
+        else:
+            held = [chosen(table, as_names(columns), as_names(drop))]
+            if preset == AUTO:
+                asked = {"metric": metric, "columns": as_names(columns)}
+                asked = given | {name: value for name, value in asked.items() if value}
+                held[0], more = recognised(held[0], asked, [*as_names(drop), *as_names(batch)])
+                metric, preset = more.pop("metric", metric), more.pop("preset", None)
+                given |= more
+            ready = learned(held, metric, preset, given)
+        return _in_library_of(source, ready)
+
+
+def _batch_of(recipe: Recipe | None) -> str | None:
+    return None if recipe is None else recipe.batch or _batch_of(recipe.earlier)
+
+
+def _is_categorical(metric: str | None) -> bool:
+    return metric is not None and Metric(metric).categorical
+
+
+def _in_library_of(source: Any, table: Table) -> Table:
+    """With its values in the array library of ``source``, and on its device."""
+    if not is_array(source) or isinstance(source, np.ndarray) or storage_of(source).backend:
+        return table
+    features = table._features and _in_library_of(source, table._features)
+    if isinstance(table.values, np.ndarray) and table.values.dtype.kind == "O":  # mixed columns
+        return table
+    values = ArrayLocation.of(source).move_here(table.values)
+    return replace(table, values=values, _features=features)
 
 
 def _recipe_of(like: Any) -> Recipe:
@@ -131,16 +182,15 @@ def _recipe_of(like: Any) -> Recipe:
 
 
 def _as_table(X: Any, metric: str | None) -> Table:
-    """With its values as a NumPy or CSR array, unless they lie in chunks."""
+    """With its values as an array, dense or CSR."""
     table = replace(with_names(X), row_names=row_names(X))
     if metric == "mixed":  # only a frame's types tell a category of numbers from a number
         table = as_mixed(table)
-    if any(own and Metric(own).categorical for own in (metric, table.metric)):
+    if _is_categorical(metric) or _is_categorical(table.metric):
         values = as_cells(table, "table").values
     else:
         values = as_table(table, "table").values
-    in_memory = is_array(values) and not is_sparse(values) and storage_of(values).backend is None
-    return replace(table, values=to_host(values) if in_memory else values)
+    return replace(table, values=values)
 
 
 def chosen(table: Table, columns: Sequence[str], drop: Sequence[str]) -> Table:
@@ -151,6 +201,8 @@ def chosen(table: Table, columns: Sequence[str], drop: Sequence[str]) -> Table:
             raise ValueError(f"{flag}: {name!r} {cause}; there are {listed(titles)}")
         return [*dict.fromkeys(c for own in found.values() for c in own)]
 
+    if not columns and not drop:
+        return table
     titles = table._titles()
     aside = table.annotations.keys() - {*titles}
     gone = {*places([name for name in drop if name not in aside], "--drop")}
@@ -163,6 +215,11 @@ def _checked(steps: dict[str, Any]) -> dict[str, Any]:
     for name, value in steps.items():
         if name in CHOICES:
             _arguments.one_of(value or "none", name, (*dict.fromkeys([*CHOICES[name], "none"]),))
+        elif name == "remove_batch":
+            if not isinstance(value, str):
+                raise TypeError(
+                    f"remove_batch must be the name of an annotation, not {value!r:.40}"
+                )
         elif name in ("top_variance", "pca"):
             _arguments.positive_integer(value or 0, name, least=0)
         elif not isinstance(value, Real | np.bool_) or not math.isfinite(value):
@@ -179,8 +236,21 @@ def _plain(steps: dict[str, Any]) -> dict[str, Any]:
 
 def _with_features(table: Table, steps: dict[str, Any]) -> Table:
     """Markers are looked for among all the columns, in their own units."""
-    changed = steps.keys() & {"top_variance", "scale", "pca"}
+    changed = steps.keys() & {"remove_batch", "top_variance", "scale", "pca"}
     return replace(table, _features=table) if changed and table._features is None else table
+
+
+def _varied_without_batches(
+    table: Table, recipe: Recipe, steps: dict[str, Any]
+) -> tuple[Table, Recipe]:
+    """As if the batches were removed first, but only the columns that are kept become dense."""
+    effects = Effects.of(table, steps["remove_batch"])
+    places = {name: c for c, name in enumerate(table._titles())}
+    table = _steps.most_varied(table, steps.get("top_variance"), effects.variances)
+    all_kept = table.values.shape[1] == effects.overall.size
+    kept = [*range(effects.overall.size)] if all_kept else [places[n] for n in table._titles()]
+    recipe = effects.recorded(recipe, steps["remove_batch"], kept)
+    return without_batches(table, recipe), recipe
 
 
 def learned(
@@ -188,11 +258,14 @@ def learned(
 ) -> Table:
     """The table is taken out of ``held``, so that it is freed once a step has copied it."""
     table = held.pop()
-    usual = PRESETS[_arguments.one_of(preset, "preset", (*PRESETS,))] if preset else {}
+    table._check_width()
+    usual = PRESETS[_arguments.one_of(preset, "preset", (*PRESETS, AUTO))] if preset else {}
     steps = _checked(usual | given)
     if preset:
         table = table._noting(f"With --preset {preset}, the steps are: {as_flags(steps)}")
         _cautions.warn_of_features(table)
+        if table._rows_are != "features":
+            table = replace(table, _rows_are="cells" if preset == "single-cell" else "samples")
     recipe = Recipe(metric or table.metric or "euclidean", table._recipe, steps=_plain(steps))
     if storage_of(table.values).backend is None:  # for chunks, it would cost a pass over the store
         table = replace(table, _facts=row_facts(table))
@@ -219,14 +292,16 @@ def learned(
     if not (
         genotypes
         or recipe.earlier
+        or preset
         or steps.keys() & {"normalize", "scale_rows"}
         or kind.kernels is not kind
     ):
         _cautions.warn_of_counts(table)
+    _cautions.warn_of_logs(table, steps)
     table = _counts.often_seen(table, steps.get("min_seen"), steps.get("min_count"))
     if method := steps.get("normalize"):
         table = _counts.counted(table, method)
-        reference = _counts.reference_of(table, method)
+        table, reference = _counts.with_reference(table, method)
         recipe = replace(recipe, inputs=table._titles(), normalize=method, reference=reference)
         table = _counts.normalized(table, recipe)
     recipe = replace(
@@ -238,9 +313,11 @@ def learned(
         scale_rows=steps.get("scale_rows"),
     )
     table = _steps.logged(table, recipe)
-    table = _steps.most_varied(
-        _with_features(_steps.complete(table, recipe), steps), steps.get("top_variance")
-    )
+    table = _with_features(_steps.complete(table, recipe), steps)
+    if "remove_batch" in steps:
+        table, recipe = _varied_without_batches(table, recipe, steps)
+    else:
+        table = _steps.most_varied(table, steps.get("top_variance"))
     recipe = _steps.with_fillings(replace(recipe, columns=table._titles()), table)
     table = _steps.filled(table, recipe)
     if "scale" not in steps:
@@ -250,4 +327,4 @@ def learned(
     if "pca" in steps:
         recipe = with_axes(recipe, table, steps["pca"])
     own = None if recipe.metric == "euclidean" else recipe.metric
-    return replace(projected(table, recipe), metric=own, _recipe=recipe)
+    return replace(projected(table, recipe), metric=own)

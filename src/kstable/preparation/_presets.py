@@ -21,6 +21,8 @@ PRESETS: dict[str, dict[str, Any]] = {
     "microbiome": {"min_seen": 0.1, "normalize": "clr"},
     "proteomics": {"min_seen": 0.5, "log2": True, "missing": "min"},
 }
+AUTO = "auto"
+"""The preset that recognises the table, and takes one of those or other steps."""
 
 
 def as_flags(steps: Mapping[str, Any]) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Recipe:
-    """It is saved with a result, as JSON. The fields are in the order in which they apply."""
+    """It is saved with a result, as JSON. The fields up to ``axes`` apply in their order."""
 
     metric: str
     earlier: "Recipe | None" = None
@@ -34,3 +34,11 @@ class Recipe:
     """The columns that the metric "mixed" takes as categories."""
     steps: Mapping[str, Any] | None = None
     """As they were asked for, for a report's methods."""
+    explained: float | None = None
+    """The share of these rows' variance that lies along the ``axes``."""
+    batch: str | None = None
+    """The annotation whose means are removed, after the logarithms."""
+    batch_names: Sequence[str] | None = None
+    batch_shifts: Sequence[Sequence[float]] | None = None
+    """For each of those, its means less the ``batch_origin``, which are those of all the rows."""
+    batch_origin: Sequence[float] | None = None

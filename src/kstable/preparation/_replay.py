@@ -8,8 +8,10 @@ import numpy as np
 from kstable.backend import Metric
 from kstable.inputs._table import Table, listed
 from kstable.preparation import _counts, _steps
+from kstable.preparation._batches import without_batches
 from kstable.preparation._pca import projected
 from kstable.preparation._recipe import Recipe
+from kstable.preparation.recognition._orientation import turned
 
 
 class LackingColumnsError(ValueError):
@@ -19,7 +21,10 @@ class LackingColumnsError(ValueError):
 def replayed(table: Table, recipe: Recipe) -> Table:
     if recipe.earlier:
         table = replayed(table, recipe.earlier)
-    table = _matched(table, recipe.inputs or recipe.columns)
+    wanted = recipe.inputs or recipe.columns
+    if wanted and {*wanted} <= {*(table.row_names or ())} and {*wanted}.isdisjoint(table._titles()):
+        table = turned(table)
+    table = _matched(table, wanted)
     if Metric(recipe.metric).categorical:
         return replace(_steps.with_calls(table), _recipe=recipe)
     table = _steps.as_numbers(table)
@@ -27,8 +32,9 @@ def replayed(table: Table, recipe: Recipe) -> Table:
         table = _counts.normalized(_counts.counted(table, recipe.normalize), recipe)
         places = {name: c for c, name in enumerate(table._titles())}
         table = table._with_columns([places[name] for name in recipe.columns or places])
-    table = _steps.filled(_steps.complete(_steps.logged(table, recipe), recipe), recipe)
-    return replace(projected(_steps.rescaled(table, recipe), recipe), _recipe=recipe)
+    table = _steps.complete(_steps.logged(table, recipe), recipe)
+    table = _steps.filled(without_batches(table, recipe), recipe)
+    return projected(_steps.rescaled(table, recipe), recipe)
 
 
 def _matched(table: Table, wanted: Sequence[str] | None) -> Table:

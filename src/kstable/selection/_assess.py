@@ -2,7 +2,7 @@
 
 from functools import partial
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from kstable.engine._engine import Engine
 from kstable.engine._plans import Run, compact
 from kstable.inputs._seed import Seed
 from kstable.selection._consensus import consensus_rows
+from kstable.selection._method import Partition
 from kstable.selection._resampling import Protocol, Resamples, resampled_labels
 from kstable.selection._stability_result import Stability
 
@@ -28,27 +29,26 @@ class Fitted(NamedTuple):
     resampled: Array
 
 
-def whole_fit(engine: Engine, k: int, protocol: Protocol) -> tuple[Run, Any]:
-    """The fit to all the rows that are kept, and another library's model if it has one."""
-    seed, n = engine.options.seed.branch(k, 0), engine.data.n
+def whole_fit(engine: Engine, k: int, protocol: Protocol) -> tuple[Run, Partition | None]:
+    """The fit to all the rows that are kept, and what another method found if there is one."""
+    seed = (protocol.whole_seed or engine.options.seed).branch(k, 0)
     if protocol.method is None or k == 1:
         best = engine.run(protocol.whole_plan(k, seed))[0]
         return engine.with_labels_and_centers(best, k, protocol.kept), None
-    rows = np.delete(np.arange(n), protocol.left_out)
-    labels, model = protocol.method.fitted(rows, k, seed(0))
+    rows = np.delete(np.arange(engine.data.n), protocol.left_out)
+    found = protocol.method.fitted(rows, k, seed(0))
     engine.progress.finish(protocol.effort * protocol.n_init)
-    if labels.max() >= k and protocol.strict:
-        raise ValueError(f"method gave {labels.max() + 1} clusters for k = {k}")
-    return engine.of_labels(
-        labels, k if protocol.strict else labels.max() + 1, protocol.kept
-    ), model
+    count = found.labels.max() + 1
+    if count > k and protocol.strict:
+        raise ValueError(f"method gave {count} clusters for k = {k}")
+    return engine.of_labels(found.labels, k if protocol.strict else count, protocol.kept), found
 
 
 def assess(
     engine: Engine, k: int, protocol: Protocol, provenance: Provenance, made: Fitted | None = None
 ) -> Stability:
     xp, counter, seed = engine.work.xp, TableCounter.of(engine), engine.options.seed.branch(k)
-    fit, model = (made.whole, None) if made else whole_fit(engine, k, protocol)
+    fit, partition = (made.whole, None) if made else whole_fit(engine, k, protocol)
     method = protocol.method if k > 1 else None
     if method is None:
         resampled = (
@@ -58,7 +58,8 @@ def assess(
         both = xp.concat([compact(engine.data, fit.labels, k)[None, :], resampled])
         agreement, sampled = counter.pair_values(resampled, k, protocol.index), _sampled(resampled)
     else:
-        both = np.vstack([to_host(fit.labels), _by_method(engine, k, protocol, seed.branch(1))])
+        source = engine.options.seed.branch(0) if method.same_resamples else seed
+        both = np.vstack([to_host(fit.labels), _by_method(engine, k, protocol, source.branch(1))])
         most, k = int(max(both.max() + 1, own := fit.centers.shape[0])), own
         both[both < 0] = most
         agreement, sampled = _on_shared_rows(both[1:], most, protocol.index), _sampled(both[1:])
@@ -73,8 +74,10 @@ def assess(
         cluster_jaccard=jaccard[:k],
         row_confidence=ArrayLocation.of(engine.table.values).move_here(confidence),
         _resampled=(sampled, most),
+        _resample_size=protocol.size,
         _method=method.name if method else None,
-        _model=model,
+        resolution=partition.resolution if partition else None,
+        _model=partition.model if partition else None,
     )
 
 
@@ -86,7 +89,8 @@ def _by_method(engine: Engine, k: int, protocol: Protocol, seed: Seed) -> HostAr
     assert protocol.method is not None
     resamples, found = Resamples(engine.data.n, protocol, seed.branch(0)), []
     for number in range(protocol.n_resamples):
-        found.append(protocol.method.fitted(resamples.rows(number), k, seed.branch(1)(number))[0])
+        partition = protocol.method.fitted(resamples.rows(number), k, seed.branch(1)(number))
+        found.append(partition.labels)
         engine.progress.finish(protocol.n_init)
         engine.progress.show(protocol.method.name[:30])
     return np.stack(found)

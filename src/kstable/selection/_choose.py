@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kstable.backend import Backend, host_rows
+from kstable.backend import Backend, HostArray, host_rows
 from kstable.cluster._provenance import Provenance
 from kstable.engine._engine import Engine
 from kstable.engine._options import Options
@@ -15,13 +15,19 @@ from kstable.inputs import _arguments
 from kstable.selection._choice import Choice
 from kstable.selection._consensus import consensus_rows, pac
 from kstable.selection._lineage import with_lineages
-from kstable.selection._method import Method
+from kstable.selection._methods import as_method
 from kstable.selection._published import PUBLISHED
 from kstable.selection._rule import Search
 from kstable.selection._stability_result import Stability
 from kstable.selection.auto._judge import AUTO
 
 RULES = {"auto": AUTO, "mckmeans": PUBLISHED}
+_LAST = (
+    "silhouette",
+    "graph",
+    "valley",
+    "plausibility",
+)  # columns, so that the others keep their places
 
 
 def choose_k(
@@ -51,17 +57,19 @@ def choose_k(
     ----------
     X : array or data frame of shape (n, d)
     k : iterable of int, optional
-        The numbers to try. The default is 2 to 10, and at most half of the rows; "auto" then goes
-        on, up to 50, while the largest k still look like clusters.
+        The numbers to try. The default is 2 to 10, and at most half of the rows; "auto" also looks
+        at larger k, up to 50, and tries those in full that could be the answer or a level.
     rule : "auto" or "mckmeans"
         "auto" sets outliers aside, tests whether there are clusters at all, and then takes the k
-        that is best separated. "mckmeans" is the rule of Kraus and Kestler (2010), which never
+        that is most plausible. "mckmeans" is the rule of Kraus and Kestler (2010), which never
         answers 1.
-    method : scikit-learn clusterer or function, optional
+    method : "leiden", scikit-learn clusterer or function, optional
         As in `stability`. Whether there are clusters at all is still judged with k-means.
     n_resamples : int, optional
         For each k. The default is 20 for "auto", and 10 for "mckmeans".
-    n_init, max_iter, rng, backend, n_threads, progress, executor
+    rng : int or numpy.random.Generator, optional
+        With "auto" it draws only the resamples, so each k has the same clusters for any seed.
+    n_init, max_iter, backend, n_threads, progress, executor
         As in `kmeans`.
     metric, center, missing, nan_policy, categorical, gamma
         As in `kmeans`, in `kmodes`, or for the metric "mixed" in `kprototypes`. The default is
@@ -71,7 +79,8 @@ def choose_k(
     -------
     Choice
         The clustering at the chosen ``k`` and its `stability`, with ``levels``, ``outliers``,
-        ``p_value``, ``runners_up`` and ``table``. Print it for a summary.
+        ``weak_borders``, ``p_value``, ``runners_up`` and ``table``.
+        Print it for a summary.
 
     Examples
     --------
@@ -99,7 +108,7 @@ def choose_k(
         n_resamples=_arguments.positive_integer(n_resamples, "n_resamples", least=2),
         n_init=_arguments.positive_integer(n_init, "n_init"),
         max_iter=options.max_iter,
-        method=Method.of(method, X, table, needs_k=True),
+        method=as_method(method, X, table, needs_k=True),
         strict=True,
     )
     growing = k is None and chosen_rule.grows
@@ -107,18 +116,24 @@ def choose_k(
     provenance = Provenance.of("choose_k", resolved, options.seed, hold=True)
     with Engine.load(table, options, "choosing k", dict.fromkeys(ks, protocol.n_runs)) as engine:
         verdict = chosen_rule.judge(Search(engine, ks, growing, protocol, provenance))
-        customary = _customary(engine, [fit for fit in verdict.fits.values() if fit.k > 1])
+        tried = [fit for fit in verdict.fits.values() if fit.k > 1]
+        silhouettes = verdict.columns.get("silhouette")
+        if silhouettes is None:
+            silhouettes = _silhouettes(engine, tried)
     fits = with_lineages(verdict.fits)
-    tried = [fit for fit in fits.values() if fit.k > 1]
-    columns = {
+    columns: dict[str, Any] = {
         "k": [fit.k for fit in tried],
         "inertia": [fit.inertia for fit in tried],
         "agreement": [np.median(fit.agreement) for fit in tried],
         "baseline": [fit.baseline.median for fit in tried],
         "weakest": [fit.cluster_jaccard.min() for fit in tried],
-        **verdict.columns,
-        **customary,
+        **{name: values for name, values in verdict.columns.items() if name not in _LAST},
+        "pac": [pac(*fit._resampled) for fit in tried if fit._resampled],
+        "silhouette": silhouettes,
     }
+    columns |= verdict.columns
+    if tried[0].resolution is not None:
+        columns["resolution"] = [fit.resolution for fit in tried]
     ranked = [tried[place].k for place in np.argsort(-verdict.columns["score"], kind="stable")]
     kinds = [(name, np.int64 if name == "k" else np.float64) for name in columns]
     return Choice(
@@ -129,20 +144,19 @@ def choose_k(
         table=np.array(list(zip(*columns.values(), strict=True)), dtype=kinds),
         _fits=fits,
         levels=verdict.levels,
+        weak_borders=verdict.weak_borders,
         outliers=np.array(verdict.outliers, dtype=np.int64),
         _remarks=verdict.remarks,
         _raced=verdict.raced,
     )
 
 
-def _customary(engine: Engine, fits: list[Stability]) -> dict[str, list[float]]:
-    """PAC and the mean silhouette, on the rows of the consensus. They have no say in the choice."""
-    rows, metric = consensus_rows(engine.data.n), engine.table.coding.metric
-    between = RowDistances(engine.rows(rows), metric).tile(slice(None), slice(None))
+def _silhouettes(engine: Engine, fits: list[Stability]) -> HostArray:
+    """The means, on the rows of the consensus."""
+    rows = consensus_rows(engine.data.n)
+    between = RowDistances(engine.rows(rows), engine.table.coding.metric).tile(
+        slice(None), slice(None)
+    )
     np.fill_diagonal(between, 0)
-
-    def silhouette(fit: Stability) -> float:
-        return mean_width(between, np.unique(host_rows(fit.labels, rows), return_inverse=True)[1])
-
-    ambiguous = [pac(*fit._resampled) for fit in fits if fit._resampled]
-    return {"pac": ambiguous, "silhouette": [*map(silhouette, fits)]}
+    labelings = (np.unique(host_rows(fit.labels, rows), return_inverse=True)[1] for fit in fits)
+    return np.array([mean_width(between, labels) for labels in labelings])

@@ -1,7 +1,7 @@
-"""Another library's clusterer, in the place of k-means."""
+"""Another clusterer, in the place of k-means."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,20 +14,41 @@ from kstable.metrics._definition import CodedTable
 _COUNTS = "n_clusters", "n_components"
 
 
+class Partition(NamedTuple):
+    labels: HostArray
+    """(n,) from 0, with -1 for a row that the method gives none."""
+    model: Any = None
+    """One that can label new rows."""
+    resolution: float | None = None
+
+
+class Method(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def same_resamples(self) -> bool:
+        """Whether every k should be given the same resamples."""
+
+    def fitted(self, rows: HostArray, k: int, stream: np.random.Generator) -> Partition: ...
+
+
 @dataclass(frozen=True)
-class Method:
+class Clusterer:
+    """One of scikit-learn's, or a function of the rows and k."""
+
     clusterer: Any
     X: Any
     """In the caller's own values."""
+    same_resamples = False
 
     @classmethod
-    def of(cls, method: Any, X: Any, table: CodedTable, needs_k: bool) -> "Method | None":
-        if method is None:
-            return None
+    def of(cls, method: Any, X: Any, table: CodedTable, needs_k: bool) -> "Clusterer":
         method = method() if isinstance(method, type) else method
         if not (hasattr(method, "get_params") and hasattr(method, "fit")) and not callable(method):
             raise TypeError(
-                f"method must be a scikit-learn clusterer or a function of X and k, not {method!r}"
+                f"method must be 'leiden', a scikit-learn clusterer or a function of X and k, "
+                f"not {method!r}"
             )
         if needs_k and hasattr(method, "fit") and _count_parameter(method) is None:
             raise ValueError(f"{type(method).__name__} takes no number of clusters to choose")
@@ -42,8 +63,7 @@ class Method:
             return f"hierarchical clustering with {self.clusterer.linkage} linkage"
         return " ".join(str(getattr(self.clusterer, "__name__", self.clusterer)).split())
 
-    def fitted(self, rows: HostArray, k: int, stream: np.random.Generator) -> tuple[HostArray, Any]:
-        """(n,) labels from 0, with -1 where it gives none; and the model, if that can predict."""
+    def fitted(self, rows: HostArray, k: int, stream: np.random.Generator) -> Partition:
         part, n, model = getattr(self.X, "iloc", self.X)[rows], self.X.shape[0], None
         if hasattr(self.clusterer, "fit"):
             found = (model := self._made(k, stream)).fit_predict(part)
@@ -60,7 +80,8 @@ class Method:
         labels = np.full(n, -1, np.int32)
         labels[rows] = codes
         # A model whose numbers for the clusters have gaps would predict other ones than these.
-        return labels, model if predict and np.array_equal(names, np.arange(names.size)) else None
+        usable = predict and np.array_equal(names, np.arange(names.size))
+        return Partition(labels, model if usable else None)
 
     def _made(self, k: int, stream: np.random.Generator) -> Any:
         from sklearn.base import clone

@@ -42,6 +42,8 @@ class Protocol:
     """Whether the method must keep to k."""
     pooled: bool = False
     """Whether the runs of a plan share one stream for k-means++."""
+    whole_seed: Seed | None = None
+    """Where the fits to all the rows draw from, if that is not the call's own seed."""
 
     @property
     def n_runs(self) -> int:

@@ -27,6 +27,7 @@ class Verdict(NamedTuple):
     columns: dict[str, HostArray]
     """Figures for each k above 1. The highest ``score`` wins."""
     levels: tuple[int, ...] = ()
+    weak_borders: tuple[tuple[int, int], ...] = ()
     outliers: Sequence[int] = ()
     remarks: tuple[str, ...] = ()
     raced: bool = False

@@ -9,7 +9,7 @@ from kstable.engine._engine import Engine
 from kstable.engine._options import Options
 from kstable.inputs import _arguments
 from kstable.selection._assess import _confidence, assess  # noqa: F401  (in version 1's lazy graphs)
-from kstable.selection._method import Method
+from kstable.selection._methods import as_method
 from kstable.selection._resampling import Protocol, jackknife_size
 from kstable.selection._stability_result import Stability  # pickles of version 1 look here
 
@@ -45,10 +45,11 @@ def stability(
     ----------
     X : array or data frame of shape (n, d)
     k : int
-    method : scikit-learn clusterer or function, optional
+    method : "leiden", scikit-learn clusterer or function, optional
         Judge it in place of k-means. Its number of clusters is set to k, and its seed if it has
         none. A function takes some rows and k, and returns their labels. Without ``predict``, two
         resamples are compared on the rows that they share. The centres are the clusters' own.
+        "leiden" finds communities in a graph of nearest neighbours, at a resolution that gives k.
     n_resamples : int
     resampling : "subsample", "jackknife" or "bootstrap"
         Draw ``fraction`` of the rows, leave out ⌈√n⌉ of them, or draw n with replacement.
@@ -92,7 +93,7 @@ def stability(
         hartigan=True,
         max_iter=options.max_iter,
         index=_arguments.one_of(index, "index", tuple(INDICES)),
-        method=Method.of(method, X, table, needs_k=False),
+        method=as_method(method, X, table, needs_k=False),
     )
     provenance = Provenance.of("stability", arguments, options.seed, hold=True)
     with Engine.load(table, options, "stability", {k: protocol.n_runs}) as engine:

@@ -9,7 +9,8 @@ from kstable.agreement._chance import Baseline
 from kstable.backend import Array, Backend, HostArray, host_rows
 from kstable.backend._storage import storage_of
 from kstable.cluster._result import Clustering
-from kstable.inputs._table import Table
+from kstable.inputs._conversion import is_table, with_names
+from kstable.inputs._table import listed
 from kstable.selection._consensus import Consensus, consensus_rows, pac, together
 from kstable.selection._thresholds import SHAKY, UNSURE
 
@@ -29,6 +30,8 @@ class Stability(Clustering):
         Each cluster's mean overlap with the most alike cluster of a resample; 0 if it is empty.
     row_confidence : array of shape (n,)
         The share of resamples that put each row in its own cluster. It lies where ``labels`` does.
+    resolution : float or None
+        That of Leiden's method, with ``method="leiden"``.
     """
 
     k: int
@@ -36,8 +39,10 @@ class Stability(Clustering):
     baseline: Baseline
     cluster_jaccard: HostArray
     row_confidence: Array
+    resolution: float | None = field(default=None, kw_only=True)
     _resampled: tuple[HostArray, int] | None = field(default=None, kw_only=True)
     """Each resample's labels for the `consensus_rows`, and the number that stands for none."""
+    _resample_size: int | None = field(default=None, kw_only=True)
     _method: str | None = field(default=None, kw_only=True)
     _model: Any = field(default=None, kw_only=True)
 
@@ -67,25 +72,37 @@ class Stability(Clustering):
             raise ValueError(
                 f"the clusters are those of {self._method}, which cannot label new rows here"
             )
-        return self._model.predict(Y.values if isinstance(Y, Table) else Y)
+        return self._model.predict(with_names(Y).values if is_table(Y) else Y)
+
+    @property
+    def _described_method(self) -> str | None:
+        if self.resolution is None:
+            return self._method
+        return f"{self._method} at a resolution of {self.resolution:.2g}"
+
+    def _shaky_clusters(self, most: int) -> str | None:
+        shaky = [
+            f"{j} ({value:.2f})" for j, value in enumerate(self.cluster_jaccard) if value < SHAKY
+        ]
+        if not shaky:
+            return None
+        return f"Shaky clusters, with a Jaccard stability under {SHAKY}: {listed(shaky, most)}."
+
+    def _unsure_rows(self) -> str:
+        confidence = storage_of(self.row_confidence).operand(self.row_confidence)
+        share = float((confidence < UNSURE).mean())
+        return f"{share:.1%} of the rows have a confidence under {UNSURE}."
 
     def _shaky(self) -> str:
-        """A sentence on the clusters and the rows that are in doubt."""
-        shaky = [f"{j} ({own:.2f})" for j, own in enumerate(self.cluster_jaccard) if own < SHAKY]
-        doubtful = float(
-            (storage_of(self.row_confidence).operand(self.row_confidence) < UNSURE).mean()
-        )
-        clusters = (
-            f"Shaky clusters, with a Jaccard stability under {SHAKY}: {', '.join(shaky)}."
-            if shaky
-            else f"Every cluster is stable (Jaccard {self.cluster_jaccard.min():.2f} or more)."
-        )
-        return f"{clusters} {doubtful:.1%} of the rows have a confidence under {UNSURE}."
+        """On the clusters and the rows that are in doubt."""
+        stable = f"Every cluster is stable (Jaccard {self.cluster_jaccard.min():.2f} or more)."
+        return f"{self._shaky_clusters(self.k) or stable} {self._unsure_rows()}"
 
     def _sentences(self) -> list[str]:
+        method = f", by {self._described_method}" if self._method else ""
         return [
-            f"Stability of k = {self.k} on {self.labels.shape[0]} rows"
-            f"{f', by {self._method}' if self._method else ''}: resamples agree at median "
+            f"Stability of k = {self.k} on {self.labels.shape[0]} rows{method}: "
+            "resamples agree at median "
             f"{self.baseline.index} of {np.median(self.agreement):.3f}, and random prototypes at "
             f"{self.baseline.median:.3f}.",
             self._shaky(),

@@ -13,6 +13,7 @@ def _briefly(monkeypatch):
     monkeypatch.setattr(_checking, "_ROWS", (500,))
 
 
+@pytest.mark.slow
 def test_a_good_backend_passes(capsys):
     assert main(["backends", "--check", "cpu", "--json"]) == 0
     found = json.loads(capsys.readouterr().out)

@@ -30,6 +30,7 @@ def link():
     assert server.returncode == 0
 
 
+@pytest.mark.slow
 def test_a_10x_set_with_a_preset_and_a_sample_sheet(link, page, tmp_path):
     expect = support.module("playwright.sync_api").expect
     expect.set_options(timeout=240_000)
@@ -38,16 +39,17 @@ def test_a_10x_set_with_a_preset_and_a_sample_sheet(link, page, tmp_path):
     pd.DataFrame({"batch": [*"ab"] * 553 + ["a"]}, cells).to_csv(tmp_path / "sheet.csv")
     page.goto(link)
     page.set_input_files("#file", [*folder.iterdir()])
-    expect(page.locator("#preview")).to_contain_text("raw counts")
+    expect(page.locator("#guess")).to_contain_text("raw counts of single cells")
+    expect(page.locator("#preview")).to_contain_text("by 30 columns")
     page.set_input_files("#samples", tmp_path / "sheet.csv")
     expect(page.locator("#preview")).to_contain_text("Joined sheet.csv to 1107 rows")
-    page.select_option("[name=preset]", "single-cell")
     expect(page.locator("#command")).to_contain_text("--samples sheet.csv --preset single-cell")
     page.select_option("[name=command]", "cluster")
     page.click("#run")
     expect(page.locator("#summary")).to_contain_text("1107 rows x 30 columns, k = 3")
 
 
+@pytest.mark.slow
 def test_from_a_file_to_the_command_line_s_labels(link, page, saved, tmp_path, monkeypatch):
     expect = support.module("playwright.sync_api").expect
     expect.set_options(timeout=240_000)
@@ -84,7 +86,7 @@ def test_from_a_file_to_the_command_line_s_labels(link, page, saved, tmp_path, m
     assert main(shlex.split(page.inner_text("#command"))[1:]) == 0
     assert saved("a[download='labels.csv']") == Path("kstable-results/labels.csv").read_bytes()
     page.goto(page.evaluate("document.getElementById('report').href"))
-    assert page.inner_text("h1") == "3 clusters in 60 rows"
+    assert page.inner_text("h1") == "3 clusters in 60 rows of my table.csv"
 
 
 @pytest.fixture
@@ -93,6 +95,7 @@ def app(tmp_path, monkeypatch):
     return _server.application(Workbench(tmp_path, parser()), "secret", 80)
 
 
+@pytest.mark.slow
 def test_sheets_and_columns_are_picked_by_clicking(link, page, tmp_path):
     expect = support.module("playwright.sync_api").expect
     with pd.ExcelWriter(path := tmp_path / "book.xlsx") as book:

@@ -17,6 +17,7 @@ ROW, COLUMN = "</script><script>alert(1)</script>", "<img src=x> $a^$ ü"
 NOTE, LEVEL = "<b>batch $x^$", '"><svg onload=alert(2)>'
 
 
+@pytest.mark.slow
 def test_in_a_browser(tmp_path, page, saved):
     names = [ROW, "=1+1", 'a,"b"', *(f"g{i}" for i in range(57))]
     frame = pd.DataFrame(X, names, [COLUMN, "b", "c", "d"])
@@ -27,7 +28,7 @@ def test_in_a_browser(tmp_path, page, saved):
     assert "<img" not in (out / "report.html").read_text("utf-8")
 
     page.goto((out / "report.html").as_uri())
-    assert page.inner_text("h1") == "3 clusters in 60 rows"
+    assert page.inner_text("h1") == "3 clusters in 60 rows of t.csv"
     assert page.locator("script").count() == 2
     assert f"largely follow {NOTE}" in page.inner_text(".answer .warning")
     headings = ["The clusters", "The rows", "The evidence for k", "Methods"]
@@ -84,6 +85,7 @@ def test_the_page_s_call_repeats_an_unseeded_result(call, tmp_path):
     assert result._repr_html_().startswith("<div><p>")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "length", "all_rows"), [(100_000, 6, True), (50_000, 60, False)])
 def test_many_rows_make_a_small_page(n, length, all_rows, tmp_path, page):
     rng = np.random.default_rng(0)

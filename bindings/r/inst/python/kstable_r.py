@@ -35,13 +35,18 @@ def _from_one(text: str) -> str:
     """The numbers of rows, columns and clusters in one of kstable's sentences."""
 
     def raised(found: re.Match[str]) -> str:
-        return re.sub(
-            r"(?:(?<=^)|(?<=, ))\d+\b(?= \(|,|$| and)", lambda own: str(int(own[0]) + 1), found[0]
-        )
+        return re.sub(r"(?:(?<=^)|(?<=, ))\d+\b(?= \(|,|$| and)", _next_number, found[0])
 
     each = r"\d+(?: \((?:'[^']*'|[\d.]+)\))?"
     lists = r"(?:(?<=\brow )|(?<=\brows )|(?<=\bcolumn )|(?<=stability under 0\.\d\d: ))"
-    return re.sub(rf"{lists}{each}(?:, {each})*", raised, text)
+    text = re.sub(rf"{lists}{each}(?:, {each})*", raised, text)
+    text = text.replace(" (counted from 0)", "")
+    clusters = r"(?<=^Firm clusters: )[\d, ]+|(?<=[Cc]lusters )\d+ and \d+(?= may be one|[;.])"
+    return re.sub(clusters, lambda found: re.sub(r"\d+", _next_number, found[0]), text)
+
+
+def _next_number(found: re.Match[str]) -> str:
+    return str(int(found[0]) + 1)
 
 
 def _table(x: dict[str, Any]) -> Table:
@@ -88,6 +93,8 @@ def _fit(fit: Any) -> dict[str, Any]:
     if hasattr(fit, "cluster_jaccard"):
         found |= {"jaccard": fit.cluster_jaccard.copy(), "confidence": fit.row_confidence.copy()}
         found |= {"agreement": fit.agreement.copy(), "baseline": fit.baseline.values.copy()}
+    if getattr(fit, "resolution", None) is not None:
+        found["resolution"] = fit.resolution
     if hasattr(fit, "concordance"):
         found |= {"separation": fit.separation, "concordance": fit.concordance}
         found |= {"separations": fit.separations[fit.kept], "concordances": fit.concordances.copy()}
@@ -122,6 +129,7 @@ def analyse(function: str, x: dict[str, Any], k: Any, options: dict[str, Any]) -
     if function == "choose_k":
         found |= {"table": _frame(result.table), "p.value": result.p_value, "rule": result.rule}
         found |= {"levels": [*result.levels], "outliers": (result.outliers + 1).tolist()}
+        found["weak.borders"] = [j + 1 for pair in result.weak_borders for j in pair]
         found["fits"] = {str(own): _fit(result.at(own)) for own in result.table["k"].tolist()}
     return found
 
@@ -145,10 +153,10 @@ def predict(python: bytearray | None, centers: Any, x: dict[str, Any], k: int | 
     return fit.predict(replace(_table(x), column_names=None, metric=None)) + np.int32(1)
 
 
-def markers(x: dict[str, Any], labels: Any) -> dict[str, Any]:
+def markers(x: dict[str, Any], labels: Any, against: int | None = None) -> dict[str, Any]:
     table = _table(x)
     names = table.column_names or [str(c + 1) for c in range(table.values.shape[1])]
-    found = ks.markers(replace(table, column_names=names), np.asarray(labels))
+    found = ks.markers(replace(table, column_names=names), np.asarray(labels), against=against)
     return {"table": _frame(found.table), "summary": found._sentences()}
 
 

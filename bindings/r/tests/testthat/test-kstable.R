@@ -121,3 +121,23 @@ test_that("McKmeans's functions have its fields", {
   write.table(genotypes, file <- tempfile(), sep = ",", row.names = FALSE, col.names = FALSE)
   expect_true(all(cne(infile = file, k.max = 3, snp = TRUE)$centers %in% 0:2))
 })
+
+test_that("weak borders and firm clusters count from 1, and Leiden's method has a resolution", {
+  set.seed(1)
+  group <- rep(1:3, 100)
+  x <- 30 * diag(3)[group, ] + matrix(rnorm(900), 300)
+  x[group == 1, 2] <- 4 * x[group == 1, 2]
+  choice <- choose_k(x, 4, n_resamples = 4)
+  halves <- sort(unique(choice$cluster[group == 1]))
+  expect_equal(choice$weak.borders[1, ], halves)
+  expect_output(print(choice), paste("Clusters", halves[1], "and", halves[2], "may be one"))
+  expect_output(print(choice), paste("Firm clusters:", toString(setdiff(1:4, halves))))
+  expect_gt(stability(x, 3, method = "leiden", n_resamples = 2)$resolution, 0)
+})
+
+test_that("markers compare with one other cluster", {
+  found <- markers(iris[, 1:4], iris$Species, against = "versicolor")
+  expect_setequal(as.character(found$table$cluster), c("setosa", "virginica"))
+  expect_match(found$summary[1], "against cluster versicolor:")
+  expect_match(found$summary[3], "^virginica")
+})

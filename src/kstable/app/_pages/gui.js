@@ -39,6 +39,7 @@ const read = step("read-problem", async (latest, event) => {
   show("running", !$("working").hidden);
   try {
     if (event.target.type === "file") await upload();
+    if (event.target === $("file")) startFrom(await post("guess"));
     show("reading", true);
     const choices = await post("choices");
     if (!latest()) return;
@@ -53,6 +54,14 @@ const read = step("read-problem", async (latest, event) => {
   await showCommand();
   show("running", true);
 });
+
+function startFrom(guess) {
+  $("guess").textContent = guess.said;
+  for (const [name, value] of Object.entries(guess.fields)) {
+    if (fields[name].type === "checkbox") fields[name].checked = Boolean(value);
+    else fields[name].value = value;
+  }
+}
 
 // A click fills in the text field, which is all that the server sees.
 function showChoices({ sheets, columns }) {

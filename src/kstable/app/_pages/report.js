@@ -112,7 +112,7 @@ async function drawMap() {
   const sample = layout.rows.length < n ? `${layout.rows.length.toLocaleString("en")} of ${n.toLocaleString("en")} rows` : "";
   draw(svg, "text", { x: 349, y: 462, "text-anchor": "middle" }, [layout.x, sample].filter(Boolean).join(" · "));
   draw(svg, "text", { transform: "translate(14 222) rotate(-90)", "text-anchor": "middle" }, layout.y);
-  const short = (text) => (text.length > 30 ? `${text.slice(0, 29)}…` : text);
+  const short = (text) => (text.length > 30 ? `${text.slice(0, 7)}…${text.slice(-22)}` : text);
   const entries = key.entries.slice(0, 31);
   const step = Math.min(20, 430 / entries.length);
   draw(svg, "text", { x: 690, y: 16, "font-weight": 600 }, short(colouring.name));

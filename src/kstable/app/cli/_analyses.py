@@ -1,25 +1,29 @@
 """The commands that cluster a file, and `predict`. Each returns what it has to say."""
 
 import secrets
-import shlex
 import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from kstable._version import __version__
 from kstable.agreement._pairs import ari, cramers_v, mca
-from kstable.app.jobs import _outputs, _reading, _results
+from kstable.app.jobs import _commands, _outputs, _reading, _recognising, _results
 from kstable.app.jobs._analysis import analysed
 from kstable.app.jobs._explaining import Explanation
 from kstable.app.report import _page
 from kstable.backend import to_host
 from kstable.cluster._result import Clustering
-from kstable.inputs._table import Table
+from kstable.explanation._associations import followed_batches
+from kstable.inputs._advice import RECOGNISING, advising
+from kstable.inputs._table import FEATURE_ROWS, Table
 from kstable.io._saved import load_with_settings
+from kstable.preparation._presets import AUTO
 from kstable.preparation._recipe import Recipe
 from kstable.selection._choice import Choice
 from kstable.selection._seco_result import SecoMap
@@ -40,15 +44,15 @@ def seed_of(options: Namespace) -> int:
 
 
 def analyse(options: Namespace, say: Callable[[str], None]) -> Answer:
-    paths = _outputs.destinations(options.out) if options.out else []
-    if paths:
-        _outputs.check(paths, options.out, _reading.sources(options))
-    if len(paths) > 1 and (reason := _page.why_not()):
-        warnings.warn(f"report.html is left out: {reason}", stacklevel=1)
-        paths.pop()
-    table = _reading.prepared(options)
-    recipe = table._recipe
-    seed = seed_of(options)
+    options, paths = _settled(options)
+    read: list[Table] = []
+    recognition: list[str] = []
+    if options.command == "analyze" or options.preset == AUTO:
+        options, recognition, read = _recognised(options, say)
+    table = _reading.prepared(options, read)
+    if FEATURE_ROWS in table.notes and not (options.no_transpose or options.preset):
+        warnings.warn(advising(UserWarning(FEATURE_ROWS), *RECOGNISING), stacklevel=1)
+    recipe, seed = table._recipe, options.seed
     say(
         f"Read {options.file}: {table}\n"
         f"Clustering its rows by the metric {recipe.metric}, with seed {seed}.\n"
@@ -60,19 +64,73 @@ def analyse(options: Namespace, say: Callable[[str], None]) -> Answer:
     fields["table"] = _results.by_k(result)
     if isinstance(result, Stability):
         fields["cluster_jaccard"] = result.cluster_jaccard.tolist()
+        if result.resolution is not None:
+            fields["resolution"] = result.resolution
     if isinstance(result, Choice):
         fields |= {"rule": result.rule, "p_value": result.p_value, "runners_up": result.runners_up}
         fields |= {"levels": result.levels, "outliers": result.outliers.tolist()}
+        fields["weak_borders"] = result.weak_borders
         fields["summary"] = result._sentences()
     about = Explanation(result, _titled(table), all_k=len(paths) > 1)
     text, fields, _ = _with_explanation(Answer(text, fields), about)
+    argv = [word for word in options.argv if word != "--progress"]
+    if (tests := about.associations(about.k)) and not table.metric and not options.remove_batch:
+        for batch in followed_batches(tests):
+            better = _commands.with_flags(argv, ["--remove-batch", batch])
+            text.append(f"To cluster without the effect of {batch}: {_commands.command(better)}")
+    fields["command"] = _commands.command(argv)
+    if recognition:
+        fields["recognition"] = recognition
     if paths:
-        argv = [word for word in options.argv if word != "--progress"]
-        again = ["kstable", *argv, *(["--seed", str(seed)] if options.seed is None else [])]
-        settings = {"kstable": __version__, "command": shlex.join(again), "seed": seed}
-        settings |= {"notes": table.notes, "warnings": options.warnings}
-        _outputs.write(paths, _outputs.writers(about, settings, _page.write))
+        settings = {"kstable": __version__, "command": fields["command"], "seed": seed}
+        notes = [*recognition, *map(_commands.spelled, table.notes)]
+        settings |= {"notes": notes, "warnings": options.warnings}
+        report = partial(_page.write, splitting=partial(_splitting, argv, options.out))
+        _outputs.write(paths, _outputs.writers(about, settings, report))
     return _with_labels(Answer(text, fields), table, fit.labels, len(fit.centers), options, paths)
+
+
+def _settled(options: Namespace) -> tuple[Namespace, list[Path]]:
+    """With a seed, and for `analyze` a folder, among its arguments; and the files to write."""
+    added: dict[str, Any] = {}
+    if options.command == "analyze" and options.out is None:
+        added["out"] = Path(f"{options.file.absolute().name.lstrip('.').partition('.')[0]}-kstable")
+    if options.seed is None:
+        added["seed"] = seed_of(options)
+    argv = _commands.with_flags(options.argv, _commands.flags_of(added))
+    options = Namespace(**vars(options) | added | {"argv": argv})
+    paths = _outputs.destinations(options.out) if options.out else []
+    if paths:
+        _outputs.check(paths, options.out, _reading.sources(options))
+    if len(paths) > 1 and (reason := _page.why_not()):
+        warnings.warn(f"report.html is left out: {reason}", stacklevel=1)
+        paths.pop()
+    return options, paths
+
+
+def _recognised(
+    options: Namespace, say: Callable[[str], None]
+) -> tuple[Namespace, list[str], list[Table]]:
+    """The options of the equal command, what was said of the file, and its table if that serves."""
+    found = _recognising.recognised(options)
+    equal = _recognising.with_options(options, found.added)
+    say("\n".join([*found.said, f"This is the same as: {_commands.command(equal.argv)}"]))
+    for doubt in found.doubts:
+        if doubt.recognises_anew:
+            argv = _commands.with_flags(options.argv, _commands.flags_of(doubt.added))
+        else:
+            argv = _recognising.with_options(options, doubt.added).argv
+        warnings.warn(f"{doubt.text}: {_commands.command(argv)}", stacklevel=1)
+    return equal, found.said, found.read
+
+
+def _splitting(argv: list[str], out: Path, column: str, cluster: int) -> str:
+    """The command that splits one cluster further, by a column of the labels in ``out``."""
+    name = f"cluster-{cluster}" if column == "cluster" else f"{column}-cluster-{cluster}"
+    flags = ["--samples", str(out / "labels.csv"), "--where", f"{column}={cluster}"]
+    # The labels have only the rows that any earlier --where has kept.
+    argv = _commands.without(argv, "--where")
+    return _commands.command(_commands.with_flags(argv, [*flags, "--out", str(out / name)]))
 
 
 def _titled(table: Table) -> Table:

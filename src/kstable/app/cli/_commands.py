@@ -8,6 +8,10 @@ from kstable.app.jobs._errors import UsageError
 
 # Each command's line in --help, and an example.
 _COMMANDS: dict[str, tuple[str, str]] = {
+    "analyze": (
+        "tell what a file is, prepare it, choose k and write the report",
+        "counts.txt --samples sheet.csv --out results",
+    ),
     "choose-k": (
         "say how many clusters a file's rows have, if any",
         "expression.gct -k 2..10 --log2 --top-variance 1000 --out results",

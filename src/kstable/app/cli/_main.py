@@ -8,15 +8,17 @@ from collections.abc import Callable, Sequence
 from typing import Any, TextIO
 
 from kstable.app.cli._commands import overview
+from kstable.app.jobs._commands import spelled, with_advice
 from kstable.app.jobs._errors import EXPECTED, UsageError, explained
 from kstable.app.jobs._scheduler import connected
+from kstable.inputs._advice import flags_for
 
 
 def _runner(command: str) -> Callable[..., Any]:
     from kstable.app.cli import _analyses, _mckmeans, _tools
 
     runners: dict[str, Callable[..., _analyses.Answer]] = {
-        **dict.fromkeys(["choose-k", "cluster", "stability", "seco"], _analyses.analyse),
+        **dict.fromkeys(["analyze", "choose-k", "cluster", "stability", "seco"], _analyses.analyse),
         "predict": _analyses.predict,
         "compare": _tools.compare,
         "simulate": _tools.simulate,
@@ -47,15 +49,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(), connected(options.scheduler) as options.executor:
             warnings.simplefilter("default", UserWarning)
             options.warnings = []
-            warnings.showwarning = lambda message, *_, **__: _warn(str(message), options.warnings)
+            warnings.showwarning = lambda caution, *_, **__: _warn(caution, options)
             aloud = sys.stderr if options.json else sys.stdout
-            answer = _runner(options.command)(options, lambda text: _print(text, aloud))
+            answer = _runner(options.command)(options, lambda text: _print(spelled(text), aloud))
         _print(json.dumps(answer.fields) if options.json else "\n".join(answer.text), sys.stdout)
     except KeyboardInterrupt:
         _complain("interrupted")
         return 130
     except EXPECTED as error:
-        _complain(f"error: {explained(error)}")
+        _complain(f"error: {with_advice(explained(error), options.argv, flags_for(error))}")
         return 1
     return int(answer.failed)
 
@@ -67,9 +69,10 @@ def _print(text: str, stream: TextIO) -> None:
     print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
 
-def _warn(message: str, kept: list[str]) -> None:
+def _warn(caution: Warning | str, options: Namespace) -> None:
     """The report repeats them."""
-    kept.append(message)
+    message = with_advice(str(caution), options.argv, flags_for(caution))
+    options.warnings.append(message)
     _complain(f"warning: {message}")
 
 

@@ -9,7 +9,9 @@ from kstable.app.cli._commands import overview
 from kstable.app.jobs._methods import METHODS
 from kstable.metrics._definition import metric_names
 from kstable.preparation._prepare import CHOICES
-from kstable.preparation._presets import PRESETS
+from kstable.preparation._presets import AUTO, PRESETS
+
+_CHOOSING = "analyze", "choose-k"
 
 
 def _at_least(least: int) -> Callable[[str], int]:
@@ -35,18 +37,26 @@ def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
 
 
+def _condition(text: str) -> tuple[str, list[str]]:
+    column, _, values = text.partition("=")
+    if not column.strip() or not values:
+        raise argparse.ArgumentTypeError(f"must be like tissue=liver or cluster=2,5, not {text}")
+    return column.strip(), _names(values)
+
+
 def parser() -> argparse.ArgumentParser:
     whole, own = overview()
     positive = _at_least(1)
 
-    add = own["choose-k"].add_argument
-    add("-k", type=_counts, metavar="2..10", help="the numbers to try (2..10, more if needed)")
-    add("--rule", choices=["auto", "mckmeans"], default="auto", help="(auto)")
-    add("--resamples", type=_at_least(2), help="for each k (20; for mckmeans 10)")
+    for name in _CHOOSING:
+        add = own[name].add_argument
+        add("-k", type=_counts, metavar="2..10", help="the numbers to try (2..10, more if needed)")
+        add("--rule", choices=["auto", "mckmeans"], default="auto", help="(auto)")
+        add("--resamples", type=_at_least(2), help="for each k (20; for mckmeans 10)")
     add = own["stability"].add_argument
     add("--resamples", type=_at_least(2), default=20, help="(20)")
     add("--resampling", choices=["subsample", "jackknife", "bootstrap"], default="subsample")
-    for name in ("choose-k", "stability"):
+    for name in (*_CHOOSING, "stability"):
         own[name].add_argument("--method", choices=[*METHODS], help="judge it in place of k-means")
     add = own["seco"].add_argument
     add(
@@ -57,7 +67,7 @@ def parser() -> argparse.ArgumentParser:
     add("--index", choices=["cramers_v", "ari", "mca"], default="cramers_v", help="(cramers_v)")
     for name in ("cluster", "stability"):
         own[name].add_argument("-k", type=positive, required=True, help="the number of clusters")
-    for name in ("cluster", "stability", "choose-k"):
+    for name in ("cluster", "stability", *_CHOOSING):
         own[name].add_argument(
             "--runs", type=positive, default=10, help="restarts of each fit (10)"
         )
@@ -65,7 +75,7 @@ def parser() -> argparse.ArgumentParser:
     add("result", type=Path, metavar="RESULT", help="a folder that --out wrote, or a saved result")
     add("-k", type=positive, help="another k that the result has")
     add("--missing", choices=["error", "drop"], help="the default is what the fit was given")
-    for name in ("choose-k", "cluster", "stability", "seco", "predict"):
+    for name in (*_CHOOSING, "cluster", "stability", "seco", "predict"):
         _add_file(own[name])
         if name != "predict":
             _add_preparation(own[name])
@@ -73,6 +83,7 @@ def parser() -> argparse.ArgumentParser:
                 "--progress", action="store_true", help="draw the bar even if not on a terminal"
             )
 
+    own["analyze"].set_defaults(preset=AUTO)
     _add_mckmeans(own["mckmeans"])
     own["sdk"].add_argument("folder", type=Path, metavar="DIR")
     add = own["gui"].add_argument
@@ -90,7 +101,7 @@ def parser() -> argparse.ArgumentParser:
     for flag in ("--rows", "--columns", "-k"):
         add(flag, type=positive)
     add("--out", type=Path, required=True, metavar="FILE", help="a .csv, .npy or .snp file")
-    for name in ("choose-k", "cluster", "stability", "seco", "simulate", "mckmeans"):
+    for name in (*_CHOOSING, "cluster", "stability", "seco", "simulate", "mckmeans"):
         own[name].add_argument(
             "--seed", type=_at_least(0), help="one is drawn and printed if none is given"
         )
@@ -128,8 +139,8 @@ def _add_file(command: argparse.ArgumentParser) -> None:
         "file",
         type=Path,
         metavar="FILE",
-        help="CSV, Excel, Parquet, .npy, Zarr, ARFF, GCT, GEO, .h5ad, 10x, .mtx, HDF5, PLINK, VCF, "
-        "Genepop, STRUCTURE",
+        help="CSV, Excel, Parquet, .npy, Zarr, ARFF, GCT, GEO, .h5ad, 10x, .mtx, HDF5, .rds, "
+        ".RData, PLINK, VCF, Genepop, STRUCTURE",
     )
     add(
         "--out",
@@ -137,7 +148,21 @@ def _add_file(command: argparse.ArgumentParser) -> None:
         metavar="DIR|FILE.csv",
         help="a folder for all results, or a file for the labels",
     )
-    add("--samples", type=Path, metavar="SHEET", help="a sample sheet, joined by the rows' names")
+    add(
+        "--samples",
+        type=Path,
+        action="append",
+        metavar="SHEET",
+        help="a sample sheet or a labels.csv, joined by the rows' names; there may be several",
+    )
+    add("--samples-in-order", action="store_true", help="join the first sheet line by line")
+    add(
+        "--where",
+        type=_condition,
+        action="append",
+        metavar="COLUMN=VALUE[,VALUE]",
+        help="keep only the rows that have one of these values",
+    )
     add("--truth", metavar="COLUMN", help="known labels: kept out of the data, and scored against")
     add("--backend", default="auto", help="a name from `kstable backends` (auto)")
     add("--threads", type=_at_least(1), help="the default is all that the process may use")
@@ -148,7 +173,8 @@ def _add_file(command: argparse.ArgumentParser) -> None:
     add("--columns", type=_names, action="extend", metavar="A,C..F,G*", help="use only these")
     add("--drop", type=_names, action="extend", metavar="A,C..F,G*", help="use all but these")
     add("--transpose", action="store_true", help="cluster what would be the columns")
-    add("--layer", help="of an HDF5 or 10x file: a layer, embedding, genome or data set")
+    add("--no-transpose", action="store_true", help="cluster the rows, whatever they look like")
+    add("--layer", help="a layer, embedding, genome, data set, R object or rank of taxa")
     add(
         "--as-written",
         action="store_true",
@@ -173,7 +199,11 @@ def _add_file(command: argparse.ArgumentParser) -> None:
 def _add_preparation(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("preparing, in this order").add_argument
     switch = argparse.BooleanOptionalAction
-    add("--preset", choices=[*PRESETS], help="that field's usual steps, which other flags overrule")
+    add(
+        "--preset",
+        choices=[AUTO, *PRESETS],
+        help="that field's usual steps, which other flags overrule",
+    )
     add("--min-count", type=float, metavar="VALUE", help="what counts as seen (any but 0)")
     add(
         "--min-seen",
@@ -190,6 +220,7 @@ def _add_preparation(command: argparse.ArgumentParser) -> None:
         choices=CHOICES["missing"],
         help="for numbers; drop takes out rows, and omit only the gaps (error)",
     )
+    add("--remove-batch", metavar="COLUMN", help="even out the means of this annotation's groups")
     add("--top-variance", type=_at_least(0), metavar="N", help="keep the N columns that vary most")
     add("--scale", choices=CHOICES["scale"], default="none", help="each column (none)")
     add(

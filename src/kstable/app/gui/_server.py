@@ -107,6 +107,10 @@ def application(bench: Workbench, token: str, port: int) -> Flask:
         bench.open(files, sheets)
         return {}
 
+    @app.post("/guess")
+    def guess() -> dict[str, Any]:
+        return bench.guess()
+
     @app.post("/preview")
     def preview() -> dict[str, Any]:
         return {"html": bench.preview(request.form)}

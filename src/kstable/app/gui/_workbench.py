@@ -16,7 +16,7 @@ from typing import IO, Any
 from kstable import plot
 from kstable.app import _templates
 from kstable.app.gui._process import CommandProcess
-from kstable.app.jobs import _reading, _results
+from kstable.app.jobs import _commands, _reading, _recognising, _results
 from kstable.app.jobs._errors import EXPECTED
 from kstable.app.report._sheet import Sheet
 from kstable.backend._sparse import dense
@@ -26,11 +26,12 @@ from kstable.io.tables._excel import sheet_names
 
 # The page's fields are named after the command's options.
 _ANALYSES = "choose-k", "cluster", "stability", "seco"
-_SWITCHES = "transpose", "log2", "log1p", "as-written"
+_SWITCHES = "transpose", "log2", "log1p", "as-written", "samples-in-order"
 _PREPARING = (
     *("sheet", "sep", "decimal", "encoding", "header", "row-names", "truth", "columns", "drop"),
     *("floor", "missing", "top-variance", "scale", "scale-rows", "metric", "layer"),
     *("preset", "min-count", "min-seen", "normalize", "pca", "categorical", "gamma"),
+    *("where", "remove-batch"),
 )
 _READING = (
     *("transpose", "as-written", "sheet", "sep", "decimal", "encoding", "header", "row-names"),
@@ -38,7 +39,7 @@ _READING = (
 )
 _MOST_PICKED = 500  # columns
 _OUT = "kstable-results"
-_TENX_LIST = re.compile(r".*(barcodes|features|genes)\.tsv(\.gz)?")
+_TENX_LIST = re.compile(r".*((barcodes|features|genes)\.(tsv|txt)|peaks\.bed)(\.gz)?")
 
 
 class Workbench:
@@ -106,8 +107,20 @@ class Workbench:
     def _options(self, preparing: list[str]) -> Namespace:
         options = self._parser.parse_args(["choose-k", *preparing])
         options.file = self._folder / options.file
-        options.samples = options.samples and self._folder / options.samples
+        options.samples = [self._folder / sheet for sheet in options.samples or ()]
         return options
+
+    def guess(self) -> dict[str, Any]:
+        """The fields as `kstable analyze` would fill them in, and why."""
+        fields = dict.fromkeys([*_SWITCHES, *_PREPARING], "")
+        said: list[str] = []
+        with self._lock, suppress(*EXPECTED), warnings.catch_warnings(action="ignore"):
+            found = _recognising.recognised(self._options(self._preparing({})))
+            for name, value in found.added.items():
+                text = _commands.as_patterns(value) if isinstance(value, list) else str(value)
+                fields[name.replace("_", "-")] = text
+            said = [*found.said, *(f"{doubt.text}, change the fields." for doubt in found.doubts)]
+        return {"fields": fields, "said": " ".join(said)}
 
     def choices(self, form: Mapping[str, str]) -> dict[str, list[str]]:
         """The sheets and the columns to click on. `preview` tells of whatever is wrong."""

@@ -2,13 +2,11 @@
 
 from argparse import Namespace
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
-from kstable.app.jobs._methods import clusterer
+from kstable.app.jobs._methods import method_and_table
 from kstable.app.jobs._results import gathered
 from kstable.backend import Metric
-from kstable.backend._sparse import densified
 from kstable.cluster._kmeans import kmeans
 from kstable.cluster._kmodes import kmodes
 from kstable.cluster._kprototypes import kprototypes
@@ -48,8 +46,7 @@ def analysed(table: Table, metric: str, seed: int, options: Namespace) -> Any:
     function, own = _ANALYSES[options.command]
     more = {parameter: getattr(options, name) for parameter, name in own.items()}
     if method := getattr(options, "method", None):
-        table = replace(table, values=densified(table.values, "the table", f"--method {method}"))
-        more["method"] = clusterer(method, metric)
+        more["method"], table = method_and_table(method, metric, table)
     result = function(
         table,
         options.k,

@@ -11,12 +11,15 @@ import numpy as np
 from kstable.app.jobs import _results
 from kstable.backend import HostArray, host_rows, is_sparse
 from kstable.backend._storage import storage_of
+from kstable.cluster._result import cluster_sizes
 from kstable.explanation._annotations import Annotation, annotations_in
 from kstable.explanation._associations import Associations, associations_of
 from kstable.explanation._clusters import Clusters, named
 from kstable.explanation._features import Features
 from kstable.explanation._markers import Markers, markers_of
-from kstable.explanation._silhouette import Silhouette, silhouette_of
+from kstable.explanation._silhouette import Silhouette, silhouette_of, summarised
+from kstable.inputs._annotated import is_anndata
+from kstable.inputs._conversion import shape_of
 from kstable.inputs._table import Table
 from kstable.preparation._facts import row_facts
 
@@ -36,6 +39,8 @@ class Explanation:
     """Whether markers will be wanted at every k, so that the columns are ranked once for all."""
 
     def __post_init__(self) -> None:
+        if is_anndata(self.data):
+            self.data = named(self.data)
         self.fits, self.fit = _results.fits(self.result), _results.main_fit(self.result)
         self.k, self.n = len(self.fit._exact_centers), self.fit.labels.shape[0]
         self._found: dict[tuple[str, int], Any] = {}
@@ -53,7 +58,7 @@ class Explanation:
         table, shape = named(self.data), (self.n, self.fit._exact_centers.shape[1])
         if storage_of(table.values).backend and hasattr(table.values, "columns"):
             return replace(table, values=table.values.compute())
-        if (found := tuple(np.shape(table.values))) != shape:
+        if (found := shape_of(table.values)) != shape:
             raise ValueError(f"data has shape {found}, but {shape} was clustered")
         return table
 
@@ -61,7 +66,7 @@ class Explanation:
     def rows(self) -> HostArray:
         """Those that markers and silhouettes rest on."""
         X = (self._table._features or self._table).values
-        size = self.n if is_sparse(X) or hasattr(X, "columns") else _CELLS // np.shape(X)[1]
+        size = self.n if is_sparse(X) or hasattr(X, "columns") else _CELLS // shape_of(X)[1]
         size = min(self.n, max(size, _FEWEST_ROWS))
         return np.sort(np.random.default_rng(0).choice(self.n, size, replace=False))
 
@@ -83,11 +88,14 @@ class Explanation:
         features = Features.of(self._sampled(self._table._features or self._table), self.fit)
         if sum(ks) * features.columns.size > _CELLS // 4:  # the tallies of every k would be large
             ks = [k for k in ks if k == self.k]
-        return (
-            dict(zip(ks, markers_of(features, [*map(self._clusters, ks)]), strict=False))
-            if ks
-            else {}
-        )
+        if not ks:
+            return {}
+        found = dict(zip(ks, markers_of(features, [*map(self._clusters, ks)]), strict=True))
+        if self.rows.size < self.n:
+            for k, markers in found.items():
+                sizes = cluster_sizes(self.fits[k].labels, k)[markers._clusters.names]
+                found[k] = replace(markers, _sizes=sizes)
+        return found
 
     def markers(self, k: int) -> Markers | None:
         return self._markers.get(k)
@@ -97,9 +105,9 @@ class Explanation:
             coded = self.fit._coding.encoded(
                 self._sampled(self._table), "data", self.fit._exact_centers.shape[1]
             )
-            self._found["silhouette", k] = silhouette_of(
-                coded, self._clusters(k), _SILHOUETTE_ROWS, 0
-            )
+            values = np.full(self.n, np.nan)
+            values[self.rows] = silhouette_of(coded, self._clusters(k), _SILHOUETTE_ROWS, 0).values
+            self._found["silhouette", k] = summarised(values, Clusters.of(self.fits[k]), None)
         return self._found.get(("silhouette", k))
 
     @cached_property

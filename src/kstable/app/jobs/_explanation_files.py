@@ -48,7 +48,7 @@ def _silhouette(about: Explanation, names: Sequence[Any]) -> _Rows:
     if not (found := about.silhouette(about.k)):
         return header, []
     each = zip(
-        about.rows.tolist(), found._clusters.names[found._clusters.codes], found.values, strict=True
+        range(about.n), found._clusters.names[found._clusters.codes], found.values, strict=True
     )
     return header, ([names[i], j, round(own, 6)] for i, j, own in each if own == own)
 

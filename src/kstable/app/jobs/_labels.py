@@ -25,8 +25,13 @@ def _own(fit: Clustering) -> dict[str, HostArray]:
 
 
 def _shared(result: Any) -> dict[str, HostArray]:
-    if isinstance(result, Choice) and result.outliers.size:
-        return {"outlier": np.bincount(result.outliers, minlength=result.labels.shape[0])}
+    if isinstance(result, Choice):
+        found = {}
+        if result.outliers.size:
+            found["outlier"] = np.bincount(result.outliers, minlength=result.labels.shape[0])
+        if len(result.levels) > 1:
+            found |= {f"k{k}": to_host(result.at(k).labels) for k in result.levels}
+        return found
     several = isinstance(result, SecoMap) and len(result) > 1
     return {f"k{k}": to_host(fit.labels) for k, fit in result.items()} if several else {}
 

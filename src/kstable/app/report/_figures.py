@@ -21,13 +21,15 @@ from kstable.selection._stability_result import Stability
 _PLAIN = 0.09, 0.11, 0.98, 0.93
 _CAPTIONS = {
     "evidence": "The k with the highest score is chosen. Dotted lines are the limits for a stable "
-    "cluster and for a p-value.",
+    "cluster and for a p-value. The k axis is shortened where no k was tried.",
     "agreement": "Each box spans the middle half of the pairs, and its whiskers all of them. "
     "A k is convincing where the blue box is near 1 and well above the grey one.",
     "seco-map": "Each point is one run. Further right is a tighter clustering, and higher is one "
     "that the other runs agree with.",
     "tree": "Each column is the clustering at one k, and heights are numbers of rows. A cluster "
     "that passes on whole from k to k is a robust one.",
+    "levels": "The levels that are worth a look. Each box is a cluster, with its number, and its "
+    "height is its share of the rows. Pick a level under “Show k” to see its markers.",
     "markers": "Each column of the picture is a row of the table, and each line a marker. Red is "
     "above the marker's mean, and blue below.",
     "centers": "Where the centres differ most, in the columns that were clustered.",
@@ -52,7 +54,7 @@ def overview(result: Any) -> list[Drawn]:
     """The figures that span all k."""
     figures: list[tuple[str, Any, Any]] = []
     if isinstance(result, Choice):
-        figures.append(("evidence", plot.evidence, (0.06, 0.09, 0.99, 0.87, 0.24, 0.45)))
+        figures.append(("evidence", plot.evidence, (0.06, 0.09, 0.99, 0.87, 0.36, 0.45)))
     if isinstance(result, Stability):
         figures.append(("agreement", plot.agreement, (0.07, 0.16, 0.99, 0.94)))
     if isinstance(result, SecoMap):
@@ -62,11 +64,20 @@ def overview(result: Any) -> list[Drawn]:
     return [_drawn(Sheet(name, WIDE, box), partial(draw, result)) for name, draw, box in figures]
 
 
+def of_levels(result: Any) -> list[Drawn]:
+    if not isinstance(result, Choice) or len(result.levels) < 2:
+        return []
+    levels = replace(result, _fits={k: result.at(k) for k in result.levels})
+    sheet = Sheet("levels", (WIDE[0], 3.8), (0.01, 0.13, 0.99, 0.92))
+    return [_drawn(sheet, partial(plot.tree, levels, min_share=0.02))]
+
+
 class OfOneK:
     """The figures that change with k. The dear ones are drawn for the ``levels`` alone."""
 
     def __init__(self, about: Explanation) -> None:
-        self._about, self._units = about, _clusters.spreads(about.fit, about.data)
+        self._about = about
+        self._moments = _clusters.moments(about.fit, about.data)
         self.levels = {about.k, *getattr(about.result, "levels", ())}
         self._names = with_names(about.data).column_names or column_names(about.fit)
         self._centers = Sheet("centers", box=_under(self._names))
@@ -83,7 +94,7 @@ class OfOneK:
             )
             return [_drawn(sheet, partial(_explanation.marker_map, found, known, 5))]
         titled = replace(about.fits[k], _column_names=self._names)
-        draw = partial(_clusters.heat_map, titled, self._units, True, 30)
+        draw = partial(_clusters.heat_map, titled, self._moments, True, 30)
         return [_drawn(self._centers, draw)] if k > 1 else []
 
     def of_rows(self, k: int) -> list[Drawn]:

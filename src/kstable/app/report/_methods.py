@@ -1,16 +1,14 @@
 """The paragraph of methods, fit for a paper: every step, setting and version."""
 
 import ast
-import platform
 from collections.abc import Iterator, Mapping
-from importlib.metadata import version
 from typing import Any
 
-from kstable._version import __version__
 from kstable.app.jobs._explaining import Explanation
 from kstable.preparation._recipe import Recipe
-from kstable.selection._choice import Choice
+from kstable.selection._choice import Choice, ks_text
 from kstable.selection._stability_result import Stability
+from kstable.selection._thresholds import p_text
 
 # What a step did, by its name or by its name and value.
 _STEPS = {
@@ -25,12 +23,13 @@ _STEPS = {
     "missing drop": "rows with missing values were dropped",
     "missing mean": "missing values were replaced by the column's mean",
     "missing min": "missing values were replaced by the column's least value",
-    "top_variance": "up to {} columns of the highest variance were kept",
+    "remove_batch": "each column was centred within each {}, on its overall mean",
+    "top_variance": "the {:,} columns of the highest variance were kept",
     "scale zscore": "columns were standardised",
     "scale minmax": "columns were scaled to run from 0 to 1",
     "scale_rows zscore": "rows were standardised",
     "scale_rows unit": "rows were scaled to unit length",
-    "pca": "the columns were replaced by up to {} principal components",
+    "pca": "the columns were replaced by {} principal components",
 }
 _ALGORITHMS = {
     "euclidean": "k-means, with the squared Euclidean distance",
@@ -68,7 +67,8 @@ def _call(call: str | None) -> tuple[str, dict[str, Any]]:
     calls = [own for own in ast.walk(node) if isinstance(own, ast.Call)][::-1]
     given = {
         own.arg: own.value.value if isinstance(own.value, ast.Constant) else ast.unparse(own.value)
-        for own in calls[0].keywords
+        for call in calls  # SeCo's ``at`` overrules what ``seco`` was given
+        for own in call.keywords
     }
     return calls[0].func.attr, given  # type: ignore[attr-defined, return-value]
 
@@ -81,7 +81,13 @@ def _preparing(recipe: Recipe | None) -> Iterator[str]:
     for name, value in (recipe.steps or {}).items():
         shown = value
         if name.startswith("min_"):
-            shown = f"{value:.0%}" if name == "min_seen" and value < 1 else f"{value:g}"
+            shown = f"{100 * value:g}%" if name == "min_seen" and value < 1 else f"{value:g}"
+        elif name == "top_variance":
+            shown = len(recipe.columns or ())
+            if shown < value:  # there were no more than that
+                continue
+        elif name == "pca":
+            shown = len(recipe.axes or ())
         said.append(_STEPS.get(name, _STEPS.get(f"{name} {value}", "")).format(shown))
     if steps := "; ".join(filter(None, said)):
         yield f"The table was prepared in this order: {steps}."
@@ -90,6 +96,13 @@ def _preparing(recipe: Recipe | None) -> Iterator[str]:
 def _clustering(about: Explanation, function: str, given: Mapping[str, Any]) -> Iterator[str]:
     fit, coding = about.fit, about.fit._coding
     table = f"The {about.n:,} rows of {fit._exact_centers.shape[1]:,} columns were clustered by"
+    if (resolution := getattr(fit, "resolution", None)) is not None:
+        yield (
+            f"{table} Leiden's method (Traag et al. 2019) at a resolution of {resolution:.2g}, on "
+            "a graph of each row's nearest neighbours on up to 50 principal axes, weighted by the "
+            "neighbours that two rows share."
+        )
+        return
     if method := getattr(fit, "_method", None):
         yield f"{table} {method}."
         return
@@ -103,6 +116,7 @@ def _clustering(about: Explanation, function: str, given: Mapping[str, Any]) -> 
     start = given.get("init", "random" if published or function == "seco" else "k-means++")
     starts = {"random": "random rows", "init": "given centres"}.get(start, f"{start} seeds")
     moves = metric.kernels.sum_of_squares and not published and given.get("algorithm") != "lloyd"
+    moves = moves and about.k > 1
     then = ", followed by Hartigan's moves" * moves
     end = f"a relative shift of {given['tol']:g}" if given.get("tol") else "convergence"
     yield (
@@ -110,6 +124,8 @@ def _clustering(about: Explanation, function: str, given: Mapping[str, Any]) -> 
         f"{given.get('max_iter', 300)}){then}"
         f"{', with weighted rows' * ('sample_weight' in given)}."
     )
+    if not fit.converged:
+        yield "The final fit was stopped at that limit, before it had converged."
     if given.get("n_init", 1) > 1:
         more = ", and of up to five times as many on all rows" * (given.get("rule") == "auto")
         yield f"Each fit was the best of {given['n_init']} runs{more}."
@@ -123,41 +139,56 @@ def _clustering(about: Explanation, function: str, given: Mapping[str, Any]) -> 
 
 def _judging(about: Explanation, function: str, given: Mapping[str, Any]) -> Iterator[str]:
     result, ks = about.result, [k for k in about.fits if k > 1] or [1]
-    tried = (
-        f"k = {ks[0]} to {ks[-1]}"
-        if len(ks) == ks[-1] - ks[0] + 1 > 1
-        else f"k = {', '.join(map(str, ks))}"
-    )
+    tried = ks_text(ks)
     if function == "seco":
-        top, index = (getattr(result, name, given.get(name)) for name in ("top", "index"))
+        kept = getattr(about.fit, "kept", None)  # the run of the lowest inertia has no such field
         yield (
-            f"For {tried}, SeCo (Lisboa et al. 2013) made {given.get('n_runs')} runs, kept the "
-            f"best {top:.0%} by separation, and chose the one with the highest median "
-            f"{_INDICES[str(index)]} with the others."
+            f"For {tried}, SeCo (Lisboa et al. 2013) made {given['n_runs']} runs, "
+            + (
+                "of which this is the one of the lowest inertia."
+                if kept is None
+                else f"kept the best {kept.size} by separation, and chose the one with the highest "
+                f"median {_INDICES[given['index']]} with the others."
+            )
         )
     if not isinstance(result, Stability):
         yield f"The partition has {about.k} clusters."
         return
-    scheme = "jackknife" if given.get("rule") == "mckmeans" else given.get("resampling")
-    drawn = {
-        "jackknife": "resamples that each left out √n rows",
-        "bootstrap": "bootstrap resamples",
-    }
-    subsamples = f"subsamples of {given.get('fraction', 0.7):.0%} of the rows"
-    subsamples += " (at most 10,000, or 200 for each cluster)" * (given.get("rule") == "auto")
+    resampled = about.fits[ks[0]]
     yield (
-        f"Stability at {tried} was measured on {given.get('n_resamples')} "
-        f"{drawn.get(scheme or '', subsamples)}, by their {_INDICES[result.baseline.index]}, "
-        "each cluster's Jaccard index (Hennig 2007) and each row's share of agreeing resamples."
+        f"Stability at {tried} was measured on {_resamples(resampled, given, about.n)}, by their "
+        f"{_INDICES[result.baseline.index]}, each cluster's Jaccard index (Hennig 2007) and each "
+        "row's share of agreeing resamples."
     )
     if isinstance(result, Choice) and result.rule == "auto":
+        terms = (
+            "its silhouette, its agreement with the communities of a neighbour graph, its elbow "
+            "and the valleys at its borders"
+            if "plausibility" in result._names
+            else "separation, borders and stability"  # in a result of an older format
+        )
         yield (
-            f"The number of clusters, {about.k}, was chosen by kstable's rule auto, which set "
-            f"{result.outliers.size} outlying row(s) aside, tested the data against a single cloud "
-            f"(p = {result.p_value:.2g}), and scored each k by separation, borders and stability."
+            f"The number of clusters, {about.k}, was chosen by kstable's rule auto, which "
+            f"{_outliers(result.outliers.size)}tested the data against a single cloud "
+            f"({p_text(result.p_value)}), and scored each k by {terms}."
         )
     elif isinstance(result, Choice):
         yield f"The number of clusters, {about.k}, followed the rule of Kraus and Kestler (2010)."
+
+
+def _resamples(fit: Stability, given: Mapping[str, Any], n: int) -> str:
+    count = fit._resampled[0].shape[0] if fit._resampled else given.get("n_resamples")
+    if given.get("resampling") == "bootstrap":
+        return f"{count} bootstrap resamples"
+    if fit._resample_size is None:  # in a result of an older format
+        return f"{count} subsamples of the rows"
+    return f"{count} subsamples of {fit._resample_size:,} of the {n:,} rows"
+
+
+def _outliers(count: int) -> str:
+    if not count:
+        return ""
+    return f"set {count} outlying {'row' if count == 1 else 'rows'} aside, "
 
 
 def _explaining(about: Explanation) -> Iterator[str]:
@@ -177,12 +208,17 @@ def _explaining(about: Explanation) -> Iterator[str]:
 
 
 def _versions(about: Explanation, given: Mapping[str, Any]) -> str:
-    recipe = about.fit._provenance.recipe
-    others = getattr(about.fit, "_method", None) or (recipe and recipe.axes)
-    names = ["NumPy", "SciPy", *(["scikit-learn"] if others else [])]
-    libraries = ", ".join(f"{name} {version(name)}" for name in names)
+    provenance = about.fit._provenance
     seed = f", with the seed {given['rng']}" if isinstance(given.get("rng"), int) else ""
+    if provenance.versions is None:  # in a result of an older format
+        return f"The analysis used kstable on its {about.fit.backend} backend{seed}."
+    versions = {pair[0]: pair[1] for pair in provenance.versions}
+    recipe = provenance.recipe
+    if not (getattr(about.fit, "_method", None) or (recipe and recipe.axes)):
+        versions.pop("scikit-learn", None)
+    kstable = versions.pop("kstable", "")
+    libraries = ", ".join(f"{name} {number}" for name, number in versions.items())
     return (
-        f"The analysis used kstable {__version__} on its {about.fit.backend} backend "
-        f"(Python {platform.python_version()}, {libraries}){seed}."
+        f"The analysis used kstable {kstable} on its {about.fit.backend} backend "
+        f"({libraries}){seed}."
     )

@@ -1,7 +1,7 @@
 """`report`: a result as one page that needs nothing else."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -10,9 +10,12 @@ from kstable.app import _templates
 from kstable.app.jobs import _results
 from kstable.app.jobs._explaining import Explanation
 from kstable.cluster._provenance import row_names
+from kstable.inputs._vocabulary import OF_ROWS
 from kstable.io._write import replacing
 from kstable.selection._stability_result import Stability
 
+_Splitting = Callable[[str, int], str] | None
+_MOST_COMMANDS = 50
 _ROOM = 4_700_000  # bytes for figures, tables and rows, which leaves a page under 5 MB
 
 
@@ -52,14 +55,27 @@ def why_not() -> str | None:
     return f'it needs {" and ".join(lacking)}; run: pip install ".[app]"' if lacking else None
 
 
-def write(about: Explanation, settings: Mapping[str, Any], path: Path) -> None:
-    """``settings`` are those of the command line, if it made the result."""
+def write(
+    about: Explanation, settings: Mapping[str, Any], path: Path, splitting: _Splitting = None
+) -> None:
+    """``settings`` are those of the command line, if it made the result.
+
+    ``splitting`` then gives the command that splits a cluster, from its column of labels.csv.
+    """
     if reason := why_not():
         raise ImportError(f"the report cannot be written: {reason}")
-    path.write_text(_page(about, settings), encoding="utf-8", errors="replace")
+    path.write_text(_page(about, settings, splitting), encoding="utf-8", errors="replace")
 
 
-def _page(about: Explanation, settings: Mapping[str, Any]) -> str:
+def _headline(about: Explanation) -> str:
+    rows_are = getattr(about.data, "_rows_are", None)
+    source = getattr(about.data, "_source", None)
+    found = f"{'No' if about.k == 1 else about.k} clusters in {about.n:,}"
+    found += f" {rows_are if rows_are in OF_ROWS else 'rows'}"
+    return f"{found} of {source}" if source else found
+
+
+def _page(about: Explanation, settings: Mapping[str, Any], splitting: _Splitting) -> str:
     from kstable.app.report import _figures, _methods
     from kstable.app.report._rows import clipped, packed, row_list, row_map
 
@@ -68,20 +84,21 @@ def _page(about: Explanation, settings: Mapping[str, Any]) -> str:
     rows, all_rows = row_list(about, names)
     points = "" if about.data is None else row_map(about, names)
     figures, overview = _figures.OfOneK(about), _figures.overview(result)
-    shown, others = _view(about, k, names, figures), {}
-    texts = rows, points, *shown.values(), *(own.svg for own in overview)
+    levels = _figures.of_levels(result)
+    shown, others = _view(about, k, names, figures, splitting), {}
+    texts = rows, points, *shown.values(), *(own.svg for own in (*overview, *levels))
     room = _ROOM - sum(len(text.encode(errors="replace")) for text in texts)
     for own in sorted(
         about.fits.keys() - {k}, key=lambda own: (own not in figures.levels, abs(own - k))
     ):
-        view = packed(_view(about, own, names, figures))
+        view = packed(_view(about, own, names, figures, splitting))
         if (room := room - len(view)) < 0:
             break
         others[own] = view
     return _templates.page(
         "report",
         "'none'",
-        title=f"{'No' if k == 1 else k} clusters in {n:,} rows",
+        title=clipped(_headline(about), 120),
         sentences=result._sentences(),
         warnings=[
             clipped(own, 1000) for own in (*about.warnings, *settings.get("warnings", ())[:20])
@@ -94,7 +111,9 @@ def _page(about: Explanation, settings: Mapping[str, Any]) -> str:
         all_rows=all_rows,
         measured=isinstance(about.fit, Stability),
         overview=overview,
+        levels=levels,
         cells=result._cells(),
+        legend=result._legend(),
         methods=_methods.paragraph(about),
         notes=[clipped(note, 2000) for note in settings.get("notes", ())[:50]],
         command=clipped(settings.get("command") or "", 20_000),
@@ -102,13 +121,19 @@ def _page(about: Explanation, settings: Mapping[str, Any]) -> str:
     )
 
 
-def _view(about: Explanation, k: int, names: Sequence[Any], figures: Any) -> dict[str, str]:
+def _view(
+    about: Explanation, k: int, names: Sequence[Any], figures: Any, splitting: _Splitting
+) -> dict[str, str]:
     """The parts of the page that change with k."""
     from kstable.app.report import _tables
 
     tests = about.associations(k) if k in figures.levels else None
+    commands = []
+    if splitting and k > 1 and k in figures.levels:
+        column = "cluster" if k == about.k else f"k{k}"
+        commands = [splitting(column, j) for j in range(min(k, _MOST_COMMANDS))]
     parts: dict[str, dict[str, Any]] = {
-        "summary": {"clusters": _tables.clusters(about, k, names)},
+        "summary": {"clusters": _tables.clusters(about, k, names), "commands": commands},
         "details": {
             "figures": figures.of_columns(k),
             "markers": _tables.markers(about.markers(k)),

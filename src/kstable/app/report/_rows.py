@@ -3,19 +3,24 @@
 import base64
 import gzip
 import json
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from kstable.app.jobs import _labels
 from kstable.app.jobs._explaining import Explanation
-from kstable.backend import HostArray, to_host
+from kstable.backend import HostArray, host_rows, to_host
 from kstable.explanation._annotations import Annotation
+from kstable.inputs._names import shortened
 from kstable.plot import _scatter, _style
 
 _LISTED_UP_TO, _LIST_BYTES = 150_000, 2_400_000
 _SHORT_LIST = 2000  # rows, where there is no room for all
+_SEARCHABLE = 200  # characters of a name, in that list
+_MOST_STORED = 3  # layouts
+_FIRST_AXIS = re.compile(r"(umap|t.?sne)([ _.-]?)1", re.IGNORECASE)
 _MOST_LEVELS, _MOST_COLOURINGS = 30, 30
 
 
@@ -24,8 +29,7 @@ def packed(value: Any) -> str:
 
 
 def clipped(name: object, most: int = 80) -> str:
-    text = "".join(c if c.isprintable() else " " for c in str(name)[: most + 1])
-    return text if len(text) <= most else f"{text[:most]}…"
+    return "".join(c if c.isprintable() else " " for c in shortened(str(name), most))
 
 
 def row_list(about: Explanation, names: Sequence[Any]) -> tuple[str, bool]:
@@ -42,16 +46,15 @@ def row_list(about: Explanation, names: Sequence[Any]) -> tuple[str, bool]:
         return whole, True
     confidence = _labels.columns(about.result, about.fit).get("confidence", np.ones(about.n))
     rows = np.sort(np.argsort(confidence, kind="stable")[:_SHORT_LIST])
-    return listed(rows, [clipped(names[i]) for i in rows.tolist()]), False
+    return listed(rows, [clipped(names[i], _SEARCHABLE) for i in rows.tolist()]), False
 
 
 def row_map(about: Explanation, names: Sequence[Any]) -> str:
     """Layouts of a sample of the rows, and all that their points can be coloured by."""
-    views = (
-        _scatter.principal_view(about.fit, about.data, 4000),
-        _scatter.sammon_view(about.fit, about.data, 500),
-    )
-    rows = np.union1d(*(view.numbers for view in views))
+    principal = _scatter.principal_view(about.fit, about.data, 4000)
+    stored = _stored_views(about, principal.numbers)
+    views = *stored, principal, _scatter.sammon_view(about.fit, about.data, 500)
+    rows = np.unique(np.concatenate([view.numbers for view in views]))
     layouts = [
         {"title": view.title, "x": view.x, "y": view.y, "points": _on_a_grid(view.points)}
         | {"rows": np.searchsorted(rows, view.numbers).tolist()}
@@ -66,6 +69,22 @@ def row_map(about: Explanation, names: Sequence[Any]) -> str:
     known = [_colouring(name, own, rows) for name, own in [*about.known.items()][:_MOST_COLOURINGS]]
     shown = [clipped(names[i]) for i in rows.tolist()]
     return packed({"n": about.n, "names": shown, "layouts": layouts, "by_k": by_k, "known": known})
+
+
+def _stored_views(about: Explanation, rows: HostArray) -> Iterator[_scatter.View]:
+    """A UMAP or t-SNE that came with the table, or as two columns of its annotations."""
+    layouts = dict(getattr(about.data, "_layouts", None) or {})
+    for name, x in about.known.items():
+        if found := _FIRST_AXIS.fullmatch(str(name)):
+            y = about.known.get(f"{found[1]}{found[2]}2")
+            if y is not None and x.levels is None and y.levels is None:
+                layouts.setdefault(found[1], np.column_stack([x.values, y.values]))
+    for name in sorted(layouts, key=lambda name: "umap" not in name.lower())[:_MOST_STORED]:
+        points = host_rows(layouts[name], rows).astype(np.float64)
+        if (placed := np.isfinite(points).all(axis=1)).any():
+            method = "UMAP" if "umap" in name.lower() else "t-SNE"
+            title = f"{method}, as stored in {clipped(name, 30)}"
+            yield _scatter.View(rows[placed], points[placed], f"{method} 1", f"{method} 2", title)
 
 
 def _on_a_grid(points: HostArray) -> Any:

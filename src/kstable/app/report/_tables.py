@@ -58,11 +58,13 @@ def markers(found: Markers | None) -> list[list[str]]:
         figures |= {"frequency_in": "frequency inside", "frequency_out": "frequency outside"}
     else:
         figures |= {"nonzero_in": "not 0, inside", "nonzero_out": "not 0, outside"}
+    if "log2_fold_change" in (table.dtype.names or ()):
+        figures = {"log2_fold_change": "log₂ fold change"} | figures
 
     def shown(name: str, value: float) -> str:
-        return (
-            "" if value != value else f"{value:.3g}" if name.startswith("mean") else f"{value:.0%}"
-        )
+        if value != value:
+            return ""
+        return f"{value:.3g}" if name.startswith(("mean", "log2")) else f"{value:.0%}"
 
     rows = (
         [

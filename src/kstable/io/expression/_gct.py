@@ -7,7 +7,8 @@ import numpy as np
 
 from kstable.inputs._table import Table
 from kstable.io import _text
-from kstable.io._request import Request, check_size
+from kstable.io._budget import check_size
+from kstable.io._request import Request
 from kstable.io.tables._delimited import split
 from kstable.io.tables._layout import Line
 from kstable.io.tables._numbers import matrix_row
@@ -25,7 +26,7 @@ def _at_tabs(text: Iterable[str]) -> Iterator[Line]:
 
 
 def read_gct(request: Request) -> Table:
-    text = _text.lines(request)
+    text = _text.lines(request, _text.AS_NUMBERS)
     head = list(islice(text, 3))
     header = "".join(head[2:])
     sep = request.sep or ("\t" if "\t" in header else max(";,", key=header.count))
@@ -39,7 +40,7 @@ def read_gct(request: Request) -> Table:
     if len(sizes) not in (2, 4) or not all(size.isdecimal() and len(size) < 30 for size in sizes):
         raise ValueError("line 2 must give the numbers of rows and columns")
     genes, samples, gene_fields, sample_fields = [*map(int, sizes), int(version == "#1.2"), 0][:4]
-    check_size((genes, samples), 8)
+    check_size((genes, samples), 8, request.path)
     span = slice(1 + gene_fields, 1 + gene_fields + samples)
     described, rows, annotations = [], [], {}
     for number, cells in chain([(3, opening[2])], lines):

@@ -12,7 +12,8 @@ from kstable.io.tables._numbers import matrix_row
 def read_geo(request: Request) -> Table:
     # Descriptions of the series are free text, whose quotation marks need not be paired.
     text = (
-        "\n" if line.lstrip('"').startswith("!Series_") else line for line in _text.lines(request)
+        "\n" if line.lstrip('"').startswith("!Series_") else line
+        for line in _text.lines(request, _text.AS_NUMBERS)
     )
     lines = (line for line in split(text, "\t") if line.filled)
     fields = []

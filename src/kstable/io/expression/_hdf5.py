@@ -1,14 +1,21 @@
 """HDF5 files: AnnData's, 10x Genomics', BIOM's, Loom's, and any other that holds a matrix."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from kstable.inputs._advice import advising
 from kstable.inputs._table import Table, listed
-from kstable.io._request import Request, check_size, damage, library, option
+from kstable.io._budget import check_rows, check_size
+from kstable.io._request import Request, damage, library, option
 from kstable.io.expression._h5ad import read_h5ad
 from kstable.io.expression._tenx import cells_by_features
 
 _Sets = dict[str, Any]
+# The titles under which loompy, scanpy, velocyto, Seurat and others keep names, by preference.
+_CELLS = "cellid", "obsname", "cellname", "barcode", "cell", "samplename", "sampleid", "sample"
+_GENES = "gene", "varname", "genename", "geneid", "accession", "featurename", "feature"
 
 
 def read_hdf5(request: Request) -> Table:
@@ -21,7 +28,7 @@ def read_hdf5(request: Request) -> Table:
                 lambda name, own: sets.update({name: own} if hasattr(own, "shape") else {})
             )
             annotated = "obs" in file and "var" in file
-        check_size([sum(own.nbytes for own in sets.values())], 1)
+        check_size([sum(own.nbytes for own in sets.values())], 1, request.path)
         if annotated:
             return read_h5ad(request)
         if genomes := [own.removesuffix("/barcodes") for own in sets if own.endswith("/barcodes")]:
@@ -53,6 +60,7 @@ def _csr(sets: _Sets, group: str, shape: Any) -> Any:
         _values(sets, f"{group}/{own}") for own in ("data", "indices", "indptr")
     )
     with damage("a whole sparse matrix"):
+        check_rows(shape[0], len(data))
         X = sparse.csr_array((data, indices, starts), shape)
         X.check_format()
         if X.nnz != len(data):
@@ -79,7 +87,8 @@ def _tenx(sets: _Sets, genomes: list[str], request: Request) -> Table:
 def _biom(sets: _Sets, request: Request) -> Table:
     samples, taxa = _strings(sets, "sample/ids"), _strings(sets, "observation/ids")
     request.notes.append("It is a BIOM table; the samples are the rows.")
-    return Table(_csr(sets, "sample/matrix", (len(samples), len(taxa))), samples, taxa)
+    X = _csr(sets, "sample/matrix", (len(samples), len(taxa)))
+    return Table(X, samples, taxa, _rows_are="samples", _tool="BIOM")
 
 
 def _plain(sets: _Sets, request: Request) -> Table:
@@ -99,8 +108,23 @@ def _plain(sets: _Sets, request: Request) -> Table:
         return {own.rpartition("/")[2]: _strings(sets, own) for own in fitting}
 
     rows, columns = lists(X.shape[0], "row_attrs/"), lists(X.shape[1], "col_attrs/")
-    names = rows.pop("CellID", None), columns.pop("Gene", None)
-    return Table(X, *names, annotations=rows, column_annotations=columns)
+    row_names, column_names = _names_among(rows, _CELLS), _names_among(columns, _GENES)
+    if not loom and not (row_names or column_names):  # it may have its genes as rows
+        row_names, column_names = _names_among(rows, _GENES), _names_among(columns, _CELLS)
+    return Table(
+        X,
+        row_names,
+        column_names,
+        annotations=rows,
+        column_annotations=columns,
+        _rows_are="cells" if loom else None,
+    )
+
+
+def _names_among(lists: dict[str, list[str]], titles: Sequence[str]) -> list[str] | None:
+    """The first of the ``titles`` that is there, which is taken out of ``lists``."""
+    plain = {re.sub(r"[\W_]|s$", "", title.lower()): title for title in lists}
+    return next((lists.pop(plain[title]) for title in titles if title in plain), None)
 
 
 def _one_of(names: list[str], kind: str, request: Request) -> str:
@@ -109,4 +133,5 @@ def _one_of(names: list[str], kind: str, request: Request) -> str:
     if (wanted := (request.layer or "").strip("/")) in names or (not wanted and len(names) == 1):
         return wanted or names[0]
     cause = f"it has no {kind} {wanted!r}" if wanted else f"it has more than one {kind}"
-    raise ValueError(f"{cause}; set {option('layer')} to one of {listed(names, 12)}")
+    ways = f"set {option('layer')} to one of {listed(names, 12)}"
+    raise advising(ValueError(f"{cause}; {ways}"), "--layer", names[0])

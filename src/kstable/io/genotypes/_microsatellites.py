@@ -11,7 +11,8 @@ import numpy as np
 from kstable.backend import HostArray
 from kstable.inputs._table import Table, listed
 from kstable.io import _text
-from kstable.io._request import Request, check_size, option
+from kstable.io._budget import check_size
+from kstable.io._request import Request, option
 
 _POP = re.compile(r"\s*pop(\s[^,]*)?", re.IGNORECASE)
 _GENEPOP_LINE = re.compile(r"[^,]*,(\s*\d{2,6})+\s*")
@@ -30,7 +31,7 @@ def _counted(pairs: HostArray, names: list[str], loci: Sequence[str], request: R
     ]
     if not seen:
         raise ValueError("it has no genotype calls")
-    check_size((len(names), len(seen)), 12)
+    check_size((len(names), len(seen)), 12, request.path)
     places, alleles = np.array(seen).T
     counts = (pairs[:, places] == alleles[:, None]).sum(axis=2, dtype=np.int8)
     request.notes.append(
@@ -68,6 +69,7 @@ def read_genepop(request: Request) -> Table:
         raise ValueError(
             "it is truncated, or not Genepop's: it needs loci, and individuals under Pop"
         )
+    check_size((len(people), len(loci)), 8, request.path)
     pairs, digits = np.empty((len(people), len(loci), 2), np.int32), [0] * len(loci)
     for row, (number, _, _, codes) in zip(pairs, people, strict=True):
         if len(codes) != len(loci):
@@ -114,6 +116,8 @@ def read_structure(request: Request) -> Table:
     for number, fields in lines:
         if len(fields) != width:
             raise ValueError(f"line {number} has {len(fields)} fields, not {width}")
+    longest = max(len(field) for _, fields in lines for field in fields) if lines else 0
+    check_size((len(lines), width), 16 * longest, request.path)  # each cell gets that much room
     cells = np.array([fields for _, fields in lines]).reshape(-1, width)
     paired = len(cells) > 1 and (cells[:-1:2, 0] == cells[1::2, 0]).mean() > 0.5
     if paired and (len(cells) % 2 or (cells[::2, 0] != cells[1::2, 0]).any()):

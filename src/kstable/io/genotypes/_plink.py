@@ -10,7 +10,8 @@ import numpy as np
 from kstable.backend import HostArray
 from kstable.inputs._table import Table, listed
 from kstable.io import _text
-from kstable.io._request import Request, check_size, damage, library
+from kstable.io._budget import check_size
+from kstable.io._request import Request, damage, library
 
 _CALLS = {"0": 0, "1": 1, "2": 2, "NA": -1}
 _RAW_NAME = re.compile(r"(.*)_([^_(]+)(?:\(/(.*)\))?")
@@ -20,10 +21,12 @@ def companion(path: Path, suffix: str) -> Path:
     return (path.with_suffix("") if path.suffix == ".gz" else path).with_suffix(suffix)
 
 
-def records(request: Request, path: Path, least: int) -> Iterator[tuple[int, list[str]]]:
+def records(
+    request: Request, path: Path, least: int, cost: float = _text.AS_CALLS
+) -> Iterator[tuple[int, list[str]]]:
     """The numbered lines of a file in which all have as many fields."""
     width = 0
-    for number, line in enumerate(_text.lines(replace(request, path=path)), 1):
+    for number, line in enumerate(_text.lines(replace(request, path=path), cost), 1):
         if (fields := line.split()) and not line.startswith("#"):
             width = width or max(len(fields), least)
             if len(fields) != width:
@@ -38,7 +41,7 @@ def records(request: Request, path: Path, least: int) -> Iterator[tuple[int, lis
 def _needed(request: Request, suffix: str, least: int) -> list[list[str]]:
     if not (path := companion(request.path, suffix)).exists():
         raise ValueError(f"it needs {path.name} beside it")
-    return [fields for _, fields in records(request, path, least)]
+    return [fields for _, fields in records(request, path, least, _text.AS_CELLS)]
 
 
 def genotypes(
@@ -48,10 +51,15 @@ def genotypes(
     return Table(values, people, snps, "asd", -1, _alleles=known)
 
 
-def people_named(families: list[str], names: list[str]) -> list[str]:
-    if len({*names}) == len(names):
-        return names
-    return [f"{family}_{name}" for family, name in zip(families, names, strict=True)]
+def people_named(
+    families: Sequence[str], names: Sequence[str], samples: Sequence[str] = ()
+) -> list[str]:
+    """The IID, with the FID before it and the SID after it only where those tell rows apart."""
+    ways = [[names], [families, names]]
+    if samples:
+        ways = [[names], [names, samples], [families, names], [families, names, samples]]
+    joined = [["_".join(parts) for parts in zip(*way, strict=True)] for way in ways]
+    return max(joined, key=lambda found: len(set(found)))
 
 
 def calls(fields: Sequence[str], number: int) -> HostArray:

@@ -1,17 +1,24 @@
 """PLINK 2's .pgen files, through pgenlib, and .traw files."""
 
 import os
+import re
+import struct
 from dataclasses import replace
+from itertools import takewhile
+from pathlib import Path
 
 import numpy as np
 
 from kstable.inputs._table import Table
 from kstable.io import _text
-from kstable.io._request import Request, check_size, damage, library
+from kstable.io._budget import check_size
+from kstable.io._request import Request, damage, library
 from kstable.io.genotypes._plink import calls, companion, genotypes, people_named, records
 
 _FAM = ["FID", "IID", "PAT", "MAT", "SEX", "PHENO1"]
 _BIM = ["CHROM", "ID", "CM", "POS", "ALT", "REF"]
+_HEADER = re.compile(r"#(FID|IID|CHROM)\b")  # any other line that opens with # is a remark
+_LIKE_BED = b"\x6c\x1b\x01"  # the storage mode of PLINK 1, which has no counts in its header
 
 
 def _fields(request: Request, suffix: str, older: str, usual: list[str]) -> dict[str, list[str]]:
@@ -21,22 +28,44 @@ def _fields(request: Request, suffix: str, older: str, usual: list[str]) -> dict
         packed = companion(request.path, suffix + ".zst").exists()
         raise ValueError(f"it needs {paths[0].name} beside it{'; unpack it with zstd -d' * packed}")
     with _text.naming(path):
-        lines = [
-            line.rstrip("\n").split("\t") if "\t" in line else line.split()
-            for line in _text.lines(replace(request, path=path))
-            if line.strip() and not line.startswith("##")
-        ]
-        if lines and lines[0][0].startswith("#"):
-            usual = [own.lstrip("#") for own in lines.pop(0)]
-        elif lines and len(lines[0]) == 5:
-            usual = [own for own in usual if own not in ("CM", "PHENO1")]
-        if {*map(len, lines)} != {len(usual)}:
+        text = [line for line in _text.lines(replace(request, path=path)) if line.strip()]
+        remarks = list(takewhile(lambda line: line.startswith("#"), text))
+        body = text[len(remarks) :]
+        if header := next(filter(_HEADER.match, reversed(remarks)), None):
+            usual = header[1:].split()
+        elif body and len(body[0].split()) == 5:
+            usual = [title for title in usual if title not in ("CM", "PHENO1")]
+        lines = [_split(line, len(usual)) for line in body]
+        widths = set(map(len, lines))
+        if len(widths) != 1 or min(widths) < len(usual) or (header and max(widths) > len(usual)):
             raise ValueError(f"it is empty or truncated: not every line has {len(usual)} fields")
-        found = dict(zip(usual, map(list, zip(*lines, strict=True)), strict=True))
+        found = dict(zip(usual, map(list, zip(*lines, strict=True)), strict=False))
         needed = {"IID"} if suffix == ".psam" else {"CHROM", "POS", "ID", "REF", "ALT"}
         if lacking := needed - found.keys():
             raise ValueError(f"it has no column {min(lacking)}")
     return found
+
+
+def _split(line: str, width: int) -> list[str]:
+    """Any run of blanks and tabs separates. Only the INFO of a VCF file may have blanks in it."""
+    fields = line.split()
+    return fields if len(fields) == width or "\t" not in line else line.strip().split("\t")
+
+
+def _check_header(path: Path, n: int, d: int) -> None:
+    """The counts that the file gives for itself, before pgenlib allocates by them."""
+    with path.open("rb") as file:
+        head = file.read(11)
+    if head[:3] == _LIKE_BED:
+        return
+    if len(head) < 11 or head[:2] != _LIKE_BED[:2]:
+        raise ValueError("it is damaged, or not a .pgen file")
+    variants, people = struct.unpack("<II", head[3:])
+    if (people, variants) != (n, d):
+        raise ValueError(
+            f"it is damaged, or not the .pgen file of {n} people and {d} variants: its header "
+            f"gives {people} and {variants}"
+        )
 
 
 def read_pgen(request: Request) -> Table:
@@ -47,6 +76,7 @@ def read_pgen(request: Request) -> Table:
     people, snps = _fields(request, ".psam", ".fam", _FAM), _fields(request, ".pvar", ".bim", _BIM)
     n, d = len(people["IID"]), len(snps["ID"])
     check_size((n, d), 1)
+    _check_header(request.path, n, d)
     alleles = [own.count(",") + 2 for own in snps["ALT"]]
     offsets = np.cumsum([0, *alleles], dtype=np.uintp) if max(alleles) > 2 else None
     values = np.empty((n, d), np.int8)
@@ -62,7 +92,7 @@ def read_pgen(request: Request) -> Table:
         request.notes.append("At variants with several ALT alleles, all count alike.")
     places = zip(snps["ID"], snps["CHROM"], snps["POS"], strict=True)
     names = [f"{chrom}:{position}" if own == "." else own for own, chrom, position in places]
-    rows = people_named(people.get("FID", people["IID"]), people.pop("IID"))
+    rows = people_named(people.get("FID", ["0"] * n), people.pop("IID"), people.get("SID", ()))
     table = genotypes(values, rows, names, [*zip(snps["ALT"], snps["REF"], strict=True)])
     about = {name: snps[name] for name in ("CHROM", "POS")}
     return replace(table, annotations=people, column_annotations=about)

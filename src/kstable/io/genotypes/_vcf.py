@@ -34,7 +34,11 @@ class _Genotypes(dict[str, int]):
 
 
 def read_vcf(request: Request) -> Table:
-    lines = ((n, line.rstrip()) for n, line in enumerate(_text.lines(request), 1) if line.strip())
+    lines = (
+        (n, line.rstrip())
+        for n, line in enumerate(_text.lines(request, _text.AS_CALLS), 1)
+        if line.strip()
+    )
     header = next((line for _, line in lines if not line.startswith("##")), "").split("\t")
     if header[0] != "#CHROM":
         raise ValueError("it has no line #CHROM, with its fields separated by tabs")

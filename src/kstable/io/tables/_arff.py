@@ -5,13 +5,15 @@ SciPy's reader takes neither strings nor sparse lines, and cannot tell ? from a 
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kstable.inputs._table import Table, listed
 from kstable.io import _text
-from kstable.io._request import Request
+from kstable.io._budget import check_size
+from kstable.io._request import AS_WRITTEN, Request
+from kstable.io.tables._ids import is_id
 from kstable.io.tables._numbers import parsed
 
 _TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[{}]|%.*|['"]|[^\s,{}%'"][^\s,{}%]*""")
@@ -69,7 +71,11 @@ def read_arff(request: Request) -> Table:
             break
         if tokens[0].lower() != "@relation":
             attributes.append(_attribute(number, tokens))
-    rows = {number: _row(number, tokens, attributes) for number, tokens in lines}
+    data = list(lines)
+    check_size((len(data), len(attributes)), 32, request.path)  # a sparse line may be just {}
+    rows = {number: _row(number, tokens, attributes) for number, tokens in data}
+    if not attributes:
+        raise ValueError("it has no attributes")
     if not rows:
         raise ValueError("it is truncated: it has no rows under @data")
     columns, numbers, decimals = [*zip(*rows.values(), strict=True)], [*rows], {}
@@ -83,7 +89,7 @@ def read_arff(request: Request) -> Table:
             cell = column[bad[0]]
             raise ValueError(f"line {numbers[bad[0]]} has {cell!r:.40}, which {own.name} cannot be")
     request.declared_text.update(own.name for own in attributes if not own.numeric)
-    kept, as_text = _chosen(attributes, request)
+    kept, as_text = _chosen(attributes, columns, request)
     if as_text:
         values = np.array([columns[c] for c in kept], dtype=object).T
     else:
@@ -97,7 +103,9 @@ def read_arff(request: Request) -> Table:
     )
 
 
-def _chosen(attributes: list[_Attribute], request: Request) -> tuple[list[int], bool]:
+def _chosen(
+    attributes: list[_Attribute], columns: list[Any], request: Request
+) -> tuple[list[int], bool]:
     """The places of the values, and whether they are categories."""
     names = [own.name for own in attributes]
     chosen, asked = (request.claim(own, names) for own in (request.columns, request.text))
@@ -106,6 +114,11 @@ def _chosen(attributes: list[_Attribute], request: Request) -> tuple[list[int], 
     if classes and not (chosen or request.as_written):
         request.notes.append(f"Set aside as the known classes: attribute {names[classes[-1]]}.")
         kept.remove(classes[-1])
+    ids = [c for c in kept if attributes[c].numeric and is_id(names[c], filter(None, columns[c]))]
+    if 0 < len(ids) < len(kept) and not (chosen or request.as_written):
+        shown = listed([names[c] for c in ids])
+        request.notes.append(f"Set aside as an id: attribute {shown}; {AS_WRITTEN}.")
+        kept = [c for c in kept if c not in ids]
     if not kept:
         raise ValueError("it has no column of values")
     numeric = [c for c in kept if attributes[c].numeric]

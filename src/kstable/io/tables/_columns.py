@@ -1,22 +1,28 @@
 """From a table's columns, in their roles, to a `Table`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from kstable.backend import HostArray
+from kstable.inputs._advice import advising
 from kstable.inputs._table import Table
+from kstable.inputs._vectors import part_names
 from kstable.io._request import Request
 from kstable.io.tables import _pipelines
 from kstable.io.tables._layout import Line, Top
 from kstable.io.tables._numbers import NO_CATEGORY, NO_NUMBER, decimal_mark, parsed
 from kstable.io.tables._roles import Roles, is_wordy, roles, titles
+from kstable.io.tables._vector_cells import vectors
 
 
 def table_of(lines: list[Line], found: Top, usual_mark: str | None, request: Request) -> Table:
     columns = list(zip(*(line.cells for line in lines), strict=True))
     own, named = roles(found.header, columns, request), titles(found.header, len(columns))
-    if own.categories:
+    if own.vector is not None:
+        values = vectors(columns[own.vector], named[own.vector])
+    elif own.categories:
         values = np.stack([categories(columns[c]) for c in own.values], axis=1)
     else:
         values, mark = (
@@ -26,11 +32,12 @@ def table_of(lines: list[Line], found: Top, usual_mark: str | None, request: Req
         for place, c in enumerate(own.values):
             values[:, place], text = parsed(columns[c], mark)
             if text:
-                raise ValueError(
+                error = ValueError(
                     f"line {lines[text[0]].number}, column {named[c]}: "
                     f"{columns[c][text[0]][:40]!r} "
                     "is not a number; mend it, or set the column aside with text= (--drop)"
                 )
+                raise advising(error, "--drop", named[c])
     return assembled(values, found.header, own, {c: columns[c] for c in own.others}, request)
 
 
@@ -56,6 +63,9 @@ def assembled(
         annotations={named[c]: list(text[c]) for c in own.aside},
         _places=None if header else [c + 1 for c in own.values],
     )
+    if own.vector is not None:
+        names = part_names(named[own.vector], values.shape[1])
+        table = replace(table, column_names=names, _places=None)
     names_title = "" if own.names is None else named[own.names]
     return _pipelines.cleaned(table, own.pipeline, names_title, request)
 

@@ -6,8 +6,10 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
+from kstable.inputs._advice import advising
 from kstable.inputs._table import Table, listed
-from kstable.io._request import Request, check_size, damage, library, option
+from kstable.io._budget import check_size
+from kstable.io._request import Request, damage, library, option
 from kstable.io.tables import _columns, _layout
 from kstable.io.tables._layout import Line
 
@@ -18,7 +20,7 @@ def read_excel(request: Request) -> Table:
     calamine = library("python_calamine")
     with damage("a workbook"):
         extent = _extent(request.path)
-    check_size(extent, 200)
+    check_size(extent, 200, request.path)
     with damage("a workbook"), request.path.open("rb") as file:
         book = calamine.CalamineWorkbook.from_filelike(file)
         sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
@@ -38,7 +40,7 @@ def sheet_names(path: Path) -> list[str]:
         with damage("a workbook"), path.open("rb") as file:
             if file.read(4) not in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
                 return []
-            check_size(_extent(path), 200)
+            check_size(_extent(path), 200, path)
             file.seek(0)
             return list(calamine.CalamineWorkbook.from_filelike(file).sheet_names)
     except ValueError:
@@ -50,7 +52,7 @@ def _extent(path: Path) -> tuple[int, int]:
     rows = columns = 0
     if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
-            check_size([sum(part.file_size for part in archive.infolist())], 10)
+            check_size([sum(part.file_size for part in archive.infolist())], 10, path)
             for part in filter(re.compile(r".*sheets/[^/]*\.xml").fullmatch, archive.namelist()):
                 cells = _CELL.findall(archive.read(part))
                 rows = max([rows, *(int(row) for _, row in cells)])
@@ -75,7 +77,9 @@ def _chosen(sheets: dict[str, Any], request: Request) -> str:
     else:
         sizes = ", ".join(f"{n!r} ({sheets[n].height} x {sheets[n].width})" for n in filled)
         cause = "it has several sheets" if wanted is None else f"it has no sheet {wanted!r}"
-        raise ValueError(f"{cause}; set {option('sheet')} to one of {sizes}")
+        error = ValueError(f"{cause}; set {option('sheet')} to one of {sizes}")
+        largest = max(filled, key=lambda name: sheets[name].height * sheets[name].width)
+        raise advising(error, "--sheet", largest)
     if rest := [own for own in filled if own != name]:
         request.notes.append(f"Read the sheet {name}, and not {listed(rest)}.")
     return name

@@ -12,13 +12,17 @@ import numpy as np
 from kstable.backend import HostArray
 from kstable.inputs._table import Table
 from kstable.io import _text
-from kstable.io._request import Request, check_size, library
+from kstable.io._budget import allowance, check_size, too_large
+from kstable.io._request import Request, library
 from kstable.io.tables import _columns
+from kstable.io.tables._ids import may_be_id
 from kstable.io.tables._layout import SUMMARY, Line, Top
 from kstable.io.tables._numbers import NO_NUMBER, parsed
-from kstable.io.tables._roles import are_whole, roles
+from kstable.io.tables._roles import are_whole, roles, titles
 
 _GAPS = [spelling for gap in NO_NUMBER for spelling in {gap, gap.upper(), gap.title()}]
+_GAPS += ["NaN", "-NaN", "NaT"]
+_MOST_DEFLATED = 1032  # the most that gzip can shrink a file by
 
 
 def read_clean(
@@ -33,6 +37,8 @@ def read_clean(
     regular = {len(line.cells) for line in rows} == {found.width}
     if not regular or request.categories or not find_spec("pyarrow"):
         return None
+    if any((found.header or [])[found.width :]):  # rows that are shorter than their header
+        return None
     columns: list[Sequence[str]] = [*zip(*(line.cells for line in rows), strict=True)]
     try:
         guess = roles(found.header, columns, replace(request, notes=[], claimed=set()))
@@ -41,20 +47,27 @@ def read_clean(
         return None
     first = next(c for c, column in enumerate(columns) if any(column))
     numeric = {*guess.values} - ({first} if are_whole(columns[first]) else set())  # perhaps ids
-    if guess.categories or (table := _parsed(request, sep, mark, found, numeric, rows[0])) is None:
+    named = titles(found.header, found.width)
+    numeric -= {c for c in numeric if may_be_id(named[c])}
+    if guess.categories or guess.vector is not None:
+        return None
+    if (table := _parsed(request, sep, mark, found, numeric, rows[0])) is None:
         return None
     text = {c: [*map(str.strip, table[c].to_pylist())] for c in {*range(found.width)} - numeric}
     if any(_needs_care(cells, sep) for cells in text.values()):
         return None
     trial = replace(request, notes=[], claimed=set())
     own = roles(found.header, [text.get(c, cells) for c, cells in enumerate(columns)], trial)
-    if own.categories or own.values != guess.values:
+    if own.categories or own.values != guess.values or own.vector is not None:
         return None
-    if first in text and first in own.values:
-        numbers, words = parsed(text[first], mark)
-        if words or not are_whole(text[first]):
+    compute = library("pyarrow.compute")
+    if any(compute.any(compute.is_nan(table[c])).as_py() for c in numeric):  # such as nan(7)
+        return None
+    for c in text.keys() & set(own.values):
+        numbers, words = parsed(text[c], mark)
+        if words or not are_whole(text[c]):
             return None
-        table = table.set_column(first, str(first), library("pyarrow").array(numbers))
+        table = table.set_column(c, str(c), library("pyarrow").array(numbers))
     values = matrix(table.select(own.values))
     last = np.isnan(values[-1]).sum() + sum(not text[c][-1] for c in text.keys() - {*own.values})
     empty = np.isnan(values[np.isnan(values[:, 0])]).all(axis=1).any()
@@ -80,8 +93,12 @@ def _parsed(request: Request, sep: str, mark: str, found: Top, numeric: set[int]
     block = min(max(2**21, 200 * len("".join(row.cells))), 2**30)
     reading = {"skip_rows": found.first - 1, "encoding": _text.encoding_of(request)}
     gaps = [own for own in _GAPS if own or sep != " "]
+    # Each cell is held twice, by pyarrow and in the table; and text as Python's strings too.
+    row_bytes = 16 * len(numeric) + 80 * (found.width - len(numeric))
+    most_bytes = allowance(request.path) // row_bytes * (len(sep.join(row.cells)) + 1)
     try:
         with _text.unpacked(request.path) as file:
+            _check_length(file, most_bytes, request)
             return csv.read_csv(
                 pa.input_stream(request.path, None) if _is_plain(file) else file,
                 csv.ReadOptions(column_names=names, block_size=block, **reading),
@@ -90,6 +107,16 @@ def _parsed(request: Request, sep: str, mark: str, found: Top, numeric: set[int]
             )
     except (pa.ArrowInvalid, UnicodeError):
         return None
+
+
+def _check_length(file: Any, most_bytes: int, request: Request) -> None:
+    """Gzipped text is unpacked once to learn its length, if it could be too long."""
+    length = request.path.stat().st_size
+    if not _is_plain(file) and length * _MOST_DEFLATED > most_bytes:
+        length = file.seek(min(most_bytes + 1, 2**62))
+        file.seek(0)
+    if length > most_bytes:
+        raise too_large("it is too large to be read", request.path)
 
 
 def _is_plain(file: Any) -> bool:

@@ -11,7 +11,23 @@ from kstable.io._request import Request, option
 NO_CATEGORY = {"", "?", "na", "n/a", "#n/a", "<na>", "nan", "null"}
 NO_NUMBER = NO_CATEGORY | {
     *("-", "--", "–", "—", ".", "-nan", "none", "nil", "missing", "n.a.", "n.d.", "nd", "\\n"),
-    *("#na", "#nv", "#div/0!", "#value!", "#null!", "#num!", "#ref!"),
+    *("#na", "#nv", "#div/0!", "#value!", "#null!", "#num!", "#ref!", "#name?", "#n/a n/a"),
+    *(
+        "..",
+        "...",
+        "---",
+        "n/d",
+        "n.a",
+        "n.d",
+        "nat",
+        "+nan",
+        "na_real_",
+        "na_integer_",
+        "undefined",
+    ),
+    *("unknown", "not available", "[not available]", "[not applicable]", "[unknown]"),
+    # As the C library of Windows prints NaN.
+    *("nan(ind)", "-nan(ind)", "1.#ind", "-1.#ind", "1.#qnan", "-1.#qnan"),
 }
 _GROUPING = {".": ",' \u00a0\u202f’", ",": ".' \u00a0\u202f’"}
 _PATTERNS = {

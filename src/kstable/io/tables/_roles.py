@@ -1,17 +1,18 @@
 """Which of a table's columns name the rows, which are values, and which are set aside."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
+from kstable.inputs import _vocabulary
 from kstable.inputs._table import listed
 from kstable.io._request import AS_WRITTEN, Request, option
 from kstable.io.tables import _pipelines
+from kstable.io.tables._ids import is_id
 from kstable.io.tables._layout import NAME_HEADER
 from kstable.io.tables._numbers import NO_NUMBER, is_number, is_text
+from kstable.io.tables._vector_cells import is_cut_vector, vector_length
 
-_ID = re.compile(r"(?i:(.*[ _.-])?id|id[ _.-].*|entrez.*)|.*[a-z]I[Dd]")
 _Columns = Sequence[Sequence[str]]
 
 
@@ -23,6 +24,8 @@ class Roles(NamedTuple):
     aside: list[int]
     categories: bool
     pipeline: _pipelines.Pipeline | None
+    vector: int | None = None
+    """The only one of ``values``, if its cells are vectors."""
 
     @property
     def others(self) -> list[int]:
@@ -34,16 +37,25 @@ def titles(header: Sequence[str] | None, width: int) -> list[str]:
     return [(header[c] if header and c < len(header) else "") or str(c + 1) for c in range(width)]
 
 
-def roles(header: Sequence[str] | None, columns: _Columns, request: Request) -> Roles:
+def roles(
+    header: Sequence[str] | None,
+    columns: _Columns,
+    request: Request,
+    lengths: Mapping[int, int] | None = None,
+) -> Roles:
+    """``lengths`` has those of the columns of vectors, where the file's types tell them."""
     named, note = titles(header, len(columns)), request.notes.append
     used = [c for c, column in enumerate(columns) if any(column)]
     wordy = {c for c in used if is_wordy(columns[c])}
+    lengths = {c: n for c in wordy if (n := vector_length(columns[c]))} | dict(lengths or {})
+    vector = _vector_column(lengths, named, len(used) - len(wordy), request)
     tool = _pipelines.pipeline(named, request) if header else None
     if tool and request.row_names is None:
         names: int | None = tool.names
     else:
         asked = request.places(request.text, named, numbered=True)
-        names = _name_column(header, columns, used, wordy, {*asked}, request)
+        barred = {*asked} if vector is None else {*asked, *lengths}
+        names = _name_column(header, columns, used, wordy, barred, request)
     row_names = [] if names is None else columns[names]
     if header is None and request.transpose:  # numbers then go by the columns after the turn
         asked, chosen = [], []
@@ -53,6 +65,18 @@ def roles(header: Sequence[str] | None, columns: _Columns, request: Request) -> 
         plain = request.transpose or len({*named}) == len(named)
         chosen = request.claim(request.columns if plain else (), named, row_names)
     rest = [c for c in used if c != names]
+    if cut := [c for c in wordy if is_cut_vector(columns[c]) and not request.columns]:
+        raise ValueError(
+            f"column {named[cut[0]]} opens vectors that the separator has split; put them in "
+            f"quotation marks, or set {option('sep')}"
+        )
+    if vector is not None:
+        aside = [c for c in rest if c != vector]
+        others = f", and column {listed([named[c] for c in aside])} is set aside" if aside else ""
+        note(f"The values are the vectors in column {named[vector]}{others}.")
+        if names is not None and request.row_names is None:
+            note(_naming_note(named[names]))
+        return Roles(names, [vector], aside, categories=False, pipeline=None, vector=vector)
     offered = {*(chosen or (tool.samples if tool else rest))} - {*asked}
     candidates = [c for c in rest if c in offered]
     categories = request.categories or {*(candidates if chosen else rest)} <= wordy | {*asked}
@@ -67,8 +91,7 @@ def roles(header: Sequence[str] | None, columns: _Columns, request: Request) -> 
             f"{listed([named[c] for c in values], 3)}; if not, set {option('columns')}."
         )
     if names is not None and request.row_names is None:
-        hint = option("row_names", "a column, or to False")
-        note(f"Column {named[names]} names the rows; if not, set {hint}.")
+        note(_naming_note(named[names]))
     if shown := [named[c] for c in candidates if c in text]:
         note(f"Set aside as text: column {listed(shown)}.")
     if shown := [named[c] for c in candidates if c in about - {*values}]:
@@ -80,13 +103,42 @@ def roles(header: Sequence[str] | None, columns: _Columns, request: Request) -> 
     return Roles(names, values, sorted({*rest} - {*values}) + blank, categories, tool)
 
 
+def _naming_note(title: str) -> str:
+    hint = option("row_names", "a column, or to False")
+    return f"Column {title} names the rows; if not, set {hint}."
+
+
+def _vector_column(
+    lengths: Mapping[int, int], named: list[str], n_numeric: int, request: Request
+) -> int | None:
+    """The column of vectors that holds the values: one that is chosen, or has most of the numbers.
+
+    A short vector beside many columns of numbers, such as a bounding box, only describes the row.
+    """
+    if not lengths or request.as_written or (request.categories and not request.mixed):
+        return None
+    if chosen := request.places(request.columns, named):
+        found = [c for c in chosen if c in lengths]
+        if found and len(chosen) > 1:
+            raise ValueError(f"column {named[found[0]]} holds vectors, so it must be chosen alone")
+    else:
+        dropped = request.places(request.text, named, numbered=True)
+        found = [c for c in sorted(lengths) if lengths[c] > n_numeric and c not in dropped]
+    if len(found) > 1:
+        raise ValueError(
+            f"it has several columns of vectors; set {option('columns')} to one of "
+            f"{listed([named[c] for c in found])}"
+        )
+    return found[0] if found else None
+
+
 def _describing(named: list[str], columns: _Columns, among: set[int], request: Request) -> set[int]:
     """Columns of numbers that measure nothing: ids, and what would turn into a false sample."""
     if request.as_written:
         return set()
-    found = {c for c in among if _ID.fullmatch(named[c]) and are_whole(columns[c][:200])}
+    found = {c for c in among if is_id(named[c], columns[c])}
     if request.transpose:  # they stand before the samples or after them; between, RT is a sample
-        about = found | {c for c in among if _pipelines.describes_features(named[c])}
+        about = found | {c for c in among if _vocabulary.describes_features(named[c])}
         for order in (sorted(among), sorted(among, reverse=True)):
             found |= {*takewhile(about.__contains__, order)}
     return found
@@ -120,7 +172,7 @@ def _name_column(
     title = header[used[0]] if header else None
     labelled = title is not None and NAME_HEADER.fullmatch(title) is not None
     if title and not request.as_written:
-        labelled |= _pipelines.names_features(title)
+        labelled |= _vocabulary.names_features(title)
     padded = (cell.isdecimal() and cell[0] == "0" != cell for cell in first)
     like_names = used[0] in wordy or (are_whole(first[:200]) and (labelled or any(padded)))
     if like_names and used[0] not in asked and (used[0] in wordy or are_whole(first)):

@@ -5,7 +5,8 @@ from typing import Any
 
 from kstable._extras import require
 from kstable.inputs._table import Table, listed
-from kstable.io._request import Request, damage
+from kstable.io._request import Request, damage, option
+from kstable.io.expression._h5ad import read_zarr_group
 
 _CHUNK_BYTES = 32 * 2**20
 _MOST_CHUNKS = 10**6
@@ -16,6 +17,16 @@ def read_zarr(request: Request) -> Table:
     with damage("a Zarr array"):
         array = zarr.open(str(request.path.resolve()), mode="r")
         inside = dict(array.arrays()) if isinstance(array, zarr.Group) else {"X": array}
+    if isinstance(array, zarr.Group) and "obs" in array and "var" in array:
+        with damage("an AnnData store"):
+            members = [member for _, member in array.members(max_depth=None)]
+        for member in members:
+            if isinstance(member, zarr.Array):
+                _refuse_pickles(member)
+        lazy_X = _lazy(inside["X"], dask_array) if "X" in inside and inside["X"].ndim else None
+        return read_zarr_group(array, lazy_X, request)
+    if request.layer is not None:
+        raise ValueError(f"only an AnnData store takes {option('layer')}")
     if "X" not in inside and len(inside) != 1:
         raise ValueError(
             f"it is a group; add the name of one array in it: {listed(sorted(inside))}"
@@ -26,11 +37,15 @@ def read_zarr(request: Request) -> Table:
     return Table(_lazy(inside[name], dask_array))
 
 
+def _refuse_pickles(array: Any) -> None:
+    if any("pickle" in repr(codec).lower() for codec in (*array.filters, *array.compressors)):
+        raise ValueError("its chunks are pickles, which are never opened")
+
+
 def _lazy(array: Any, dask_array: Any) -> Any:
     if array.ndim not in (1, 2) or array.dtype.kind not in "biuf":
         raise ValueError(f"holds {array.dtype} of shape {array.shape}, not a table of numbers")
-    if any("pickle" in repr(codec).lower() for codec in (*array.filters, *array.compressors)):
-        raise ValueError("its chunks are pickles, which are never opened")
+    _refuse_pickles(array)
     if 0 in array.shape:
         raise ValueError("it is empty")
     stored, row_bytes = array.chunks[0], math.prod(array.shape[1:]) * array.dtype.itemsize

@@ -1,6 +1,7 @@
 """Whether two neighbouring clusters are more than one cloud cut in two."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,19 +17,28 @@ _POWERS = np.array([0.5, 0.7, 1, 1.4, 2, 3, 5, 10, 40])
 
 
 class Border(NamedTuple):
+    clusters: tuple[int, int]
     p_value: float
     """That of one cloud lying across the border."""
     clarity: float
     """How plainly the rows thin out there, from 0 to 1."""
+    tested: bool = True
+    """False if one side has too few rows to tell."""
 
 
-_NONE = Border(1.0, 0.0)
+def borders(points: HostArray, labels: HostArray) -> list[Border]:
+    """Those between the neighbouring clusters of a partition."""
+    names, codes = np.unique(labels, return_inverse=True)
+    if names.size < 2:
+        return []
+    found = _borders(points, codes, names.size)
+    return [border._replace(clusters=tuple(names[[*border.clusters]].tolist())) for border in found]
 
 
-def weakest_border(points: HostArray, labels: HostArray) -> Border:
-    """The worst of each figure over the borders of a partition, whose labels have no gaps."""
-    found = _borders(points, labels, int(labels.max()) + 1) if labels.any() else [_NONE]
-    return Border(max(own.p_value for own in found), min(own.clarity for own in found))
+def weakest(found: Sequence[Border]) -> tuple[float, float]:
+    """The highest p-value and the lowest clarity."""
+    p_value = max((border.p_value for border in found), default=1.0)
+    return p_value, min((border.clarity for border in found), default=0.0)
 
 
 def _borders(points: HostArray, labels: HostArray, k: int) -> list[Border]:
@@ -49,11 +59,11 @@ def _borders(points: HostArray, labels: HostArray, k: int) -> list[Border]:
         foot = along.clip(0, 1)
         to_segment = far[:, a] - square * foot * (2 * along - foot)
         rows = (to_segment < far.min(axis=1)) | (labels == a) | (labels == b)
-        found.append(_border(points[rows], along[rows] > 0.5))
+        found.append(_border((a, b), points[rows], along[rows] > 0.5))
     return found
 
 
-def _border(points: HostArray, sides: HostArray) -> Border:
+def _border(clusters: tuple[int, int], points: HostArray, sides: HostArray) -> Border:
     """``sides`` says which of the two clusters each of ``points`` is in.
 
     k-means chose the border from these rows, so it may not also be the evidence. It only starts a
@@ -65,7 +75,7 @@ def _border(points: HostArray, sides: HostArray) -> Border:
     n = len(points)
     scores = principal_scores([points], min(_AXES, max(1, n // _ROWS_FOR_AN_AXIS)))
     if min(sides.sum(), n - sides.sum()) < SMALLEST_CLUSTER or not scores.size:
-        return _NONE
+        return Border(clusters, p_value=1.0, clarity=0.0, tested=False)
     line, shares = _discriminant(scores / scores.std(axis=0), sides.astype(np.float64))
     likelihood, separation, means = _two_gaussians(line, shares)
     depth = _valley(line, *means)
@@ -73,7 +83,7 @@ def _border(points: HostArray, sides: HostArray) -> Border:
     ratio = max(likelihood - _one_peak(line), 0) if separation > 2 else 0
     p_value = min(math.exp(-ratio), 4 * float(ndtr(-depth)))
     far_apart = separation > _FAR_APART and p_value <= LEVEL  # a few rows make no deep valley
-    return Border(p_value, 1.0 if far_apart else min(max(depth / _DEEP, 0), 1))
+    return Border(clusters, p_value, clarity=1.0 if far_apart else min(max(depth / _DEEP, 0), 1))
 
 
 def _discriminant(white: HostArray, shares: HostArray) -> tuple[HostArray, HostArray]:

@@ -43,12 +43,16 @@ def log_share(inertias: HostArray, total: float) -> HostArray:
     return np.asarray(np.log(np.maximum(inertias / (total or 1), 1e-12)))
 
 
-def cloud_test(engine: Engine, sample: Sample, ks: list[int]) -> CloudTest:
-    scores = sample.points[:, : max(10, ks[-1])]
+def cloud_test(
+    engine: Engine, sample: Sample, ks: list[int], n_axes: int, known: CloudTest | None = None
+) -> CloudTest:
+    """On so many principal axes. ``known`` is a test at other k that has found clusters already."""
+    scores = sample.points[:, :n_axes]
     if not scores.size:
         return CloudTest(np.zeros(len(ks)), np.ones(len(ks)), 1.0)
     lengths = np.linalg.norm(scores, axis=0) / np.linalg.norm(scores[:, 0])
     curve = partial(_curve, engine, ks, EUCLIDEAN)
+    rounds = 1 if known else _MOST_ROUNDS
 
     def alike(columns: HostArray) -> HostArray:
         """With exactly the covariance of the scores."""
@@ -56,22 +60,22 @@ def cloud_test(engine: Engine, sample: Sample, ks: list[int]) -> CloudTest:
         return np.asarray(axes * lengths[: axes.shape[1]])
 
     observed = curve(alike(scores))
-    gaussian = _Null(curve, lambda stream: alike(stream.normal(size=scores.shape)), _MARGIN)
+    gaussian = _Null(curve, lambda stream: alike(stream.normal(size=scores.shape)), rounds, _MARGIN)
     p_values, gap, floor = gaussian.p_values(observed), gaussian.gap(observed), 0.0
     if sample.metric.needs_reference(engine.data.d):
         own_curve = partial(_curve, engine, ks, engine.table.coding)
-        own, null = (
-            own_curve(sample.X),
-            _Null(own_curve, partial(sample.metric.reference, sample.X)),
-        )
+        own = own_curve(sample.X)
+        null = _Null(own_curve, partial(sample.metric.reference, sample.X), rounds)
         floor, gap = float(null.p_values(own).min()), null.gap(own)
+    if known:
+        return known._replace(gap=gap, gaussian=p_values)
     if (p := max(p_values.min(), floor)) > 10 * LEVEL:
         return CloudTest(gap, p_values, float(p), floor)
 
     for reshaped in _made_normal(sample, scores):
         p = max(p, gaussian.p_values(curve(alike(reshaped))).min())
     if _could_be_a_box(sample.points):  # whose edges need be neither columns nor axes
-        box = _Null(curve, lambda stream: alike(stream.random(scores.shape)))
+        box = _Null(curve, lambda stream: alike(stream.random(scores.shape)), rounds)
         p = max(p, box.p_values(observed).min())
     return CloudTest(gap, p_values, float(p), floor)
 
@@ -97,25 +101,37 @@ def _curve(engine: Engine, ks: list[int], coding: Coding, X: HostArray, run: int
 class _Null:
     curve: Callable[[HostArray, int], HostArray]
     draw: Callable[[Generator], HostArray]
+    most_rounds: int
     margin: float = 0.0
     curves: list[HostArray] = field(default_factory=list)
 
     def p_values(self, observed: HostArray) -> HostArray:
-        """The chance that one more reference fits as well, by Student's t and Bonferroni's rule."""
+        """The chance that one more reference fits as well, by Student's t and over all the k."""
         from scipy.special import stdtr
 
-        for count in range(_ROUND, _MOST_ROUNDS * _ROUND + 1, _ROUND):
+        for count in range(_ROUND, self.most_rounds * _ROUND + 1, _ROUND):
             runs = range(len(self.curves) + 1, count + 1)
             self.curves += [self.curve(self.draw(_SEED(run)), run) for run in runs]
             spread = np.std(self.curves, axis=0, ddof=1) * np.sqrt(1 + 1 / len(self.curves))
             t = (self.gap(observed) - self.margin) / np.maximum(spread, 1e-7)
-            p = np.minimum(stdtr(len(self.curves) - 1, -t) * observed.size, 1)
+            p = _allowing_for_the_search(stdtr(len(self.curves) - 1, -t))
             if not _CLEAR < p.min() < 0.5:
                 break
         return np.asarray(p)
 
     def gap(self, observed: HostArray) -> HostArray:
         return np.asarray(np.mean(self.curves, axis=0) - observed)
+
+
+def _allowing_for_the_search(p_values: HostArray) -> HostArray:
+    """The p-values, scaled so that the least is their harmonic mean (Wilson 2019).
+
+    Where a single k stands out, that is Bonferroni's rule. Where many k show the same, as they do
+    with real clusters, it costs next to nothing. Small values hold under any dependence.
+    """
+    p_values = p_values.clip(1e-300)
+    harmonic_mean = p_values.size / (1 / p_values).sum()
+    return np.asarray(np.minimum(p_values * (harmonic_mean / p_values.min()), 1))
 
 
 def _made_normal(sample: Sample, scores: HostArray) -> Iterator[HostArray]:

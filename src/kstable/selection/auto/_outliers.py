@@ -108,11 +108,26 @@ def _codes(X: HostArray, metric: MetricDefinition) -> list[Code]:
     low, high, found = cleaned.min(axis=0) - reach, cleaned.max(axis=0) + reach, []
     for value in values[: 10 * _MOST_CODES]:
         columns = (value < low) | (value > high)
-        counts = np.count_nonzero(X[:, columns] == value, axis=0)
-        # A common value may be a cluster's, rounded or below a detection limit.
-        if counts.sum() > 1 and (counts.max() <= len(X) / 20 or _NINES.fullmatch(f"{value:.7g}")):
+        if _is_a_code(value, X, holding=X[:, columns] == value):
             found.append(Code(value, columns))
     return found[:_MOST_CODES]
+
+
+def _is_a_code(value: float, X: HostArray, holding: HostArray) -> bool:
+    """``holding`` marks the value in the columns where it is far from all others."""
+    if np.count_nonzero(holding) < 2:
+        return False
+    if _NINES.fullmatch(f"{value:.7g}"):
+        return True
+    if (
+        holding.sum(axis=0).max() > len(X) / 20
+    ):  # a cluster's value, rounded or at a detection limit
+        return False
+    if value in (1, 100) and X.min() >= 0 and X.max() == value and (X % 1).any():  # a whole share
+        return False
+    # One measurement can stand in several columns of a row, as a taxon's share does at each rank.
+    n_rows = len(distinct_rows(X[holding.any(axis=1)]))
+    return n_rows >= (2 if value == round(value) else 3)
 
 
 def _beyond_a_gap(X: HostArray) -> HostArray:

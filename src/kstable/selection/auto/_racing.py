@@ -57,7 +57,8 @@ def raced(engine: Engine, ks: Sequence[int], protocol: Protocol) -> dict[int, Fi
 
 def whole_plans(engine: Engine, ks: Sequence[int], protocol: Protocol) -> list[Plan]:
     """For each k, the finals on all the rows that are kept."""
-    seed, n = engine.options.seed.branch(0, 2), engine.data.n
+    seed = (protocol.whole_seed or engine.options.seed).branch(0, 2)
+    n = engine.data.n
     pool = replace(protocol, size=min(_POOL, n - protocol.left_out.size))
     X = engine.rows(Resamples(n, pool, seed.branch(0)).rows(0))
     finalists = min(max(_FINALISTS_ROWS // n, 1), 3)
@@ -68,7 +69,7 @@ def whole_plans(engine: Engine, ks: Sequence[int], protocol: Protocol) -> list[P
     return [
         replace(
             protocol.whole_plan(k, seed),
-            starts=_starts.given(own.__getitem__),
+            starts=_starts.Given(own.__getitem__),
             n_runs=finalists,
             group=finalists,
             keep_centers=True,
@@ -90,7 +91,7 @@ def _resample(
         plans = [
             Plan(
                 k,
-                _starts.given(start.__getitem__),
+                _starts.Given(start.__getitem__),
                 1,
                 1,
                 False,

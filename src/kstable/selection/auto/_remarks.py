@@ -1,58 +1,136 @@
 """What the rule noticed, in plain words."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from kstable.backend import HostArray, host_rows
+from kstable.backend import HostArray, to_host
+from kstable.cluster._result import cluster_sizes
 from kstable.selection._lineage import shared_rows
-from kstable.selection._stability_result import Stability
-from kstable.selection._thresholds import LEVEL, p_text
+from kstable.selection._thresholds import (
+    CLOSE,
+    FEWEST_TO_TELL,
+    LEVEL,
+    SHAKY,
+    p_text,
+    plausibility_text,
+)
 from kstable.selection.auto._evidence import Evidence
 from kstable.selection.auto._outliers import Outliers
 from kstable.selection.auto._sample import Sample
 
 _NAMED = 20  # rows
+_NAMED_PAIRS, _NAMED_CLUSTERS = 3, 8
 _NESTED = 0.9  # the share of rows that must stay with their finer cluster's parent
-_TIED = 0.9  # the share of the best score within which resampling can change the order
+_SURE = 0.5  # the plausibility from which a k needs no runner-up beside it
+_HINT = 0.1  # a p-value
+_ON_THE_SEED = "This verdict is close, and another seed could well turn it."
 
 
-def on_clusters(evidence: Evidence, fits: Mapping[int, Stability], sample: Sample) -> Iterator[str]:
-    best, scores = evidence.best, evidence.score
-    k = int(evidence.ks[best])
-    if (p_split := evidence.p_split[best]) <= LEVEL:
-        yield f"Each border is more than a cut through one cloud ({p_text(p_split)})."
-    else:
-        yield (
-            f"The evidence for exactly {k} is weak: one border could be a cut through one cloud "
-            f"({p_text(p_split)})."
-        )
-        if k > 2 and _in_a_line(sample.points, host_rows(fits[k].labels, sample.numbers)):
-            yield "The clusters lie in a line, and some may be stretches of a gradient."
+def on_clusters(evidence: Evidence, sample: Sample) -> Iterator[str]:
+    k, fits = evidence.best_k, evidence.fits
+    yield _on_the_number(evidence)
+    if evidence.hangs_on_the_seed:
+        yield _ON_THE_SEED
+    yield from _on_firmness(evidence)
+    labels = evidence.candidates[k].labels
+    if k > 2 and evidence.weak_borders and _in_a_line(sample.points, labels):
+        yield "The clusters lie in a line, and some may be stretches of a gradient."
     if len(levels := evidence.levels) > 1:
         steps = (_split(shared_rows(fits, *pair)) for pair in pairwise(levels))
         yield f"Levels: {levels[0]} groups; {'; '.join(steps)}."
-    if tied := [str(own) for own in evidence.ks[scores > _TIED * scores[best]] if own != k]:
-        yield f"Another seed could well give k = {' or '.join(tied)}."
 
 
-def on_one_cloud(evidence: Evidence, sample: Sample) -> Iterator[str]:
+def _on_the_number(evidence: Evidence) -> str:
+    opening = f"The data has clusters ({p_text(evidence.p_value.min())})"
+    k, chances = evidence.best_k, evidence.plausibility
+    if len(chances) == 1:
+        return f"{opening}."
+    best, second = np.argsort(-evidence.score, kind="stable")[:2]
+    if chances[best] >= _SURE and chances[second] < CLOSE * chances[best]:
+        return (
+            f"{opening}, and {k} is the most plausible number ({plausibility_text(chances[best])})."
+        )
+    return (
+        f"{opening}, which can be grouped more or less finely: {k} is the most plausible number "
+        f"({chances[best]:.0%}), and {evidence.ks[second]} the next ({chances[second]:.0%})."
+    )
+
+
+def _on_firmness(evidence: Evidence) -> Iterator[str]:
+    """A firm cluster comes back in resamples, and the rows thin out at each of its borders."""
+    k = evidence.best_k
+    fit, borders = evidence.fits[k], evidence.candidates[k].borders
+    bordered = {j for border in borders for j in border.clusters}
+    blurred = {j for border in borders if border.p_value > LEVEL for j in border.clusters}
+    firm = [j for j in sorted(bordered - blurred) if fit.cluster_jaccard[j] >= SHAKY]
+    meaning = "resamples bring them back, and the rows thin out around them"
+    if len(firm) == k:
+        yield f"{'Both' if k == 2 else 'All the'} clusters are firm: {meaning}."
+    elif firm:
+        yield f"Firm clusters: {', '.join(map(str, firm))} ({meaning})."
+    weak = [border.clusters for border in evidence.weak_borders]
+    if weak and k == 2:
+        yield "The two clusters touch, so the border between them is not sharp."
+    elif weak:
+        first, *others = (f"{a} and {b}" for a, b in weak[:_NAMED_PAIRS])
+        likewise = "".join(f"; so may clusters {pair}" for pair in others)
+        if (rest := len(weak) - _NAMED_PAIRS) > 0:
+            likewise += f"; and {rest} more {'pair' if rest == 1 else 'pairs'}"
+        yield f"Clusters {first} may be one, with no clear gap between them{likewise}."
+    if shaky := fit._shaky_clusters(_NAMED_CLUSTERS):
+        yield shaky
+    yield fit._unsure_rows()
+
+
+def on_one_cloud(evidence: Evidence, sample: Sample, names: Sequence[str] | None) -> Iterator[str]:
+    p_value, n = evidence.p_value.min(), sample.numbers.size + sample.copies
+    if n < FEWEST_TO_TELL:
+        yield (
+            f"That is no proof: {n} rows are too few to tell clusters from one cloud "
+            f"({p_text(p_value)})."
+        )
+    else:
+        yield f"The rows could be a single cloud of their spread and shape ({p_text(p_value)})."
+    if evidence.hangs_on_the_seed:
+        yield _ON_THE_SEED
+    if not sample.points.size:  # all rows are equal
+        return
+    yield _on_the_best_split(evidence, names)
     variances = sample.points.var(axis=0)
-    if variances.size > 1 and variances[0] > 3 * variances[1]:
+    if p_value <= _HINT:
+        yield "That is a hint of clusters, which more rows might confirm."
+    elif n >= FEWEST_TO_TELL and variances.size > 1 and variances[0] > 3 * variances[1]:
         yield "The rows spread mostly along one direction, with no gap: they look like a gradient."
-    if evidence.p_value.min() <= 10 * LEVEL:
-        k = evidence.ks[evidence.best]
-        yield f"There is a hint of clusters, best at k = {k}. More rows might confirm it."
+
+
+def _on_the_best_split(evidence: Evidence, names: Sequence[str] | None) -> str:
+    k = evidence.best_k
+    fit, place = evidence.fits[k], evidence.ks.index(k)
+    parts = f"of sizes {', '.join(map(str, cluster_sizes(fit.labels, k)))}"
+    if names and len(names) < FEWEST_TO_TELL:
+        labels = to_host(fit.labels)
+        groups = (
+            [f"{name:.40}" for name, label in zip(names, labels, strict=True) if label == j]
+            for j in range(k)
+        )
+        parts = f"namely {' | '.join(map(', '.join, groups))}"
+    return (
+        f"The best split is into {k}, {parts}. It has a silhouette of "
+        f"{evidence.terms['silhouette'][place]:.2f}, a Jaccard stability of at least "
+        f"{fit.cluster_jaccard.min():.2f}, and {p_text(evidence.p_value[place])} against one cloud."
+    )
 
 
 def on_rows(outliers: Outliers, sample: Sample, names: Sequence[str] | None) -> Iterator[str]:
     if count := outliers.rows.size:
         rows = outliers.rows[:_NAMED].tolist()
         shown = ", ".join(f"{names[row]:.60}" if names else str(row) for row in rows)
-        shown += f" and {count - _NAMED} more" * (count > _NAMED) + " (counted from 0)" * (
-            not names
-        )
+        if count > _NAMED:
+            shown += f" and {count - _NAMED} more"
+        if not names:
+            shown += " (counted from 0)"
         yield (
             f"1 row is an outlier, and was left out of the fit: row {shown}."
             if count == 1

@@ -11,8 +11,11 @@ import numpy as np
 from kstable.backend import HostArray, is_sparse
 from kstable.backend._sparse import dense
 from kstable.engine._engine import Engine
+from kstable.explanation._distances import RowDistances
 from kstable.inputs._seed import Seed
 from kstable.metrics._definition import MetricDefinition
+from kstable.preparation._matrix import variances
+from kstable.selection._graph import communities, neighbor_graph
 from kstable.selection._resampling import drawn_rows
 from kstable.selection.auto._points import (
     dithered,
@@ -21,14 +24,14 @@ from kstable.selection.auto._points import (
     squares_between,
     steps,
 )
-from kstable.selection.auto._separation import nearest_neighbors
 
 FIXED = Seed(0)
-"""The draws of the tests are the same for every ``rng``, so that it cannot tip a close verdict."""
+"""The tests and the fits to all rows draw from this, so that ``rng`` cannot tip a close verdict."""
 
 _ROWS, _CELLS = 2000, 2**25
 _DENSE_CELLS = 2**22
 _AXES = 50
+_RESOLUTIONS = 0.1, 0.2, 0.5, 1.0, 2.0
 _WIDEST_GRID = 50  # columns, beyond which rows are not equal by chance
 
 
@@ -84,16 +87,43 @@ class Sample:
     def points(self) -> HostArray:
         """The leading principal scores of the `columns`."""
         if is_sparse(self.X):
-            return principal_coordinates(self.squares, _AXES)
+            return principal_coordinates(squares_between(self.X, self.metric), _AXES)
         return principal_scores(self.columns(), _AXES)
 
     @cached_property
-    def squares(self) -> HostArray:
-        return squares_between(self.X, self.metric)
+    def hidden_squares(self) -> float:
+        """The part of the rows' sum of squares that lies beyond the axes of the `points`."""
+        if self.points.shape[1] < _AXES:
+            return 0.0
+        if is_sparse(self.X):
+            total = variances(self.X).sum()
+        else:
+            total = sum(block.var(axis=0).sum() for block in self.columns())
+        return float(max(total - self.points.var(axis=0).sum(), 0) * self.numbers.size)
 
     @cached_property
-    def neighbors(self) -> HostArray:
-        return nearest_neighbors(self.squares)
+    def distances(self) -> HostArray:
+        """(n, n), as `silhouette` takes them."""
+        between: HostArray = RowDistances(self.X, self.metric).tile(slice(None), slice(None))
+        np.fill_diagonal(between, 0)
+        return between
+
+    @cached_property
+    def graph(self) -> Any:
+        """That of the rows' nearest neighbours, or None if all rows are equal."""
+        return neighbor_graph(self.points) if self.points.size else None
+
+    @cached_property
+    def cuts(self) -> list[HostArray]:
+        """The communities of the `graph`, from coarse to fine."""
+        if self.graph is None:
+            return [np.zeros(self.numbers.size, np.int64)] * len(_RESOLUTIONS)
+        return [communities(self.graph, resolution, seed=0) for resolution in _RESOLUTIONS]
+
+    @property
+    def n_communities(self) -> int:
+        """At the customary resolution of 1."""
+        return int(self.cuts[_RESOLUTIONS.index(1.0)].max()) + 1
 
 
 def _equal_by_chance(X: HostArray) -> bool:

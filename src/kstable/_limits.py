@@ -54,15 +54,32 @@ def memory(root: Path = Path("/")) -> int:
     """In bytes: the least of the machine's, the container's and the process's own limits."""
     import psutil
 
-    limits = [int(psutil.virtual_memory().total)]
-    with suppress(ImportError):  # Windows has no such limits
-        import resource
-
-        limits += [resource.getrlimit(own)[0] for own in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-    limits += [
-        own for (own,) in _settings(root, "memory", ["memory.max"], ["memory.limit_in_bytes"])
-    ]
+    limits = [int(psutil.virtual_memory().total), *_process_limits().values()]
+    groups = _settings(root, "memory", ["memory.max"], ["memory.limit_in_bytes"])
+    limits += [limit for (limit,) in groups]
     return min(limit for limit in limits if limit > 0)
+
+
+def spare_memory() -> int:
+    """What is left of `memory`, after all that the process holds already."""
+    import psutil
+
+    used = psutil.Process().memory_info()
+    left = [memory() - used.rss]
+    left += [limit - getattr(used, name, 0) for name, limit in _process_limits().items()]
+    return max(0, int(min(left)))
+
+
+def _process_limits() -> dict[str, int]:
+    """What ``ulimit -v`` and ``-d`` have set, under psutil's names for what each one counts."""
+    try:
+        import resource
+    except ImportError:  # Windows has no such limits
+        return {}
+
+    kinds = {"vms": resource.RLIMIT_AS, "data": resource.RLIMIT_DATA}
+    limits = {name: resource.getrlimit(kind)[0] for name, kind in kinds.items()}
+    return {name: limit for name, limit in limits.items() if limit > 0}
 
 
 def _settings(root: Path, controller: str, new: list[str], old: list[str]) -> Iterator[list[int]]:

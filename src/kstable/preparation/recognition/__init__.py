@@ -1,0 +1,1 @@
+"""Telling what a table is, and from that how to prepare it."""
