@@ -26,7 +26,7 @@ from benchmarks import (
     sweep,
 )
 
-from kstable_cuda import _kernels
+from kstable_cuda._toolchain import declarations as _kernels
 
 RACES = {
     **starting.RACES,

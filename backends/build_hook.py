@@ -26,8 +26,8 @@ _X86_LEVELS = ["x86-64-v2", "x86-64-v3", "x86-64-v3-vnni", "x86-64-v4", "x86-64-
 
 def get_requires_for_build_wheel(config_settings: Any = None) -> list[str]:
     needed = tomllib.loads(Path("pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
-    own = [requirement for requirement in needed if requirement.startswith(_TO_COMPILE)]
-    return [*build.get_requires_for_build_wheel(config_settings), *own]
+    for_compiling = [requirement for requirement in needed if requirement.startswith(_TO_COMPILE)]
+    return [*build.get_requires_for_build_wheel(config_settings), *for_compiling]
 
 
 class KernelsHook(BuildHookInterface):  # type: ignore[type-arg]
@@ -35,7 +35,7 @@ class KernelsHook(BuildHookInterface):  # type: ignore[type-arg]
         self._folder = tempfile.TemporaryDirectory()
         if version == "editable":
             return
-        build_data["force_include"][str(Path(self.root, "bindings", "c"))] = "kstable_cpu/_c"
+        build_data["force_include"][str(Path(self.root, "bindings", "c"))] = "kstable_cpu/_sdk/c"
         platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")
         if (asked := os.environ.get("KSTABLE_LEVELS", "own")) == "all":
             for level in _levels_of(platform):
@@ -53,10 +53,10 @@ class KernelsHook(BuildHookInterface):  # type: ignore[type-arg]
 
     def _compile(self, **more: str) -> subprocess.CompletedProcess[bytes]:
         ignored = ("NUMBA_", "KSTABLE_VECTOR_BITS", "OMP_NUM_THREADS")
-        env = {name: own for name, own in os.environ.items() if not name.startswith(ignored)}
+        env = {name: value for name, value in os.environ.items() if not name.startswith(ignored)}
         paths = [Path(self.root, "src"), Path(self.root, "backends"), env.get("PYTHONPATH")]
         env |= {"PYTHONPATH": os.pathsep.join(map(str, filter(None, paths))), **more}
-        command = [sys.executable, "-B", "-m", "kstable_cpu._compiler.build", self._folder.name]
+        command = [sys.executable, "-B", "-m", "kstable_cpu._toolchain.build", self._folder.name]
         return subprocess.run(command, env=env, check=False)
 
     def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:

@@ -10,9 +10,9 @@ import pdoc.render
 import kstable
 from kstable.agreement._chance import Baseline
 from kstable.inputs._table import Table
-from kstable.selection._choice import Choice
-from kstable.selection._seco_result import SecoChoice, SecoMap
-from kstable.selection._stability import Stability
+from kstable.selection.choice._result import Choice
+from kstable.selection.seco._result import SecoChoice, SecoMap
+from kstable.selection.stability._stability import Stability
 
 MODULES = ["kstable", "kstable.backend", "kstable.datasets", "kstable.plot", "kstable.testing"]
 RESULTS = [Baseline, Choice, SecoChoice, SecoMap, Stability, Table]

@@ -15,9 +15,9 @@ from sklearn.metrics import silhouette_score
 
 import kstable as ks
 from experiments import studies, weights
-from kstable.selection._graph import communities, neighbor_graph
-from kstable.selection.auto._points import principal_scores
-from kstable.selection.auto._score import WEIGHTS
+from kstable.selection.choice.auto._score import WEIGHTS
+from kstable.selection.stability._graph import communities, neighbor_graph
+from kstable.selection.stability._points import principal_scores
 
 WAYS = ("auto", "best of `levels`", "silhouette", "Leiden at resolution 1", "best k")
 _MANY_CLASSES = 8

@@ -9,7 +9,7 @@ from sklearn import datasets
 import kstable as ks
 from asv_bench.benchmarks.tables import public
 
-# Tables that share samples, subjects or a laboratory's protocol are left out together.
+# Tables that share samples, subjects or a laboratory's design are left out together.
 _SISTERS = {
     "sc_mixology": ("sc_celseq2", "sc_dropseq", "RNAmix"),
     "hipc": ("hipc",),

@@ -16,8 +16,8 @@ from scipy.special import log_softmax, softmax
 
 import kstable as ks
 from experiments import sets, studies
-from kstable.selection._choice import Choice
-from kstable.selection.auto._score import WEIGHTS, terms
+from kstable.selection.choice._result import Choice
+from kstable.selection.choice.auto._score import WEIGHTS, terms
 
 GRID = (*range(2, 13), 14, 16, 18, 20, 23, 26, 30, 35, 40, 45, 50)
 RECOVERABLE = 0.5  # the ARI that the best k must reach

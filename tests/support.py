@@ -15,11 +15,23 @@ import numpy as np
 import pytest
 
 from asv_bench.benchmarks.tables import PUBLIC as DATA
+from kstable_cpu import CpuBackend
+from kstable_cpu._plan import forcing
 
 ROOT = Path(__file__).parent.parent
 
 NOT_IN_THE_EXTRA_TEST = "build", "cupy", "hatchling", "jax", "pdoc", "playwright", "torch"
 current = SimpleNamespace(is_slow=False)
+
+
+def cpu(**choices):
+    """The CPU backend, with those fields of its strategy. It goes step by step unless told."""
+    return CpuBackend(forcing(**{"fused": False, **choices}))
+
+
+def compact(wanted):
+    """The choices for compact copies from the second pass on, or for none."""
+    return {"byte_copy": wanted, "int16_copy": wanted, "passes_before_copy": 1}
 
 
 def slow(*values):
@@ -85,7 +97,7 @@ def peak_bytes(work):
     Importing a module or compiling a kernel is no part of that. If either happened, the work is
     done again.
     """
-    from kstable_cpu._native.declare import Kernel
+    from kstable_cpu._toolchain.declare import Kernel
 
     def load_untraced(kernel, types):
         tracemalloc.stop()

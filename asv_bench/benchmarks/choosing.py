@@ -10,7 +10,7 @@ from unittest.mock import patch
 import numpy as np
 
 import kstable as ks
-from kstable_cpu._threads import WorkerThreads
+from kstable_cpu._common.threads import WorkerThreads
 
 from . import before, race, tables
 from .race import Entrant, Figure, Race

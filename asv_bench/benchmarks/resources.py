@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from kstable_cuda import _program
+from kstable_cuda._toolchain import program as _program
 
 
 class Use(NamedTuple):

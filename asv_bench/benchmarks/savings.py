@@ -8,69 +8,96 @@ from unittest.mock import patch
 
 import numpy as np
 
+import kstable as ks
 from kstable import _limits
-from kstable_cpu import _labeller, _rows, _runs
+from kstable_cpu import CpuBackend
+from kstable_cpu._dense.runs import CpuRuns
+from kstable_cpu._plan import forcing
 
-from . import race
-from .kmeans import CASES
+from . import race, tables
+from .kmeans import CASES, Case
 from .race import Entrant, Figure
 
-_adopt, _assign = _labeller.Labeller.adopt, _runs.CpuRuns.assign
+Fit = Callable[..., ks.Clustering]
 
 
 def _distances(work: str) -> float:
     """As a percentage of the n k that an iteration takes without bounds."""
-    case, counters = CASES[work], []
-
-    def assign(runs: Any, *args: Any) -> Any:
-        counters[:] = [runs.labeller.state.n_distances]
-        return _assign(runs, *args)
-
+    case = CASES[work]
     X = case.load()
-    with patch.object(_runs.CpuRuns, "assign", assign):
+    with patch.object(CpuRuns, "assign", autospec=True, side_effect=CpuRuns.assign) as spy:
         n_iter = case.fit(X)().n_iter
-    return 100 * counters[0].sum() / (len(X) * case.k * n_iter)
+    computed = spy.call_args.args[0].labeller.state.n_distances.sum()
+    return 100 * computed / (len(X) * case.k * n_iter)
 
 
-def _adopt_without_bounds(labeller: Any, *args: Any) -> None:
-    _adopt(labeller, *args)
-    labeller.centers.fresh[:] = True
+def _lloyd(load: Callable[[], Any], k: int, max_iter: int) -> Callable[[], Fit]:
+    return lambda: Case(load, k, max_iter).fit(load())
 
 
-def _assign_and_add_up_anew(runs: Any, centers: Any, active: Any) -> Any:
-    totals, state = _assign(runs, centers, active), runs.labeller.state
-    rows = np.arange(state.labels.shape[1])
-    state.moves[..., 0], state.moves[..., 1] = rows % state.chunk, -1
-    state.n_moves[:] = np.bincount(rows[: runs._data.n] // state.chunk)
-    for part in runs._ledger[:3]:
-        part[:] = 0
-    return runs.tally(active)._replace(moved=totals.moved)
+def _restarts(load: Callable[[], Any], k: int, n_init: int) -> Callable[[], Fit]:
+    return lambda: partial(ks.kmeans, load(), k, n_init=n_init, rng=0)
 
 
-SWITCHES: dict[str, Callable[[], Any]] = {
-    "any bounds": partial(patch.object, _labeller.Labeller, "adopt", _adopt_without_bounds),
-    "bounds by centre or group": partial(patch.object, _runs, "group_size", lambda data, k: 0),
-    "compact copies": partial(patch.object, _rows, "COPY_BUDGET", 0),
-    "sums of moved rows only": partial(
-        patch.object, _runs.CpuRuns, "assign", _assign_and_add_up_anew
+def _seeds(load: Callable[[], Any], k: int) -> Callable[[], Fit]:
+    return lambda: partial(ks.kmeans, load(), k, n_init=1, max_iter=1, algorithm="lloyd", rng=0)
+
+
+def _genotypes() -> Fit:
+    G = ks.datasets.genotypes(200, 100_000, 3, rng=0)[0]
+    return partial(ks.stability, G, 3, metric="asd", rng=0)
+
+
+def _far_apart() -> Any:
+    """Two far groups, in which bytes are too coarse to tell neighbours apart."""
+    X = tables.blobs(50_000, 256, 100)
+    X[::2] += 60
+    return X
+
+
+_fashion = partial(tables.fashion_mnist, np.float32)
+_tokens = partial(tables.tokens, "distilgpt2")
+_WORK: dict[str, Callable[[], Fit]] = {
+    "Fashion-MNIST, k = 32": _lloyd(_fashion, 32, 100),
+    "Fashion-MNIST, k = 512": _lloyd(_fashion, 512, 10),
+    "embeddings, k = 512": _lloyd(_tokens, 512, 10),
+    "seeds for embeddings, k = 256": _seeds(_tokens, 256),
+    "blobs, 1,000,000 x 8, k = 32": _lloyd(partial(tables.blobs, 10**6, 8, 32), 32, 100),
+    "uniform, 100,000 x 500, k = 20": _lloyd(partial(tables.uniform, 10**5, 500), 20, 100),
+    "two far groups, 50,000 x 256, k = 512": _lloyd(_far_apart, 512, 10),
+    "integers, 100,000 x 16, k = 16": _lloyd(
+        lambda: (tables.blobs(10**5, 16, 16) * 99).astype(np.int32), 16, 100
     ),
-    "threads": partial(patch.object, _limits, "processors", lambda: 1),
+    "500 restarts on 10,000 x 3": _restarts(partial(tables.blobs, 10_000, 3, 9), 9, 500),
+    "500 restarts on 465 x 465": _restarts(partial(tables.wide, shape=(465, 465)), 16, 500),
+    "100 restarts on 465 x 22,277": _restarts(tables.wide, 16, 100),
+    "stability of 200 x 100,000 genotypes": _genotypes,
 }
+# Each strategy, what is done without it, and the work that it is meant for.
+_ABLATIONS: list[tuple[str, dict[str, object], str]] = [
+    ("Hamerly's bounds", {"bounds": "none"}, "blobs, 1,000,000 x 8, k = 32"),
+    ("Elkan's bounds", {"bounds": "hamerly"}, "Fashion-MNIST, k = 32"),
+    ("Yinyang's bounds", {"bounds": "hamerly"}, "embeddings, k = 512"),
+    ("the copy in bytes", {"byte_copy": False}, "Fashion-MNIST, k = 32"),
+    ("the copy in int16", {"int16_copy": False}, "uniform, 100,000 x 500, k = 20"),
+    ("widening", {"widened": False}, "integers, 100,000 x 16, k = 16"),
+    ("the screen by bytes", {"screen": "floats"}, "embeddings, k = 512"),
+    ("the screen by axes", {"screen": "bytes"}, "Fashion-MNIST, k = 512"),
+    ("the screen by floats", {"screen": "bytes"}, "two far groups, 50,000 x 256, k = 512"),
+    ("quantised seeding", {"quantized": False}, "seeds for embeddings, k = 256"),
+    ("fused runs", {"fused": False}, "500 restarts on 10,000 x 3"),
+    ("sorted blocks", {"sorted_blocks": False}, "500 restarts on 10,000 x 3"),
+    ("the Gram matrix", {"gram": False}, "500 restarts on 465 x 465"),
+    ("the rotation", {"may_rotate": False}, "100 restarts on 465 x 22,277"),
+    ("remembered distances", {"remembered": False}, "stability of 200 x 100,000 genotypes"),
+]
 
 
-def _without(switch: str, work: str) -> float:
-    fit = CASES[work].fit(CASES[work].load())
-    labels = fit().labels
-
-    def hampered(**options: Any) -> Any:
-        with SWITCHES[switch]():
-            return fit(**options)
-
-    def checked() -> None:
-        assert np.array_equal(hampered().labels, labels)
-
-    hampered(max_iter=2)
-    return race.hold([Entrant("kstable", fit), Entrant(switch, checked)], 1).speedup
+def _without(choices: dict[str, object], work: str) -> float:
+    fit = _WORK[work]()
+    hampered = partial(fit, backend=CpuBackend(forcing(**choices)))
+    assert np.array_equal(hampered().labels, fit().labels)
+    return race.hold([Entrant("kstable", fit), Entrant("without", hampered)]).speedup
 
 
 def _bandwidth() -> float:
@@ -81,16 +108,10 @@ def _bandwidth() -> float:
         return parts.nbytes / 1e9 / min(race.seconds(reader) for _ in range(race.ROUNDS))
 
 
-_TYPICAL = (
-    "Fashion-MNIST, float32, k = 64",
-    "blobs, 1,000,000 x 8, k = 32",
-    "uniform, 100,000 x 500, k = 20",
-)
 DISTANCES = {f"distances, {work}": Figure(partial(_distances, work), "%") for work in CASES}
 WITHOUT = {
-    f"without {switch}, {work}": Figure(partial(_without, switch, work), "times as long")
-    for work in _TYPICAL
-    for switch in SWITCHES
+    f"without {name}, {work}": Figure(partial(_without, choices, work), "times as long")
+    for name, choices, work in _ABLATIONS
 }
 FIGURES = DISTANCES | WITHOUT | {"memory bandwidth": Figure(_bandwidth, "GB/s")}
 

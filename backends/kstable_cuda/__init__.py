@@ -5,14 +5,15 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-from kstable.backend import Backend, Data, Metric, is_sparse
+from kstable.backend import Array, Backend, Data, Metric, is_sparse
 
 __all__: list[str] = []
 
 _INSTALL = (
     'pip install "cupy-cuda12x[ctk]>=14.2" (or cupy-cuda13x; the extras cuda12 and cuda13 do this)'
 )
-_INSUFFICIENT_DRIVER, _NO_DEVICE = 35, 100
+_INSUFFICIENT_DRIVER = 35
+_NO_DEVICE = 100
 
 
 def _has_headers() -> bool:
@@ -54,16 +55,16 @@ class CudaBackend(Backend):
             return f"CUDA's headers, which CuPy compiles with, are missing; {_INSTALL}"
         return None
 
-    def load(self, X: Any, *, metric: Metric, n_threads: int | None) -> Data:
-        from kstable_cuda._data import CudaData
-        from kstable_cuda._listed import ListedData
-        from kstable_cuda._modes import CudaModes
+    def load(self, X: Array, *, metric: Metric, n_threads: int | None) -> Data:
+        from kstable_cuda._dense.data import CudaData
+        from kstable_cuda._kmodes.data import CudaModes
+        from kstable_cuda._sparse.data import CsrData
 
         if is_sparse(X) or metric.layout:
-            return ListedData(X, metric)
+            return CsrData(X, metric)
         return (CudaData if metric.name == "euclidean" else CudaModes)(X, metric)
 
     def contingency(self, labels: Any, k: int, pairs: Any, n_threads: int | None) -> Any:
-        from kstable_cuda._contingency import contingency
+        from kstable_cuda._common.contingency import contingency
 
         return contingency(labels, k, pairs)

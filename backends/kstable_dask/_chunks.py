@@ -35,22 +35,28 @@ class DaskChunks(Chunks):
             else da.from_array(X, ("auto", -1), name=False, asarray=False)
         )
         self._X = X = DaskStorage().as_rows(X)
-        self.edges, self.d, self.metric = np.cumsum([0, *X.chunks[0]]), X.shape[1], metric
+        self.edges = np.cumsum([0, *X.chunks[0]])
+        self.d = X.shape[1]
+        self.metric = metric
         self._get = dask.base.get_scheduler(collections=[X])
         owner = getattr(self._get, "__self__", None)
         self._client = owner if isinstance(owner, Client) else None
         self._options: dict[str, Any] = {"scheduler": self._get}
         if self._client:
-            memory, self._threads = _memory(self._client), 1
+            memory = _memory(self._client)
+            self._threads = 1
         else:
-            memory, cores = MEMORY_LIMIT, n_threads or CPU_COUNT
-            self._threads, self._options["num_workers"] = max(1, cores // X.numblocks[0]), cores
+            memory = MEMORY_LIMIT
+            cores = n_threads or CPU_COUNT
+            self._threads = max(1, cores // X.numblocks[0])
+            self._options["num_workers"] = cores
         if place(X._meta) == "cuda":  # workers may share a card
             cards = self._client.run(_card).values() if self._client else [_card()]
             memory = sum(dict(cards).values())
         self.batch_bytes = int(min(_FOR_STATE * memory / 2, 2**29))
 
-        row_bytes, blocks = self.d * X.dtype.itemsize, [*X.to_delayed().ravel()]
+        row_bytes = self.d * X.dtype.itemsize
+        blocks = [*X.to_delayed().ravel()]
         kept = int(np.searchsorted(self.edges[1:] * row_bytes, _FOR_ROWS * memory, "right"))
         self._held: list[Any] = []
         self._placed: list[Any] = []

@@ -57,9 +57,11 @@ class FileChunks(Chunks):
 
     def __init__(self, X: HostArray, metric: Metric, n_threads: int | None, size: int) -> None:
         """A chunk has ``size`` bytes."""
-        (n, self.d), self.metric = X.shape, metric
+        (n, self.d) = X.shape
+        self.metric = metric
         self.edges = np.append(np.arange(0, n, max(1, size // (self.d * X.itemsize))), n)
-        self._X, self._n_threads = X, n_threads
+        self._X = X
+        self._n_threads = n_threads
 
     def _on(self, span: slice, call: Call, beside: Any) -> Any:
         with Shard(self._X[span].copy(), span.start, self.metric, self._n_threads) as shard:
@@ -71,7 +73,8 @@ class FileChunks(Chunks):
         merge: Callable[[list[Any]], Any],
         beside: Sequence[Any] | None = None,
     ) -> Any:
-        spans, found = self.spans(), []
+        spans = self.spans()
+        found = []
         for c, call in calls.items():
             found.append(self._on(spans[c], call, beside and beside[c]))
             found = [merge(found)] if len(found) == FAN_IN else found

@@ -27,8 +27,8 @@ class RunHistory(NamedTuple):
     def within(self, span: slice) -> "RunHistory":
         if not self.rows.size:
             return self
-        own = slice(*np.searchsorted(self.rows, [span.start, span.stop]))
-        return self._replace(rows=self.rows[own] - span.start, clusters=self.clusters[own])
+        within = slice(*np.searchsorted(self.rows, [span.start, span.stop]))
+        return self._replace(rows=self.rows[within] - span.start, clusters=self.clusters[within])
 
 
 class BatchHistory(NamedTuple):
@@ -63,7 +63,8 @@ class Shard:
         self, rows: Array, first: int, metric: Metric, n_threads: int | None, room: float = 0
     ) -> None:
         """A batch's state is kept if it takes at most ``room`` bytes."""
-        self.rows, self.first = csr(rows) if is_sparse(rows) else rows, first
+        self.rows = csr(rows) if is_sparse(rows) else rows
+        self.first = first
         self._settings = metric, n_threads, room
         self._state: State | None = None
         self._lock = threading.RLock()
@@ -106,13 +107,20 @@ class Shard:
     @contextmanager
     def resumed(self, past: BatchHistory, weights: HostArray | None) -> Iterator[State]:
         """The batch as ``past`` describes it. If the block fails, the state is forgotten."""
-        data, state, self._state = self.data, self._state, None
+        data = self.data
+        state = self._state
+        self._state = None
         steps = np.array([history.steps for history in past.histories])
         if state is None or state.batch != past.batch or (state.steps[past.active] > steps).any():
             del state  # before another is made
-            own = None if weights is None else data.asarray(weights)
-            runs = past.start(self, past.n_runs, past.k, own)
-            state = State(past.batch, runs, own, np.zeros(past.n_runs, np.int64))
+            placed_weights = None if weights is None else data.asarray(weights)
+            runs = past.start(self, past.n_runs, past.k, placed_weights)
+            state = State(
+                batch=past.batch,
+                runs=runs,
+                weights=placed_weights,
+                steps=np.zeros(past.n_runs, np.int64),
+            )
         behind = np.flatnonzero(state.steps[past.active] < steps)
         if known := {a: c for a in behind if (c := past.histories[a].centers) is not None}:
             state.runs.assign(data.pack(np.stack([*known.values()])), past.active[[*known]])

@@ -20,7 +20,8 @@ from kstable_dask._table import ChunkedTable
 
 def sketch(data: ChunkedTable, k: int, weights: HostArray | None) -> tuple[HostArray, HostArray]:
     """Some rows, in their order, and the weight that each one stands for."""
-    count, placed = max(1000, 20 * k), data.placed(None if weights is None else weights[None])
+    count = max(1000, 20 * k)
+    placed = data.placed(None if weights is None else weights[None])
     if data.n <= 2 * count:
         return data.rows(np.arange(data.n)), np.ones(data.n) if weights is None else to_host(
             weights
@@ -29,14 +30,17 @@ def sketch(data: ChunkedTable, k: int, weights: HostArray | None) -> tuple[HostA
     def drawn(count: int, seeds: HostArray | None, floor: float) -> tuple[HostArray, HostArray]:
         call = partial(_draw, count=count + 1, seeds=seeds, floor=floor)
         merge = partial(_highest, count=count + 1)
-        priorities, sizes, own, rows = data.chunks.fold(data.chunks.every(call), merge, placed)
+        priorities, sizes, sampled_weights, rows = data.chunks.fold(
+            data.chunks.every(call), merge, placed
+        )
         cut = priorities.min() if len(sizes) > count else 0
         kept = priorities > cut
-        return rows[kept], (own * np.maximum(1, cut / sizes))[kept]
+        return rows[kept], (sampled_weights * np.maximum(1, cut / sizes))[kept]
 
     rows, shares = drawn(count, None, 1.0)
     with closing(data.local(rows)) as first:
-        seeding, stream = first.seeding(np.array([0]), None), np.random.default_rng(0)
+        seeding = first.seeding(np.array([0]), None)
+        stream = np.random.default_rng(0)
         picks = [seeding.extend(stream.random((1, 2 + int(math.log(k)))))[0] for _ in range(1, k)]
         seeds = first.take(np.array([0, *picks]).clip(0))[None]
         mean = np.average(first.distances(seeds, first.nearest(seeds))[0], weights=shares)
@@ -48,16 +52,17 @@ def _draw(
     shard: Shard, weights: Any, *, count: int, seeds: HostArray | None, floor: float
 ) -> tuple[HostArray, ...]:
     n = shard.rows.shape[0]
-    own = np.ones(n) if weights is None else weights[0].astype(np.float64)
+    row_weights = np.ones(n) if weights is None else weights[0].astype(np.float64)
     # A row's draw depends on its number alone, so the chunks' lengths change nothing.
     stream = np.random.Generator(np.random.PCG64(count).advance(shard.first))
-    sizes = own.copy()
+    sizes = row_weights.copy()
     if seeds is not None:
-        data, centers = shard.data, shard.data.pack(seeds)
+        data = shard.data
+        centers = shard.data.pack(seeds)
         sizes *= 1 + to_host(data.distances(centers, data.nearest(centers)))[0] / floor
     priorities = sizes / (1 - stream.random(n))
     rows = _top(priorities, count)
-    return priorities[rows], sizes[rows], own[rows], host_rows(shard.rows, rows)
+    return priorities[rows], sizes[rows], row_weights[rows], host_rows(shard.rows, rows)
 
 
 def _top(priorities: HostArray, count: int) -> HostArray:

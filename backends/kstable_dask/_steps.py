@@ -77,16 +77,16 @@ def nearest(shard: Shard, _: None, *, centers: HostArray) -> HostArray:
 
 def distances(shard: Shard, labels: HostArray, *, centers: HostArray) -> HostArray:
     data = shard.data
-    own = data.xp.asarray(np.array(labels, np.int32), device=data.device)
-    return to_host(data.distances(data.pack(centers), own))
+    placed_labels = data.xp.asarray(np.array(labels, np.int32), device=data.device)
+    return to_host(data.distances(data.pack(centers), placed_labels))
 
 
 def labels(shard: Shard, _: None, *, centers: HostArray, trails: list[RunHistory]) -> HostArray:
     """Those that the histories lead to. It needs no state, so it serves after the fit too."""
     found = nearest(shard, None, centers=centers).copy()
-    for own, history in zip(found, trails, strict=True):
-        history = history.within(slice(shard.first, shard.first + len(own)))
-        own[history.rows] = history.clusters
+    for out, history in zip(found, trails, strict=True):
+        history = history.within(slice(shard.first, shard.first + len(out)))
+        out[history.rows] = history.clusters
     return found
 
 
@@ -118,7 +118,8 @@ def farthest(
     shard: Shard, weights: Any, *, past: BatchHistory, centers: HostArray, count: int
 ) -> tuple[HostArray, ...]:
     with shard.resumed(past, weights) as state:
-        data, run = shard.data, int(past.active[0])
+        data = shard.data
+        run = int(past.active[0])
         rows, found = data.farthest(state.runs, run, data.pack(centers), state.weights, count)
         return rows + shard.first, found
 
@@ -129,8 +130,8 @@ def candidates(
     """Of the rows that may gain by a move: each one's run, number, label, weight and values."""
     with shard.resumed(past, weights) as state:
         data = shard.data
-        own = Totals(*map(data.asarray, totals))
-        found = data.hartigan(state.runs, state.weights).candidates(own, past.active)
+        placed_totals = Totals(*map(data.asarray, totals))
+        found = data.hartigan(state.runs, state.weights).candidates(placed_totals, past.active)
         found = [tuple(field[:most] for field in run) for run in found]
         owners = np.repeat(np.arange(len(found)), [len(run[0]) for run in found])
         rows, known, sizes = joined(found)

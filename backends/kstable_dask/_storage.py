@@ -17,7 +17,7 @@ Found = TypeVar("Found")
 class DaskStorage(Storage):
     backend = "dask"  # so that it is not gathered unasked
 
-    def as_rows(self, X: Any) -> Any:
+    def as_rows(self, X: Array) -> Any:
         """An array whose chunks are whole rows, of known lengths."""
         if not hasattr(X, "chunks") or X.ndim != 2:
             return X
@@ -30,17 +30,17 @@ class DaskStorage(Storage):
         lengths = tuple(length for length in X.chunks[0] if length)
         return X.rechunk((lengths, -1)) if X.size else X
 
-    def map_frame(self, X: Any, function: Callable[[Any], Any], dtype: Any) -> Any:
+    def map_frame(self, X: Array, function: Callable[[Any], Any], dtype: Any) -> Any:
         if not hasattr(X, "columns"):
             return X
         import dask.array as da
 
-        if len({*X.dtypes}) == 1 and isinstance(own := X.dtypes.iloc[0], np.dtype):
-            dtype = own if own.kind in "biuf" else dtype
+        if len({*X.dtypes}) == 1 and isinstance(first_type := X.dtypes.iloc[0], np.dtype):
+            dtype = first_type if first_type.kind in "biuf" else dtype
         convert = dask.delayed(partial(_as_array, function, dtype))
         parts = zip(X.to_delayed(), X.map_partitions(len).compute(), strict=True)
         d = len(X.columns)
-        return da.concatenate([da.from_delayed(convert(own), (n, d), dtype) for own, n in parts])
+        return da.concatenate([da.from_delayed(convert(part), (n, d), dtype) for part, n in parts])
 
     def gathered(self, x: Array) -> Array:
         found = x.compute()

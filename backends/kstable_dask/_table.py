@@ -28,9 +28,12 @@ class ChunkedTable(Data):
     dtype = np.float64
 
     def __init__(self, chunks: Chunks) -> None:
-        self.chunks, self.metric = chunks, chunks.metric
-        self.n, self.d = int(chunks.edges[-1]), chunks.d
-        self.batch_bytes, self.remote_labels = chunks.batch_bytes, chunks.remote
+        self.chunks = chunks
+        self.metric = chunks.metric
+        self.n = int(chunks.edges[-1])
+        self.d = chunks.d
+        self.batch_bytes = chunks.batch_bytes
+        self.remote_labels = chunks.remote
         try:
             self.largest = self._survey()
         except BaseException:
@@ -72,7 +75,9 @@ class ChunkedTable(Data):
         """Those rows, as the table has them."""
         wanted, places = np.unique(numbers, return_inverse=True)
         parts = enumerate(np.split(wanted, np.searchsorted(wanted, self.chunks.edges[1:-1])))
-        calls: dict[int, Call] = {c: partial(_steps.take, rows=own) for c, own in parts if own.size}
+        calls: dict[int, Call] = {
+            c: partial(_steps.take, rows=numbers) for c, numbers in parts if numbers.size
+        }
         return self.chunks.fold(calls, _steps.joined)[0][places]
 
     def take(self, rows: HostArray) -> HostArray:

@@ -17,8 +17,10 @@ def counted(
     rows: HostArray, metric: Metric, labels: HostArray, weights: HostArray, k: int
 ) -> HostArray:
     """(k, d, levels): the weight of each code, by cluster and column."""
-    d, width = rows.shape[1], metric.levels + 1
-    counts, step = np.zeros(k * d * width), max(1, max(_BLOCK, k * d * width) // d)
+    d = rows.shape[1]
+    width = metric.levels + 1
+    counts = np.zeros(k * d * width)
+    step = max(1, max(_BLOCK, k * d * width) // d)
     for part in (slice(first, first + step) for first in range(0, len(rows), step)):
         cells = (labels[part, None].astype(np.int64) * d + np.arange(d)) * width + 1
         cells += codes(rows[part], metric)
@@ -38,7 +40,8 @@ class CountedRuns(Runs):
     """Runs on one shard whose `Totals.sums` are counts, (A, k, d, levels)."""
 
     def __init__(self, data: Data, rows: Array, n_runs: int, k: int, weights: Array | None) -> None:
-        self._data, self._rows = data, to_host(rows)
+        self._data = data
+        self._rows = to_host(rows)
         self._weights = np.ones((1, data.n)) if weights is None else to_host(weights)
         self._labels = np.full((n_runs, data.n), -1, np.int32)
         self._counts = np.zeros((n_runs, k, data.d, data.metric.levels))
@@ -48,7 +51,8 @@ class CountedRuns(Runs):
         return self._adopt(to_host(self._data.nearest(centers)), active)
 
     def move(self, active: HostArray, rows: HostArray, clusters: HostArray) -> Totals:
-        labels, moving = self._labels[active], clusters >= 0
+        labels = self._labels[active]
+        moving = clusters >= 0
         labels[np.nonzero(moving)[0], rows[moving]] = clusters[moving]
         return self._adopt(labels, active)
 
@@ -56,10 +60,11 @@ class CountedRuns(Runs):
         return self._data.xp.asarray(self._labels[active], device=self._data.device)
 
     def _adopt(self, labels: HostArray, active: HostArray) -> Totals:
-        k, moved = self._sizes.shape[1], labels != self._labels[active]
-        for run, new, own in zip(active, labels, moved, strict=True):
+        k = self._sizes.shape[1]
+        moved = labels != self._labels[active]
+        for run, new, n_moved in zip(active, labels, moved, strict=True):
             old = self._labels[run]
-            for sign, side, rows in ((1, new, own), (-1, old, own & (old >= 0))):
+            for sign, side, rows in ((1, new, n_moved), (-1, old, n_moved & (old >= 0))):
                 if rows.any():
                     w = sign * self._weights[run % len(self._weights), rows]
                     self._counts[run] += counted(
@@ -67,4 +72,6 @@ class CountedRuns(Runs):
                     )
                     self._sizes[run] += np.bincount(side[rows], w, k)
         self._labels[active] = labels
-        return Totals(self._counts[active], self._sizes[active], moved.sum(axis=1))
+        return Totals(
+            sums=self._counts[active], weights=self._sizes[active], moved=moved.sum(axis=1)
+        )

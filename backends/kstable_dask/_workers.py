@@ -20,8 +20,11 @@ class _WorkerTable:
     """A table on a worker. It is loaded by the first task, and closes when Dask drops it."""
 
     def __init__(self, load: Callable[[int], AbstractContextManager[Any]], size: int) -> None:
-        self._load, self._size = load, size
-        self._lock, self._stack, self._loaded = threading.Lock(), ExitStack(), None
+        self._load = load
+        self._size = size
+        self._lock = threading.Lock()
+        self._stack = ExitStack()
+        self._loaded = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _WorkerTable, (self._load, self._size)
@@ -76,7 +79,9 @@ class Workers:
 
     def map(self, function: Callable[[Any, Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         """``function(loaded table, item)`` for each item, in order."""
-        waiting, tries, given = [*range(len(items))], [0] * len(items), 0
+        waiting = [*range(len(items))]
+        tries = [0] * len(items)
+        given = 0
         results: dict[int, Any] = {}
         while given < len(items):
             self._hand_out(function, items, waiting)
@@ -105,7 +110,10 @@ class Workers:
         addresses = self._present() if waiting else []
         for turn in range(_QUEUED):
             for address in addresses:
-                if waiting and sum(own == address for _, own in self._running.values()) <= turn:
+                if (
+                    waiting
+                    and sum(worker == address for _, worker in self._running.values()) <= turn
+                ):
                     if (copy := self._copy(address)) is None:
                         continue
                     visit = partial(_visit, function, items[waiting[0]])
@@ -139,4 +147,5 @@ class Workers:
     def close(self) -> None:
         for future in [*self._running, *self._copies.values()]:
             future.release()
-        self._running, self._copies = {}, {}
+        self._running = {}
+        self._copies = {}

@@ -1,5 +1,5 @@
 #define _GNU_SOURCE
-#include "host.h"
+#include "plan.h"
 
 #include <pthread.h>
 #include <sched.h>
@@ -63,45 +63,45 @@ struct Allocation {
 
 /* Zeros that start on a cache line, and share none with another allocation. */
 static void *allocate(Host *host, double size) {
-    struct Allocation *own = size < 0x1p46 ? calloc(1, (size_t)size + 144) : NULL;
-    if (!own) fail(host, KSTABLE_OUT_OF_MEMORY, "there is no memory for %.0f more bytes", size);
-    own->next = host->allocations, host->allocations = own;
-    char *start = (char *)(((uintptr_t)(own + 1) + 63) & ~(uintptr_t)63);
+    struct Allocation *made = size < 0x1p46 ? calloc(1, (size_t)size + 144) : NULL;
+    if (!made) fail(host, KSTABLE_OUT_OF_MEMORY, "there is no memory for %.0f more bytes", size);
+    made->next = host->allocations, host->allocations = made;
+    char *start = (char *)(((uintptr_t)(made + 1) + 63) & ~(uintptr_t)63);
     if (size > 0x1p22) madvise((void *)(((uintptr_t)start + 4095) & ~(uintptr_t)4095), (size_t)size - 4096, MADV_HUGEPAGE);
     return start;
 }
 
 void kstable_host_close(Host *host) {
-    for (struct Allocation *own = host->allocations, *next; own; own = next) next = own->next, free(own);
+    for (struct Allocation *made = host->allocations, *next; made; made = next) next = made->next, free(made);
 }
 
 Value *number(Host *host, double value) {
-    Value *own = allocate(host, sizeof *own);
-    own->scalar = value;
-    return own;
+    Value *made = allocate(host, sizeof *made);
+    made->scalar = value;
+    return made;
 }
 
 Value *kstable_host_array(Host *host, const void *data, Type type, int ndim, const int64_t *shape) {
-    Value *own = allocate(host, sizeof *own);
+    Value *made = allocate(host, sizeof *made);
     double size = DESCRS[type].itemsize;
-    for (int axis = 0; axis < ndim; ++axis) size *= own->sizes[axis] = shape[axis];
-    own->data = data ? (void *)data : allocate(host, size);
-    own->ndim = ndim, own->shape = own->sizes, own->descr = &DESCRS[type];
-    own->flags = NUMPY_CONTIGUOUS_AND_ALIGNED;
-    return own;
+    for (int axis = 0; axis < ndim; ++axis) size *= made->sizes[axis] = shape[axis];
+    made->data = data ? (void *)data : allocate(host, size);
+    made->ndim = ndim, made->shape = made->sizes, made->descr = &DESCRS[type];
+    made->flags = NUMPY_CONTIGUOUS_AND_ALIGNED;
+    return made;
 }
 
 Value *kstable_host_tuple(Host *host, Value *const *items) {
-    Value *own = allocate(host, sizeof *own);
-    memcpy(own->items, items, sizeof own->items);
-    return own;
+    Value *made = allocate(host, sizeof *made);
+    memcpy(made->items, items, sizeof made->items);
+    return made;
 }
 
 static Value *item(Value *tuple, int64_t place) { return tuple->items[place]; }
-static int64_t as_integer(Value *own) { return (int64_t)own->scalar; }
-static double as_float(Value *own) { return own->scalar; }
-static int is_true(Value *own) { return own->scalar != 0; }
-static int is_array(Value *own, void *type) { return (void)type, own->descr != NULL; }
+static int64_t as_integer(Value *value) { return (int64_t)value->scalar; }
+static double as_float(Value *value) { return value->scalar; }
+static int is_true(Value *value) { return value->scalar != 0; }
+static int is_array(Value *value, void *type) { return (void)type, value->descr != NULL; }
 static void *nothing(void) { return NULL; }
 static void ignore(void *state) { (void)state; }
 static void *PYTHON[PYTHON_SIZE] = {
@@ -123,17 +123,12 @@ static void *work(void *given) {
     return NULL;
 }
 
-int kstable_host_threads(const Host *host, double cycles) {
-    const double wanted = cycles / WORTH_A_THREAD;
-    return wanted < 2 ? 1 : wanted < host->n_threads ? (int)wanted : host->n_threads;
-}
-
 void launch(Host *host, Kernel kernel, int64_t n_tasks, double cycles, Value *const *scratch,
             Value *const *arguments) {
     _Alignas(64) int64_t counters[8] = {0, n_tasks};
     Value queue = {.data = counters, .ndim = 1, .shape = &(int64_t){2}, .descr = &DESCRS[I8],
                    .flags = NUMPY_CONTIGUOUS_AND_ALIGNED};
-    int count = kstable_host_threads(host, cycles), outcome = 0;
+    int count = threads_for(cycles, host->n_threads), outcome = 0;
     if (count > n_tasks) count = (int)n_tasks;
     Worker *workers = calloc(count, sizeof *workers);
     if (!workers) fail(host, KSTABLE_OUT_OF_MEMORY, "there is no memory for %d threads", count);
@@ -141,7 +136,7 @@ void launch(Host *host, Kernel kernel, int64_t n_tasks, double cycles, Value *co
         Value **items = workers[t].arguments.items;
         *items++ = &queue, workers[t].kernel = kernel;
         if (scratch) *items++ = scratch[t];
-        for (Value *const *own = arguments; *own; ++own) *items++ = *own;
+        for (Value *const *given = arguments; *given; ++given) *items++ = *given;
         /* The tasks of a thread that does not start are taken by the others. */
         if (t) workers[t].started = !pthread_create(&workers[t].thread, NULL, work, &workers[t]);
     }

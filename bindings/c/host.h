@@ -58,9 +58,7 @@ INTERNAL Value *kstable_host_tuple(Host *host, Value *const *items);
 #define ITEMS(...) (Value *[MOST_ITEMS]){__VA_ARGS__}
 #define TUPLE(host, ...) kstable_host_tuple(host, ITEMS(__VA_ARGS__))
 
-/* How many threads pay for work of so many processor cycles. */
-INTERNAL int kstable_host_threads(const Host *host, double cycles);
-/* Call `kernel(queue, [scratch[thread],] *arguments)` on that many. */
+/* Call `kernel(queue, [scratch[thread],] *arguments)` on as many threads as pay for so many cycles. */
 INTERNAL void launch(Host *host, Kernel kernel, int64_t n_tasks, double cycles, Value *const *scratch,
                      Value *const *arguments);
 

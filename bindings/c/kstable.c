@@ -132,21 +132,25 @@ static kstable_status guarded(Call call) {
 kstable_status kstable_fit_f32(const float *X, int64_t n, int64_t d, int64_t k, const double *init,
                                int64_t max_iter, int n_threads, int32_t *labels, double *centers,
                                kstable_summary *summary) {
-    return guarded((Call){X, F4, n, d, k, init, n_threads, labels, 1, max_iter, centers, summary});
+    return guarded((Call){.X = X, .type = F4, .n = n, .d = d, .k = k, .given = init, .n_threads = n_threads,
+                          .labels = labels, .fits = 1, .max_iter = max_iter, .centers = centers, .summary = summary});
 }
 
 kstable_status kstable_fit_f64(const double *X, int64_t n, int64_t d, int64_t k, const double *init,
                                int64_t max_iter, int n_threads, int32_t *labels, double *centers,
                                kstable_summary *summary) {
-    return guarded((Call){X, F8, n, d, k, init, n_threads, labels, 1, max_iter, centers, summary});
+    return guarded((Call){.X = X, .type = F8, .n = n, .d = d, .k = k, .given = init, .n_threads = n_threads,
+                          .labels = labels, .fits = 1, .max_iter = max_iter, .centers = centers, .summary = summary});
 }
 
 kstable_status kstable_predict_f32(const float *X, int64_t n, int64_t d, int64_t k,
                                    const double *centers, int n_threads, int32_t *labels) {
-    return guarded((Call){X, F4, n, d, k, centers, n_threads, labels, 0, 0, NULL, NULL});
+    return guarded((Call){.X = X, .type = F4, .n = n, .d = d, .k = k, .given = centers, .n_threads = n_threads,
+                          .labels = labels});
 }
 
 kstable_status kstable_predict_f64(const double *X, int64_t n, int64_t d, int64_t k,
                                    const double *centers, int n_threads, int32_t *labels) {
-    return guarded((Call){X, F8, n, d, k, centers, n_threads, labels, 0, 0, NULL, NULL});
+    return guarded((Call){.X = X, .type = F8, .n = n, .d = d, .k = k, .given = centers, .n_threads = n_threads,
+                          .labels = labels});
 }

@@ -29,9 +29,9 @@ if _TYPE_CHECKING:
     from kstable.io._read import read
     from kstable.io._saved import load, save
     from kstable.preparation._prepare import prepare
-    from kstable.selection._choose import choose_k
-    from kstable.selection._seco import seco
-    from kstable.selection._stability import stability
+    from kstable.selection.choice._choose import choose_k
+    from kstable.selection.seco._seco import seco
+    from kstable.selection.stability._stability import stability
 
 __all__ = [
     "Clustering",
@@ -83,9 +83,9 @@ _HOMES = {
     "io._read": ("read",),
     "io._saved": ("load", "save"),
     "preparation._prepare": ("prepare",),
-    "selection._choose": ("choose_k",),
-    "selection._seco": ("seco",),
-    "selection._stability": ("stability",),
+    "selection.choice._choose": ("choose_k",),
+    "selection.seco._seco": ("seco",),
+    "selection.stability._stability": ("stability",),
     "app.report._page": ("report",),
     "estimators": ("KMeans", "KModes", "KPrototypes", "StableKMeans"),
 }

@@ -1,12 +1,10 @@
 """Generated tables whose clusters are known. Each function returns ``(X, labels)``."""
 
-from typing import Any
-
 import numpy as np
 
 from kstable.backend import HostArray
 from kstable.inputs._arguments import cluster_count, non_negative, positive_integer, share
-from kstable.inputs._seed import Seed
+from kstable.inputs._seed import Seed, SeedLike
 
 __all__ = ["genotypes", "microarray", "overlapping_mixture"]
 
@@ -21,7 +19,7 @@ def microarray(
     between: float = 4.0,
     within: float = 0.005,
     correlated: float = 0.05,
-    rng: Any = None,
+    rng: SeedLike = None,
 ) -> tuple[HostArray, HostArray]:
     """Genes (rows) by arrays, after the generator of Kraus and Kestler (2010).
 
@@ -47,8 +45,10 @@ def microarray(
     >>> X.shape, ks.ari(ks.kmeans(X, 3, rng=0), labels)
     ((300, 20), 1.0)
     """
-    n, d = positive_integer(n_genes, "n_genes"), positive_integer(n_arrays, "n_arrays")
-    k, stream = cluster_count(k, n), Seed.of(rng)(0)
+    n = positive_integer(n_genes, "n_genes")
+    d = positive_integer(n_arrays, "n_arrays")
+    k = cluster_count(k, n)
+    stream = Seed.of(rng)(0)
     labels = stream.permutation(n).astype(np.int32) % k
     levels = np.arange(k) - (k - 1) / 2
     levels *= non_negative(between, "between") ** 0.5 / (levels.std() or 1)
@@ -82,7 +82,7 @@ _MIXTURE = np.array(
 )
 
 
-def overlapping_mixture(n: int = 10_000, *, rng: Any = None) -> tuple[HostArray, HostArray]:
+def overlapping_mixture(n: int = 10_000, *, rng: SeedLike = None) -> tuple[HostArray, HostArray]:
     """Ten correlated Gaussians of unequal size in three dimensions: nine overlap, one is apart.
 
     It is like the mixture of Lisboa et al. (2013), but its parameters are kstable's own.
@@ -112,7 +112,7 @@ def genotypes(
     *,
     fst: float = 0.1,
     missing: float = 0.0,
-    rng: Any = None,
+    rng: SeedLike = None,
 ) -> tuple[HostArray, HostArray]:
     """People (rows) by SNPs, as int8 counts of one allele, from k populations of equal size.
 
@@ -135,8 +135,10 @@ def genotypes(
     >>> G.shape, sorted(set(G.ravel().tolist()))
     ((30, 2000), [0, 1, 2])
     """
-    n, d = positive_integer(n_people, "n_people"), positive_integer(n_snps, "n_snps")
-    k, stream = cluster_count(k, n), Seed.of(rng)(0)
+    n = positive_integer(n_people, "n_people")
+    d = positive_integer(n_snps, "n_snps")
+    k = cluster_count(k, n)
+    stream = Seed.of(rng)(0)
     if non_negative(fst, "fst") >= 1:
         raise ValueError(f"fst must be below 1, not {fst}")
     missing = share(missing, "missing") if missing else 0
@@ -144,12 +146,17 @@ def genotypes(
     p = np.tile(stream.uniform(0.05, 0.95, d), (k, 1))
     if fst:
         p = stream.beta(p * (1 - fst) / fst, (1 - p) * (1 - fst) / fst)
-    none, at_most_one = ((1 - p) ** 2).astype(np.float32), (1 - p * p).astype(np.float32)
-    G, step = np.empty((n, d), dtype=np.int8), max(1, _BLOCK // d)
+    none = ((1 - p) ** 2).astype(np.float32)
+    at_most_one = (1 - p * p).astype(np.float32)
+    G = np.empty((n, d), dtype=np.int8)
+    step = max(1, _BLOCK // d)
     for first in range(0, n, step):
-        rows, own = G[first : first + step], labels[first : first + step]
+        rows = G[first : first + step]
+        block_labels = labels[first : first + step]
         draws = stream.random(rows.shape, dtype=np.float32)
-        np.add(draws >= none[own], draws >= at_most_one[own], out=rows, dtype=np.int8)
+        np.add(
+            draws >= none[block_labels], draws >= at_most_one[block_labels], out=rows, dtype=np.int8
+        )
         if missing:
             rows[stream.random(rows.shape, dtype=np.float32) < missing] = -1
     return G, labels

@@ -15,6 +15,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import kstable as ks
 from kstable.app.cli._main import main
 from kstable.testing._subject import blobs
+from kstable_cpu._plan import Job, plan
+from kstable_cpu._sdk import files
 from tests import support
 from tests.engine.test_exactness import cases
 
@@ -24,7 +26,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore:found .* clusters"),
 ]
 SANITIZED = "-fsanitize=address,undefined -fno-sanitize-recover -g"
-# One for each way to assign: Hamerly's, with an int16 copy, Elkan's, in bytes, and by codes.
+# One for each way to assign: Hamerly's, with an int16 copy, Elkan's, in bytes, and Yinyang's.
 SHAPES = (3000, 5, 7), (30_000, 40, 9), (6000, 200, 12), (6001, 200, 12), (3000, 70, 300)
 
 
@@ -139,3 +141,43 @@ def test_the_command_names_what_is_wrong(tmp_path, capsys, monkeypatch):
     assert main(["sdk", str(tmp_path / "sdk")]) == 1
     assert "install a C compiler" in capsys.readouterr().err
     assert not (tmp_path / "sdk").exists()
+
+
+def test_it_plans_as_python_does(tmp_path):
+    (tmp_path / "layout.h").write_text("\n".join(files._layout()))
+    source = Path(__file__).with_name("strategies.c")
+    run(
+        support.program("cc"),
+        f"-I{tmp_path}",
+        f"-I{support.ROOT}/bindings/c",
+        source,
+        "-o",
+        tmp_path / "plan",
+    )
+    rng = np.random.default_rng(0)
+    sizes = (np.array([10**8, 30_000, 9000, 64]) ** rng.random((3000, 4))).astype(int).tolist()
+    jobs = [Job(n, d, 4 << n % 2, k=k, n_threads=threads) for n, d, k, threads in sizes]
+    asked = "".join(f"{job.n} {job.d} {job.itemsize} {job.k} {job.n_threads}\n" for job in jobs)
+    for job, line in zip(jobs, run(tmp_path / "plan", input=asked).splitlines(), strict=True):
+        ours = plan(job)
+        expected = [ours.byte_copy, ours.int16_copy, ours.quantized, ours.screen == "trial"]
+        expected += [ours.group_size, ours.quantized_budget, ours.chunk]
+        assert [*map(int, line.split())] == expected, job
+
+
+@pytest.mark.parametrize("kind", ["bytes", "axes", "floats", "rank 3"])
+def test_each_screen_gives_python_s_labels(kind, sanitized, tmp_path):
+    """These tables win the trial for their screens, as in tests/engine/test_screens.py."""
+    rng = np.random.default_rng(0)
+    n, d, k = 24_000, 256, 256
+    noise = rng.normal(size=(n, d))
+    X = {
+        "bytes": lambda: noise,
+        "axes": lambda: noise[:, :8] @ rng.normal(size=(8, d)) + noise / 10,
+        "floats": lambda: noise + rng.choice([-30, 30], (n, 1)),
+        "rank 3": lambda: noise[:, :3].round() @ rng.integers(-2, 3, (3, d)),
+    }[kind]().astype(np.float32)
+    X.tofile(tmp_path / "X")
+    launched(sanitized / "fit_c", tmp_path / "X", n, d, k, 4, tmp_path / "labels")
+    expected = ks.kmeans(X, k, init=X[:k], max_iter=4, algorithm="lloyd")
+    assert_array_equal(np.fromfile(tmp_path / "labels", np.int32), expected.labels)

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import kstable as ks
 from kstable.testing._subject import blobs
+from tests.support import cpu
 
 X = blobs(200, 6, 4)
 
@@ -28,10 +29,9 @@ def test_float16_is_summed_wide(backend):
     assert ks.kmeans(np.full((80, 1), 1000, np.float16), 1, backend=backend).centers == 1000
 
 
-def test_a_large_table_of_integers_is_read_in_its_own_type(monkeypatch):
-    monkeypatch.setattr("kstable_cpu._rows.WIDENED_UP_TO_BYTES", 0)
+def test_a_large_table_of_integers_is_read_in_its_own_type():
     values = (np.abs(X) * 2.0**55).astype(np.uint64)
-    options = {"init": values[:4], "algorithm": "lloyd"}
+    options = {"init": values[:4], "algorithm": "lloyd", "backend": cpu(widened=False)}
     fit, expected = (ks.kmeans(v, 4, **options) for v in (values, values.astype(float)))
     assert_array_equal(fit.centers, expected.centers)
 

@@ -132,7 +132,7 @@ def test_a_first_fit_and_the_command_line_import_no_scipy_and_no_scikit_learn():
     code = """
         import sys, kstable as ks, kstable.app.cli._parser, kstable.app.cli._tools
         ks.kmeans([[0.0], [1.0], [9.0]], 2, backend="portable")
-        import kstable_cpu._data, kstable_cpu._modes
+        import kstable_cpu._dense.data, kstable_cpu._kmodes.data
         print({"numba", "sklearn", "scipy"} & set(sys.modules))
     """
     assert support.python(code) == "set()"

@@ -5,13 +5,15 @@ from numpy.testing import assert_array_equal
 import kstable as ks
 from kstable.backend import PackedData
 from kstable.testing._subject import blobs
-from tests.support import peak_bytes
+from tests.support import cpu, peak_bytes
+
+FROM_FILE = cpu(
+    large_file=True, byte_copy=False, int16_copy=False, quantized_budget=0, bounds="hamerly"
+)
 
 
 @pytest.fixture
-def mapped(tmp_path, monkeypatch):
-    monkeypatch.setattr("kstable_cpu._rows.MAPPED_FROM_BYTES", 2**20)
-
+def mapped(tmp_path):
     def mapped(X):
         np.save(tmp_path / "X.npy", X)
         return np.load(tmp_path / "X.npy", mmap_mode="r")
@@ -25,7 +27,7 @@ def test_a_mapped_table_is_never_copied_whole(dtype, order, mapped):
     options, file = {"n_init": 1, "rng": 0}, mapped(X)
     expected = ks.kmeans(X, 3, **options)
     ks.kmeans(file[:2000], 3, **options)  # compiles
-    fit, peak = peak_bytes(lambda: ks.kmeans(file, 3, **options))
+    fit, peak = peak_bytes(lambda: ks.kmeans(file, 3, backend=FROM_FILE, **options))
     assert_array_equal(fit.labels, expected.labels)
     assert peak < X.size  # a copy takes at least a byte for each value
 
@@ -35,7 +37,7 @@ def test_genotypes_beyond_the_memory_are_streamed(mapped, monkeypatch):
     expected = ks.kmodes(G, 3, metric="asd", n_init=2, rng=0)
     monkeypatch.setattr("kstable._limits.memory", lambda: G.size)
     monkeypatch.setattr("kstable.backend._packed.PackedData._packed", _at_most_a_chunk())
-    fit = ks.kmodes(mapped(G), 3, metric="asd", n_init=2, rng=0)
+    fit = ks.kmodes(mapped(G), 3, backend=FROM_FILE, metric="asd", n_init=2, rng=0)
     assert_array_equal(fit.labels, expected.labels)
     assert_array_equal(fit.centers, expected.centers)
 

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from kstable import _limits
-from kstable_cpu._compiler.build import kernels
-from kstable_cpu._kernels import contingency
-from kstable_cpu._native import store, target
-from kstable_cpu._native.declare import Kernel
-from kstable_cpu._native.signatures import Buffer
+from kstable_cpu._common.kernels import contingency
+from kstable_cpu._toolchain import store, target
+from kstable_cpu._toolchain.build import kernels
+from kstable_cpu._toolchain.declare import Kernel
+from kstable_cpu._toolchain.signatures import Buffer
 from tests import support
 
 COUNT = """
@@ -106,7 +106,7 @@ def test_undeclared_types_are_refused():
 @pytest.mark.slow
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="is about AVX")
 def test_without_avx_the_width_and_the_compiler_agree():
-    code = "from kstable_cpu._native.target import *; print(LEVEL.name, VECTOR_BITS)"
+    code = "from kstable_cpu._toolchain.target import *; print(LEVEL.name, VECTOR_BITS)"
     assert support.python(code, NUMBA_ENABLE_AVX="0") == "x86-64-v2 128"
     assert support.python(COUNT, NUMBA_ENABLE_AVX="0") in (COMPILED, LOADED)
 
@@ -133,9 +133,9 @@ def test_memory_is_known_without_posix(tmp_path, monkeypatch):
 )
 def test_bytes_are_multiplied_by_dot_products_where_there_are_any(level, instruction):
     code = """
-        from kstable_cpu._compiler.objects import optimised
-        from kstable_cpu._kernels.seeding import screen_codes
-        from kstable_cpu._native.target import target_machine
+        from kstable_cpu._toolchain.compiler.objects import optimised
+        from kstable_cpu._dense.kernels.seeding import screen_codes
+        from kstable_cpu._toolchain.target import target_machine
         print(target_machine().emit_assembly(optimised(screen_codes, 0, target_machine())))
     """
     assert instruction in support.python(code, KSTABLE_CPU_LEVEL=level)

@@ -6,27 +6,23 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import kstable as ks
 from kstable.backend import Metric
-from kstable_cpu import CpuBackend, _rows, _runs, _whole
-from kstable_cpu._native.signatures import ANY_TYPES, BFLOAT16
-from kstable_cpu._native.target import TILE
+from kstable_cpu import CpuBackend
+from kstable_cpu._toolchain.signatures import ANY_TYPES, BFLOAT16
 from tests import support
 
 
 @pytest.mark.parametrize("dtype", ANY_TYPES)
 @pytest.mark.parametrize(
-    ("d", "size", "compact"), [(3, 0, 0), (37, 1, 0), (37, 1, 1), (37, TILE, 0)]
+    ("d", "bounds", "copied"),
+    [(3, "hamerly", False), (37, "elkan", False), (37, "elkan", True), (37, "yinyang", False)],
 )
-def test_cpu_reads_each_type_as_float64(dtype, d, size, compact, monkeypatch):
+def test_cpu_reads_each_type_as_float64(dtype, d, bounds, copied):
     info = np.iinfo(dtype if dtype[0] in "iu" else "i2")
     X = np.random.default_rng(d).integers(info.min, info.max, (300, d), info.dtype)
     X = X.astype(support.module("ml_dtypes").bfloat16 if dtype == BFLOAT16 else dtype)
     expected = ks.kmeans(X.astype(np.float64), 9, n_init=2, rng=0)
-    monkeypatch.setattr(_rows, "WIDENED_UP_TO_BYTES", 0)
-    monkeypatch.setattr(_rows, "COPY_FROM_BYTES", 0 if compact else 2**60)
-    monkeypatch.setattr("kstable_cpu._table._PASSES_BEFORE_A_COPY", 1)
-    monkeypatch.setattr(_runs, "group_size", lambda data, k: size)
-    monkeypatch.setattr(_whole, "MOST_CELLS", 0)
-    fit = ks.kmeans(X, 9, n_init=2, rng=0)
+    backend = support.cpu(bounds=bounds, widened=False, **support.compact(copied))
+    fit = ks.kmeans(X, 9, n_init=2, rng=0, backend=backend)
     assert_array_equal(fit.centers, expected.centers)
     assert_array_equal(fit.predict(X), expected.labels)
     assert fit.inertia == expected.inertia

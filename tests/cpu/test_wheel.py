@@ -7,7 +7,7 @@ import zipfile
 
 import pytest
 
-from kstable_cpu._compiler.build import kernels
+from kstable_cpu._toolchain.build import kernels
 from tests import support
 
 pytestmark = pytest.mark.slow
@@ -17,17 +17,17 @@ EVERYTHING = """
     sys.modules["numba"] = sys.modules["sklearn"] = None
     import itertools, numpy as np, kstable as ks, kstable_cpu
     from kstable.app.cli._main import main
-    from kstable_cpu import _rows, _whole
+    from kstable_cpu._plan import forcing
     from scipy.sparse import csr_array
     assert kstable_cpu.__file__.startswith(sys.path[1])
     rng = np.random.default_rng(0)
     types = "? u1 i1 u2 i2 u4 i4 u8 i8 f2 f4 f8 >f8 >i4".split()
     for large, dtype, d, top in itertools.product([0, 1], types, [2, 30, 200], [3, 999]):
-        if large:
-            _rows.WIDENED_UP_TO_BYTES = _rows.COPY_FROM_BYTES = _whole.MOST_CELLS = 0
+        as_large = forcing(widened=False, byte_copy=True, int16_copy=True, fused=False)
+        cpu = kstable_cpu.CpuBackend(as_large if large else None)
         X = rng.integers(top, size=(90, d)).astype(dtype)
         X[:2] = np.eye(2, d)
-        assert ks.kmeans(X, 2 if d < 9 else 6, n_init=2, backend="cpu").predict(X).shape == (90,)
+        assert ks.kmeans(X, 2 if d < 9 else 6, n_init=2, backend=cpu).predict(X).shape == (90,)
     for levels, metric in (3, "asd"), (3, "matching"), (9, "matching"), (300, "matching"):
         X = rng.integers(levels, size=(900, 7))
         ks.stability(X, 3, metric=metric, n_resamples=2, backend="cpu")

@@ -4,7 +4,7 @@ import platform
 
 import pytest
 
-from kstable_cpu._native.target import VECTOR_BITS
+from kstable_cpu._toolchain.target import VECTOR_BITS
 from tests import support
 
 pytestmark = pytest.mark.slow
@@ -18,7 +18,7 @@ def test_exact_at_every_width(bits):
     narrower = platform.machine() in ("x86_64", "AMD64") and bits < VECTOR_BITS
     code = f"""
         import sys, pytest
-        from kstable_cpu._native.target import LANES
+        from kstable_cpu._toolchain.target import LANES
         assert LANES == {bits // 32}
         sys.exit(pytest.main(["-q", "tests/engine", "-k", "test_cpu"]))
     """

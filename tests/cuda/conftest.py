@@ -25,15 +25,15 @@ def machine(_standing_in):
 
 @pytest.fixture
 def in_steps(machine, monkeypatch):
-    """No table is small enough for whole runs."""
-    monkeypatch.setattr("kstable_cuda._whole.MOST_WORK", 0)
+    """No table is small enough for fused runs."""
+    monkeypatch.setattr("kstable_cuda._fused.runner.MOST_WORK", 0)
 
 
 @pytest.fixture
 def by_bytes(in_steps, monkeypatch):
     """Any table of over 16 columns is screened by its bytes, however little they decide."""
     for name, value in ("FEWEST_CENTERS", 0), ("FEWEST_PRODUCTS", 0), ("_MOST_LEFT", 1):
-        monkeypatch.setattr(f"kstable_cuda._bytes.{name}", value)
+        monkeypatch.setattr(f"kstable_cuda._dense.screens.{name}", value)
 
 
 @pytest.fixture

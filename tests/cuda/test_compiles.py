@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from asv_bench.benchmarks import resources
-from kstable_cuda import _kernels, _program
+from kstable_cuda._toolchain import declarations as _kernels
+from kstable_cuda._toolchain import program as _program
 from tests import support
 
 pytestmark = pytest.mark.slow
@@ -16,14 +17,14 @@ TYPES = {name: _program.C_TYPES[name] for name in _program.HELD_BY}
 SINGLE = TYPES["float"]
 EVERYWHERE = {
     "float": _kernels.euclidean(SINGLE),
-    "whole": _kernels.whole(SINGLE, _kernels.TILES[3]),
-    "listed": _kernels.LISTED,
+    "whole": _kernels.fused(SINGLE, _kernels.TILES[3]),
+    "listed": _kernels.CSR,
     "modes": _kernels.MODES,
     "counting": _kernels.counting(TYPES["int"]),
 }
 # The other instances of the same source go through the oldest and the newest compiler target.
 OTHERS = {name: _kernels.euclidean(own) for name, own in TYPES.items() if name != "float"}
-OTHERS |= {f"whole {own.kernel}": _kernels.whole(TYPES["double"], own) for own in _kernels.TILES}
+OTHERS |= {f"whole {own.kernel}": _kernels.fused(TYPES["double"], own) for own in _kernels.TILES}
 
 
 @pytest.fixture(autouse=True)

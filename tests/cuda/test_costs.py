@@ -18,7 +18,7 @@ WIDE = blobs(300, 100, 70).astype(np.float32)
 
 def screened(cupy, X, centers):
     """The labels and gaps that the bytes leave."""
-    from kstable_cuda._labeller import Labeller
+    from kstable_cuda._dense.labeller import Labeller
 
     data = resolve("cuda", X).load(X, metric=Metric(), n_threads=None)
     labeller = Labeller(data, 1, len(centers), data.codes)
@@ -45,7 +45,7 @@ def test_bytes_on_their_margins(build, by_bytes):
 
 
 def test_a_card_that_multiplies_otherwise_is_screened_in_float32(machine, by_bytes):
-    from kstable_cuda._bytes import _screens_agree
+    from kstable_cuda._dense.screens import _screens_agree
 
     _screens_agree.cache_clear()
     machine.edit = lambda source: source.replace("c.w[i], c.w[i + 1]);", "c.w[i + 1], c.w[i]);")
@@ -56,7 +56,7 @@ def test_a_card_that_multiplies_otherwise_is_screened_in_float32(machine, by_byt
 
 
 def test_bytes_are_used_only_where_they_decide(machine, monkeypatch):
-    monkeypatch.setattr("kstable_cuda._bytes.FEWEST_PRODUCTS", 0)
+    monkeypatch.setattr("kstable_cuda._dense.screens.FEWEST_PRODUCTS", 0)
     for X, screen in (
         (WIDE, "screen_bytes"),
         (WIDE + np.arange(300)[:, None] % 2 * 99, "screen_many"),
@@ -87,5 +87,5 @@ def test_a_block_adds_up_before_its_global_atomics(machine, in_steps):
 
 def test_many_small_runs_are_one_launch(machine):
     ks.kmeans(blobs(100, 3, 4), 4, n_init=30, rng=0, backend="cuda")
-    assert [own[0] for own in machine.launches].count("whole_screen_4") == 1
+    assert [own[0] for own in machine.launches].count("fused_screen_4") == 1
     assert len(machine.launches) < 9

@@ -27,7 +27,7 @@ def test_chunks_on_a_card_are_fitted_there_from_several_threads(machine, cupy):
     with dask.config.set(scheduler="threads", num_workers=3):
         fit = ks.kmeans(in_chunks(cupy), 3, init=X[:3])
         assert_array_equal(fit.labels.compute(), ks.kmeans(X, 3, init=X[:3]).labels)
-    assert "book" in {launch[0] for launch in machine.launches}
+    assert "record" in {launch[0] for launch in machine.launches}
 
 
 def test_chunks_on_a_card_are_budgeted_by_its_memory(machine, cupy):
@@ -40,7 +40,7 @@ def test_chunks_on_a_card_are_budgeted_by_its_memory(machine, cupy):
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_an_executor_s_table_is_loaded_used_and_closed_on_any_thread(machine, monkeypatch):
-    from kstable_cuda._card import OnCard
+    from kstable_cuda._common.card import OnCard
 
     closed, close = [], OnCard.close
     monkeypatch.setattr(

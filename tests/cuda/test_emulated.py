@@ -57,8 +57,8 @@ class TestStreamed(BackendConformance):
 
     @pytest.fixture(autouse=True)
     def _in_small_chunks(self, machine, monkeypatch):
-        monkeypatch.setattr("kstable_cuda._rows.RESIDENT_SHARE", 0)
-        monkeypatch.setattr("kstable_cuda._rows.CHUNK_BYTES", 5000)
+        monkeypatch.setattr("kstable_cuda._common.rows.RESIDENT_SHARE", 0)
+        monkeypatch.setattr("kstable_cuda._common.rows.CHUNK_BYTES", 5000)
 
 
 def examples(count):
@@ -94,7 +94,7 @@ def test_cuda_seeds_as_portable_does(case, way, request):
 
 @pytest.mark.parametrize(("d", "k"), [(127, 96), (128, 96), (129, 96), (16, 300), (5, 129)])
 def test_the_edges_of_the_tiles(d, k, monkeypatch):
-    monkeypatch.setattr("kstable_cuda._bytes.FEWEST_CENTERS", 999)
+    monkeypatch.setattr("kstable_cuda._dense.screens.FEWEST_CENTERS", 999)
     rows = blobs(1100, d, k).astype(np.float32)
     expected = _reference.lloyd(rows, rows[:k], max_iter=2)
     assert_array_equal(lloyd(rows, k, max_iter=2).labels, expected.labels)
@@ -239,8 +239,8 @@ def test_a_host_tensor_gets_host_results():
     ],
 )
 def test_the_launcher_refuses(change, error, message, cupy, machine):
-    from kstable_cuda._kernels import euclidean
-    from kstable_cuda._launcher import Launcher
+    from kstable_cuda._toolchain.declarations import euclidean
+    from kstable_cuda._toolchain.launcher import Launcher
 
     given = {
         "x": cupy.ones(8),
@@ -255,8 +255,8 @@ def test_the_launcher_refuses(change, error, message, cupy, machine):
 
 
 def test_the_launcher_keeps_to_its_device_and_stream(cupy):
-    from kstable_cuda._kernels import euclidean
-    from kstable_cuda._launcher import Launcher
+    from kstable_cuda._toolchain.declarations import euclidean
+    from kstable_cuda._toolchain.launcher import Launcher
 
     launch = Launcher(euclidean(np.dtype(float)))
     given = {"x": cupy.ones(8), "size": 8, "gaps": 0, "found": cupy.zeros(2, np.uint64)}

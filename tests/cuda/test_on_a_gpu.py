@@ -20,8 +20,8 @@ class TestHostArrays(BackendConformance, CategoricalConformance):
 class TestStreamed(TestHostArrays):
     @pytest.fixture(autouse=True)
     def _in_small_chunks(self, monkeypatch):
-        monkeypatch.setattr("kstable_cuda._rows.RESIDENT_SHARE", 0)
-        monkeypatch.setattr("kstable_cuda._rows.CHUNK_BYTES", 5000)
+        monkeypatch.setattr("kstable_cuda._common.rows.RESIDENT_SHARE", 0)
+        monkeypatch.setattr("kstable_cuda._common.rows.CHUNK_BYTES", 5000)
 
 
 class TestCupyArrays(TestHostArrays):

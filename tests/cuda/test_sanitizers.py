@@ -24,7 +24,7 @@ def every_kernel(patch):
     tables = {d: rng.integers(3, size=(37, d)).astype(np.float32) for d in (3, 7, 9, 17)}
     thorough = {"init": "k-means++", "sample_weight": np.arange(37), "algorithm": "hartigan"}
     same(tables[3], 2, **thorough)
-    patch.setattr("kstable_cuda._whole.MOST_WORK", 0)
+    patch.setattr("kstable_cuda._fused.runner.MOST_WORK", 0)
     same(tables[3], 2, **thorough, n_init=2, max_iter=2)
     for d, k in (7, 2), (9, 2), (17, 3), (17, 33):
         same(tables[d], k)
@@ -32,8 +32,8 @@ def every_kernel(patch):
     same(csr_array(tables[7][:12]), 2, algorithm="hartigan")
     same(np.where(tables[7] == 0, np.nan, tables[7])[:12], 2, nan_policy="omit")
     for name in "FEWEST_CENTERS", "FEWEST_PRODUCTS":
-        patch.setattr(f"kstable_cuda._bytes.{name}", 0)
-    patch.setattr("kstable_cuda._bytes._screens_agree", lambda *_: True)
+        patch.setattr(f"kstable_cuda._dense.screens.{name}", 0)
+    patch.setattr("kstable_cuda._dense.screens._screens_agree", lambda *_: True)
     same(tables[17], 2, init="k-means++")
     for metric, d in (("asd", 130), ("matching", 3)):
         options = {"metric": metric, "missing": -1, "max_iter": 2, "n_init": 1, "rng": 0}
@@ -48,11 +48,18 @@ def every_kernel(patch):
 
 @pytest.mark.parametrize("sanitizer", ["address", "thread"])
 def test_the_sanitizers_find_nothing(sanitizer, machine, monkeypatch):
-    from kstable_cuda._kernels import LISTED, MODES, TILES, counting, euclidean, whole
+    from kstable_cuda._toolchain.declarations import (
+        CSR,
+        MODES,
+        TILES,
+        counting,
+        euclidean,
+        fused,
+    )
 
     machine.mode, single = sanitizer, np.dtype(np.float32)
     every_kernel(monkeypatch)
-    programs = euclidean(single), whole(single, TILES[0]), counting(single), MODES, LISTED
+    programs = euclidean(single), fused(single, TILES[0]), counting(single), MODES, CSR
     expected = {name for program in programs for name in program.kernels}
     assert {launch[0] for launch in machine.launches} == expected
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import kstable as ks
-from kstable.selection import _resampling
+from kstable.selection.stability import _resampling
 from tests import support
 
 da = support.module("dask.array")
@@ -42,7 +42,7 @@ def _no_long_arrays(monkeypatch):
 
 @pytest.mark.usefixtures("_no_long_arrays")
 def test_choose_k_with_an_outlier(monkeypatch):
-    monkeypatch.setattr("kstable.selection.auto._racing._POOL", 5000)  # so that N is large
+    monkeypatch.setattr("kstable.selection.choice.auto._racing._POOL", 5000)  # so that N is large
     choice = ks.choose_k(table(), [2, 3], n_resamples=2, n_init=2, max_iter=3, rng=0)
     assert (choice.k, choice.outliers.tolist()) == (3, [4 * N // 10 + 7])
 

@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -13,8 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import kstable as ks
 from kstable.testing import CategoricalConformance, _reference
 from kstable.testing._categories import groups
-from kstable_cpu import _rows, _runs, _whole
-from kstable_cpu._native.target import TILE
+from tests.support import compact, cpu
 
 pytestmark = pytest.mark.filterwarnings("ignore:found .* clusters", "ignore:.* have no calls")
 
@@ -63,46 +61,22 @@ def check_lloyd(case, backend):
     assert_array_equal(fit.predict(X), fit.labels)
 
 
-@pytest.fixture(autouse=True, scope="module")
-def _step_by_step():
-    """test_whole.py holds whole runs to these steps."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_whole, "MOST_CELLS", 0)
-        yield
-
-
 @examples(300)
 @given(cases())
 def test_cpu_is_float64_lloyd(case):
-    check_lloyd(case, "cpu")
+    check_lloyd(case, cpu())
 
 
 @examples(200)
 @given(cases())
 def test_cpu_is_float64_lloyd_through_its_compact_copies(case):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_rows, "COPY_FROM_BYTES", 0)
-        patch.setattr("kstable_cpu._table._PASSES_BEFORE_A_COPY", 1)
-        patch.setattr(_rows, "COPY_FROM_COLUMNS", 0)
-        check_lloyd(case, "cpu")
-
-
-@contextmanager
-def bounds_by_group(size, compact):
-    """Lower bounds for groups of that many centres, or one a row for 0, whatever the shape."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_runs, "group_size", lambda data, k: size)
-        patch.setattr(_rows, "COPY_FROM_BYTES", 0 if compact else 2**60)
-        patch.setattr("kstable_cpu._table._PASSES_BEFORE_A_COPY", 1)
-        patch.setattr(_rows, "COPY_FROM_COLUMNS", 0)
-        yield
+    check_lloyd(case, cpu(**compact(True)))
 
 
 @examples(150)
 @given(cases(), st.booleans())
-def test_cpu_is_float64_lloyd_with_a_bound_for_each_centre(case, compact):
-    with bounds_by_group(1, compact):
-        check_lloyd(case, "cpu")
+def test_cpu_is_float64_lloyd_with_a_bound_for_each_centre(case, copied):
+    check_lloyd(case, cpu(bounds="elkan", **compact(copied)))
 
 
 @examples(150)
@@ -117,7 +91,7 @@ def test_cpu_seeds_and_restarts_as_portable_does(case, init):
     X, centers, weights = case
     options = {"init": init, "n_init": 3, "max_iter": 5, "sample_weight": weights, "rng": 1}
     with warnings.catch_warnings(action="ignore"):
-        fits = [ks.kmeans(X, len(centers), backend=b, **options) for b in ("cpu", "portable")]
+        fits = [ks.kmeans(X, len(centers), backend=b, **options) for b in (cpu(), "portable")]
     assert_array_equal(fits[0].labels, fits[1].labels)
 
 
@@ -131,10 +105,9 @@ def check_hartigan(case, backend):
 
 
 @examples(120)
-@given(cases(), st.sampled_from([0, 1, TILE]), st.booleans())
-def test_cpu_moves_rows_as_portable_does(case, size, compact):
-    with bounds_by_group(size, compact and not QUICK):
-        check_hartigan(case, "cpu")
+@given(cases(), st.sampled_from(["none", "hamerly", "elkan", "yinyang"]), st.booleans())
+def test_cpu_moves_rows_as_portable_does(case, bounds, copied):
+    check_hartigan(case, cpu(bounds=bounds, **compact(copied and not QUICK)))
 
 
 @examples(120)

@@ -1,7 +1,5 @@
 """The screens for long rows and many centres, on inputs that are built to sit on their margins."""
 
-from contextlib import contextmanager
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,34 +9,18 @@ from numpy.testing import assert_array_equal
 import kstable as ks
 from kstable.backend import Metric
 from kstable.testing import _reference
-from kstable_cpu import CpuBackend, _data, _rows, _runs, _screens, _seeding, _whole, _yinyang
-from kstable_cpu._native.target import TILE
-from kstable_cpu._screens import Screen, principal_axes
+from kstable_cpu._dense.screens import Stage
+from kstable_cpu._dense.trial import screen_for
 from tests.engine.test_exactness import QUICK, cases, check_hartigan, check_lloyd, examples
+from tests.support import cpu
 
 pytestmark = pytest.mark.filterwarnings("ignore:found .* clusters")
 SCREENS = ["bytes", "axes", "floats"]
 
 
-@contextmanager
-def screened_by(kind, span=1, kept=True):
-    def screen(data, centers, stage):
-        if kind != "axes":
-            return Screen(data.d, kind == "bytes")
-        points = _rows.widened(data.values) - data.frame[0]
-        return Screen(data.d, False, principal_axes(points, max(1, min(data.d // 3, 20))))
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_whole, "MOST_CELLS", 0)
-        patch.setattr(_yinyang, "best_screen", screen)
-        patch.setattr(_runs, "group_size", lambda data, k: span * TILE)
-        for module in _data, _seeding:
-            patch.setattr(module, "suits_codes", lambda data, k: True)
-        if not kept:
-            patch.setattr(_rows, "COPY_BUDGET", 0)
-            patch.setattr(_screens, "_SLAB_BYTES", 0)
-            patch.setattr(_data.CpuData, "chunk", lambda *_: 64)
-        yield
+def screened_by(kind, group_tiles=1, kept=True):
+    slabs = {} if kept else {"quantized_budget": 0, "slab_bytes": 0, "chunk": 64}
+    return cpu(bounds="yinyang", quantized=True, screen=kind, group_tiles=group_tiles, **slabs)
 
 
 ways = st.tuples(st.sampled_from(SCREENS), st.sampled_from([1, 2]), st.booleans())
@@ -47,15 +29,13 @@ ways = st.tuples(st.sampled_from(SCREENS), st.sampled_from([1, 2]), st.booleans(
 @examples(300)
 @given(cases(), ways)
 def test_cpu_is_float64_lloyd_through_each_screen(case, way):
-    with screened_by(*way):
-        check_lloyd(case, "cpu")
+    check_lloyd(case, screened_by(*way))
 
 
 @examples(90)
 @given(cases(), ways)
 def test_cpu_moves_rows_as_portable_does_through_each_screen(case, way):
-    with screened_by(*way):
-        check_hartigan(case, "cpu")
+    check_hartigan(case, screened_by(*way))
 
 
 @examples(90)
@@ -63,8 +43,9 @@ def test_cpu_moves_rows_as_portable_does_through_each_screen(case, way):
 def test_cpu_seeds_as_portable_does_through_each_screen(case, way):
     X, centers, weights = case
     options = {"n_init": 2, "max_iter": 1, "algorithm": "lloyd", "sample_weight": weights, "rng": 1}
-    with screened_by(*way):
-        fits = [ks.kmeans(X, len(centers), backend=b, **options) for b in ("cpu", "portable")]
+    fits = [
+        ks.kmeans(X, len(centers), backend=b, **options) for b in (screened_by(*way), "portable")
+    ]
     assert_array_equal(fits[0].labels, fits[1].labels)
 
 
@@ -133,14 +114,12 @@ MARGINS = [
 def test_cpu_on_the_margins(build, kind):
     for seed, d in enumerate([33, 200] if QUICK else [33, 64, 200, 1030]):
         X, centers = build(np.random.default_rng(seed), d)
-        with screened_by(kind):
-            data = CpuBackend().load(X, metric=Metric(), n_threads=1)
-            assert_array_equal(data.nearest(centers[None])[0], _reference.nearest(X, centers))
-            check_lloyd((X, centers, None), "cpu")
+        data = screened_by(kind).load(X, metric=Metric(), n_threads=1)
+        assert_array_equal(data.nearest(centers[None])[0], _reference.nearest(X, centers))
+        check_lloyd((X, centers, None), screened_by(kind))
 
 
-def test_each_table_gets_the_screen_that_suits_it(monkeypatch):
-    monkeypatch.setattr(_yinyang, "_TRIED_FROM", 0)
+def test_each_table_gets_the_screen_that_suits_it():
     rng = np.random.default_rng(0)
     noise = rng.normal(size=(4000, 256))
     tables = {
@@ -149,6 +128,6 @@ def test_each_table_gets_the_screen_that_suits_it(monkeypatch):
         "floats": noise + rng.choice([-30, 30], (4000, 1)),
     }
     for kind, X in tables.items():
-        data = CpuBackend().load(X, metric=Metric(), n_threads=1)
-        screen = _yinyang.best_screen(data, X[:512], _yinyang._LATER)
+        data = cpu(screen="trial").load(X, metric=Metric(), n_threads=1)
+        screen = screen_for(data, X[:512], Stage.LATER_PASS)
         assert ("bytes" if screen.as_bytes else "axes" if screen.on_axes else "floats") == kind

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import kstable as ks
 from kstable.app.cli._main import main
-from kstable.selection.auto._borders import borders, weakest
-from kstable.selection.auto._points import dithered, steps
+from kstable.selection.choice.auto._borders import borders, weakest
+from kstable.selection.stability._points import dithered, steps
 from tests import support
 
 QUICK = {"n_resamples": 6, "n_init": 4, "rng": 0}

@@ -14,7 +14,7 @@ from sklearn.neighbors import kneighbors_graph
 
 import kstable as ks
 from kstable.app.cli._main import main
-from kstable.selection._graph import neighbor_graph
+from kstable.selection.stability._graph import neighbor_graph
 
 QUICK = {"method": "leiden", "n_resamples": 3, "rng": 0}
 

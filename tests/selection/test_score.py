@@ -14,7 +14,7 @@ from sklearn.metrics import adjusted_rand_score, silhouette_score
 import kstable as ks
 from experiments import studies
 from kstable.app.cli._main import main
-from kstable.selection.auto._score import WEIGHTS
+from kstable.selection.choice.auto._score import WEIGHTS
 from tests import support
 
 QUICK = {"n_resamples": 4, "n_init": 4, "rng": 0}

@@ -12,7 +12,7 @@ import kstable as ks
 from asv_bench.benchmarks import tables
 from kstable.backend import Data
 from kstable.inputs._seed import Seed
-from kstable.selection import _seco
+from kstable.selection.seco import _seco
 from tests import support
 
 X, _ = ks.datasets.overlapping_mixture(300, rng=0)
@@ -57,7 +57,7 @@ def test_batches_threads_and_the_form_of_kept_runs_change_no_byte():
 
 def test_another_threshold_equals_another_call():
     first = pickle.loads(pickle.dumps(ks.seco(X, range(5, 9), n_runs=40, rng=0)))
-    with mock.patch("kstable.engine._engine.run_batch", side_effect=AssertionError):
+    with mock.patch("kstable.engine._scheduling.run_batch", side_effect=AssertionError):
         again = first.at(0.6, index="ari")
     assert same(again, ks.seco(X, range(5, 9), n_runs=40, top=0.6, index="ari", rng=0))
 

@@ -10,8 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import kstable as ks
 from kstable.backend import Data, to_host
-from kstable.selection import _assess
+from kstable.selection.stability import _assess
 from tests import support
+from tests.support import cpu
 
 X, _ = ks.datasets.overlapping_mixture(200, rng=0)
 
@@ -43,12 +44,11 @@ def test_the_figures_follow_from_the_resamples_labels(backend):
     ("resampling", "total", "distinct"),
     [("subsample", 140, {140}), ("jackknife", 185, {185}), ("bootstrap", 200, range(110, 145))],
 )
-def test_the_sizes_of_resamples(resampling, total, distinct, monkeypatch):
-    from kstable_cpu._data import CpuData
+def test_the_sizes_of_resamples(resampling, total, distinct):
+    from kstable_cpu._dense.data import CpuData
 
-    monkeypatch.setattr("kstable_cpu._whole.MOST_CELLS", 0)
     with mock.patch.object(CpuData, "start", autospec=True, side_effect=CpuData.start) as start:
-        ks.stability(X, 3, resampling=resampling, n_resamples=4, n_init=1, rng=0)
+        ks.stability(X, 3, resampling=resampling, n_resamples=4, n_init=1, rng=0, backend=cpu())
     (weights,) = (call.args[3] for call in start.call_args_list if call.args[3] is not None)
     assert weights.sum(axis=1).tolist() == [total] * 4
     assert {*np.count_nonzero(weights, axis=1)} <= {*distinct}
@@ -58,7 +58,9 @@ def test_the_sizes_of_resamples(resampling, total, distinct, monkeypatch):
 @pytest.mark.parametrize("metric", ["euclidean", "asd", "matching"])
 @pytest.mark.parametrize("copied", [False, True])
 def test_backends_batches_and_threads_change_nothing(metric, copied, monkeypatch):
-    monkeypatch.setattr("kstable.selection._resampling._COPIED_FROM", 0 if copied else 10**9)
+    monkeypatch.setattr(
+        "kstable.selection.stability._resampling._COPIED_FROM", 0 if copied else 10**9
+    )
     G = ks.datasets.genotypes(60, 70, 3, rng=0)[0]
     options = {"metric": metric, "fraction": 0.4, "n_resamples": 3, "n_init": 2, "rng": 0}
     expected = pickle.loads(pickle.dumps(ks.stability(G, 3, n_threads=3, **options)))

@@ -2,7 +2,7 @@
 //
 // A kernel is a function of `p`, a struct of the parameters that _program.py declares for it. That
 // module writes the entry points, and names the table's type T and the float H that holds its values.
-// Steps take the block's place as arguments, so that a whole run can call them all from one block.
+// Steps take the block's place as arguments, so that a fused run can call them all from one block.
 //
 // Every launch is a 1-D grid of blocks of THREADS threads, with static shared memory. A launch sees
 // `count` rows of the table, `x`, which begin at row `first` of all `n`. Arrays with an entry for

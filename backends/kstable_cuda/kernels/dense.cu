@@ -71,7 +71,7 @@ template <typename P> __device__ void settle(const P& p, int a, i64 block) {
 }
 
 // Each row's squared distance to the centre that it is labelled with. `lanes` threads share a row.
-template <typename P> __device__ void own_distances(const P& p, int run, i64 block) {
+template <typename P> __device__ void labelled_distances(const P& p, int run, i64 block) {
     const i64 i = (block * THREADS + threadIdx.x) / p.lanes;
     const i64 row = i < p.count ? i : 0, at = run * p.n + p.first + row;  // idle lanes still shuffle
     const double* center = p.exact + ((i64)run * p.k + p.labels[at]) * p.d;
@@ -79,7 +79,7 @@ template <typename P> __device__ void own_distances(const P& p, int run, i64 blo
     if (i < p.count && threadIdx.x % p.lanes == 0) p.out[at] = distance;
 }
 
-// The three steps that moves.cu needs. `place` is a position in the batch times k, plus a cluster.
+// The three steps that hartigan.cu needs. `place` is a position in the batch times k, plus a cluster.
 
 template <typename P> __device__ inline double row_square(const P& p, i64 i) {
     double squares = 0;

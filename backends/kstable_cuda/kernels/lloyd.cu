@@ -1,6 +1,6 @@
-// Lloyd's iterations with no word from the host: sift_next, a screen, book and advance.
+// Lloyd's iterations with no word from the host: sift_next, a screen, record and advance.
 
-template <typename P> __device__ void book(const P& p, int a, i64 block) {
+template <typename P> __device__ void record(const P& p, int a, i64 block) {
     settle(p, a, block);
     tally(p, a, block);
 }

@@ -46,7 +46,7 @@ template <typename Given> __device__ void code_distances(const Given& given) {
 
 // Moves the votes of the rows whose label has changed. A block takes THREADS rows by `lanes`
 // columns. Votes are integers, so the order of the atomics changes nothing.
-template <typename Given> __device__ void book_votes(const Given& given) {
+template <typename Given> __device__ void record_votes(const Given& given) {
     const auto [rows, n, planes, words, additive, lanes, active, A, k, d, levels, W, weights,
                 before, labels, votes, sizes, moved] = given;
     const i64 tiles = (d + lanes - 1) / lanes, a = blockIdx.x % A, run = active[a];

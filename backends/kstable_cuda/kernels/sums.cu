@@ -39,7 +39,7 @@ __device__ inline void transfer(double term, int unit, u64* from, u64* to) {
 
 constexpr int MOST_SPAN = 4 * THREADS;
 
-// The rows of a block's span whose label is not the one in `booked`.
+// The rows of a block's span whose label is not the one in `recorded`.
 struct Movers {
     int size, olds[MOST_SPAN];
     short places[MOST_SPAN];
@@ -50,17 +50,17 @@ struct Movers {
         if (threadIdx.x == 0) size = 0;
         __syncthreads();
         for (int i = threadIdx.x; i < p.span && start + i < p.count; i += THREADS) {
-            if (p.labels[base + i] == p.booked[base + i]) continue;
+            if (p.labels[base + i] == p.recorded[base + i]) continue;
             const int m = atomicAdd(&size, 1);
-            places[m] = i, olds[m] = p.booked[base + i];
-            p.booked[base + i] = p.labels[base + i];
+            places[m] = i, olds[m] = p.recorded[base + i];
+            p.recorded[base + i] = p.labels[base + i];
         }
         __syncthreads();
         if (threadIdx.x == 0 && size) atomicAdd(&p.moved[a], size);
     }
 };
 
-// Book a span's moves. Where they outnumber the clusters, they are added up in shared memory first,
+// Record a span's moves. Where they outnumber the clusters, they are added up in shared memory first,
 // for as many columns at a time as fit, so that a total gets one global atomic from the block.
 template <typename P> __device__ void tally(const P& p, int a, i64 block) {
     constexpr int WORDS = 2304;

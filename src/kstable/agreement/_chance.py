@@ -13,9 +13,10 @@ from kstable.backend import Array, Backend, HostArray, resolve
 from kstable.cluster._frozen import Frozen
 from kstable.engine import _starts
 from kstable.engine._engine import Engine
+from kstable.engine._opening import open_engine
 from kstable.engine._options import Options
 from kstable.inputs import _arguments
-from kstable.inputs._seed import Seed
+from kstable.inputs._seed import Seed, SeedLike
 
 _BLIND = {"label": random_labels, "partition": random_partition}
 
@@ -54,7 +55,8 @@ class Baseline(Frozen):
 
         It is 0 where chance already agrees fully. ``score`` may be an array.
         """
-        excess, room = np.asarray(score, dtype=np.float64) - self.mean, 1 - self.mean
+        excess = np.asarray(score, dtype=np.float64) - self.mean
+        room = 1 - self.mean
         corrected = excess / room if room > 0 else np.zeros_like(excess)
         return corrected if corrected.ndim else float(corrected)
 
@@ -81,7 +83,7 @@ def chance_baseline(
     nan_policy: str = "raise",
     categorical: Any = None,
     gamma: float | None = None,
-    rng: Any = None,
+    rng: SeedLike = None,
     backend: str | Backend = "auto",
     n_threads: int | None = None,
     progress: bool | None = None,
@@ -119,7 +121,8 @@ def chance_baseline(
     options = Options.of(locals())
     null = _arguments.one_of(null, "null", ("prototype", *_BLIND))
     index = _arguments.one_of(index, "index", tuple(INDICES))
-    n_draws, seed = _arguments.positive_integer(n_draws, "n_draws", least=2), options.seed
+    n_draws = _arguments.positive_integer(n_draws, "n_draws", least=2)
+    seed = options.seed
     if null in _BLIND and isinstance(X, Integral):
         n = _arguments.positive_integer(X, "X")
     else:
@@ -133,7 +136,7 @@ def chance_baseline(
         return _baseline(
             TableCounter(resolve(backend, labels), options.n_threads), labels, k, null, index
         )
-    with Engine.load(table, options, "baseline") as engine:
+    with open_engine(table, options, "baseline") as engine:
         return prototype_baseline(engine, k, index, n_draws, seed)
 
 
@@ -148,4 +151,6 @@ def prototype_baseline(engine: Engine, k: int, index: str, n_draws: int, seed: S
 def _baseline(counter: TableCounter, labels: Array, k: int, null: str, index: str) -> Baseline:
     n = labels.shape[1]
     floor = {"mca": -(-n // k) / n, "cramers_v": 0.0, "ari": -0.5}[index]
-    return Baseline(counter.pair_values(labels, k, index), floor, k, null, index)
+    return Baseline(
+        values=counter.pair_values(labels, k, index), floor=floor, k=k, null=null, index=index
+    )

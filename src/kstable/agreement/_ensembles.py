@@ -40,7 +40,8 @@ class TableCounter(NamedTuple):
 
     def all_pairs(self, labels: Array, k: int, index: str) -> HostArray:
         """(R, R): the agreement between every two of ``labels``."""
-        distinct, twins = np.arange(labels.shape[0]), np.arange(labels.shape[0])
+        distinct = np.arange(labels.shape[0])
+        twins = np.arange(labels.shape[0])
         if isinstance(labels, np.ndarray):
             distinct, twins = _distinct_partitions(labels, k)
         upper = np.triu_indices(distinct.size, 1)
@@ -59,12 +60,12 @@ def _distinct_partitions(labels: HostArray, k: int) -> tuple[HostArray, HostArra
     firsts: list[int] = []
     by_sizes: dict[bytes, list[int]] = {}
     twins = np.empty(len(labels), dtype=np.int64)
-    for r, own in enumerate(labels):
-        rivals = by_sizes.setdefault(np.sort(np.bincount(own, minlength=k)).tobytes(), [])
+    for r, run_labels in enumerate(labels):
+        rivals = by_sizes.setdefault(np.sort(np.bincount(run_labels, minlength=k)).tobytes(), [])
         for place in rivals[-4:]:  # a twin that is missed costs only time
-            renaming = np.zeros(k, dtype=own.dtype)
-            renaming[own] = labels[firsts[place]]
-            if np.array_equal(renaming[own], labels[firsts[place]]):
+            renaming = np.zeros(k, dtype=run_labels.dtype)
+            renaming[run_labels] = labels[firsts[place]]
+            if np.array_equal(renaming[run_labels], labels[firsts[place]]):
                 twins[r] = place
                 break
         else:

@@ -27,7 +27,8 @@ class Tables(NamedTuple):
 
     @classmethod
     def of_codes(cls, a: HostArray, b: HostArray) -> "Tables":
-        p, q = int(a.max()) + 1, int(b.max()) + 1
+        p = int(a.max()) + 1
+        q = int(b.max()) + 1
         places = a.astype(np.int64) * q + b
         if p * q <= _MOST_DENSE_CELLS:
             return cls.of_counts(np.bincount(places, minlength=p * q).reshape(1, p, q))
@@ -49,7 +50,8 @@ def matching(tables: Tables, t: int = 0) -> tuple[HostArray, HostArray]:
         rows, columns = optimize.linear_sum_assignment(tables.cells[t], maximize=True)
         return rows, columns
     # Each row also gets a column of its own, so that all rows can be matched.
-    p, q = tables.row_totals.shape[1], tables.column_totals.shape[1]
+    p = tables.row_totals.shape[1]
+    q = tables.column_totals.shape[1]
     places = np.append(tables.row, np.arange(p)), np.append(tables.column, q + np.arange(p))
     graph = sparse.csr_array((np.append(tables.cells + 1, np.ones(p)), np.array(places, np.int32)))
     rows, columns = sparse.csgraph.min_weight_full_bipartite_matching(graph, maximize=True)
@@ -57,13 +59,15 @@ def matching(tables: Tables, t: int = 0) -> tuple[HostArray, HostArray]:
 
 
 def mca(tables: Tables) -> HostArray:
-    cells, n = tables.cells, tables.row_totals.sum(axis=1)
+    cells = tables.cells
+    n = tables.row_totals.sum(axis=1)
     if not tables.dense:
         partner = np.full(tables.row_totals.shape[1], -1)
         np.put(partner, *matching(tables))
         return np.asarray(cells[:, partner[tables.row] == tables.column].sum(axis=1) / n)
     # Where every row's largest cell lies in a column of its own, those cells are the matching.
-    matched, favourites = cells.max(axis=2).sum(axis=1), np.sort(cells.argmax(axis=2), axis=1)
+    matched = cells.max(axis=2).sum(axis=1)
+    favourites = np.sort(cells.argmax(axis=2), axis=1)
     contested = np.flatnonzero((np.diff(favourites, axis=1) == 0).any(axis=1))
     if contested.size:
         from scipy.optimize import linear_sum_assignment
@@ -74,10 +78,12 @@ def mca(tables: Tables) -> HostArray:
 
 
 def cramers_v(tables: Tables) -> HostArray:
-    cells, n = tables.cells, tables.row_totals.sum(axis=1)
+    cells = tables.cells
+    n = tables.row_totals.sum(axis=1)
     margins = tables.row_totals[:, tables.row] * tables.column_totals[:, tables.column]
     held = cells > 0
-    margins, size = np.where(held, margins, 1), n[:, None, None]
+    margins = np.where(held, margins, 1)
+    size = n[:, None, None]
     # Two forms of χ² / n. The first is exact at full agreement, and the second at independence.
     strong = (cells * cells / margins).sum(axis=(1, 2)) - 1
     departures = ((cells * size - margins) ** 2 / margins).sum(axis=(1, 2), where=held)
@@ -90,11 +96,14 @@ def cramers_v(tables: Tables) -> HostArray:
 
 def ari(tables: Tables) -> HostArray:
     # Ordered pairs of rows, by which of the two labelings put them together.
-    n, squares = tables.row_totals.sum(axis=1), (tables.cells**2).sum(axis=(1, 2))
+    n = tables.row_totals.sum(axis=1)
+    squares = (tables.cells**2).sum(axis=(1, 2))
     first, second = ((totals**2).sum(axis=1) - squares for totals in tables[3:])
-    both, neither = squares - n, n * n - squares - first - second
+    both = squares - n
+    neither = n * n - squares - first - second
     spread = (both + first) * (first + neither) + (both + second) * (second + neither)
-    excess, differ = 2 * (both * neither - first * second), first + second > 0
+    excess = 2 * (both * neither - first * second)
+    differ = first + second > 0
     return np.asarray(np.divide(excess, spread, out=np.ones_like(n), where=differ))
 
 

@@ -89,9 +89,10 @@ def match_labels(a: Any, reference: Any, /) -> Array:
     >>> ks.match_labels([5, 5, 2, 2, 9], ["x", "x", "y", "y", "y"]).tolist()
     ['x', 'x', 'y', 'y', 'extra 1']
     """
-    own, known = coded_alike({"a": a, "reference": reference})
-    codes = matched_codes(own.codes, known.codes)
-    names, n_new = known.values, max(0, int(codes.max()) + 1 - len(known.values))
+    given, known = coded_alike({"a": a, "reference": reference})
+    codes = matched_codes(given.codes, known.codes)
+    names = known.values
+    n_new = max(0, int(codes.max()) + 1 - len(known.values))
     numeric = names.dtype.kind in "biuf"
     if n_new and numeric:
         names = np.append(names, int(names.max()) + 1 + np.arange(n_new))

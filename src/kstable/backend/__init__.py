@@ -9,6 +9,7 @@ from kstable.backend._arrays import (
     with_standard_dtype,
 )
 from kstable.backend._contract import Backend, Data
+from kstable.backend._fused import Ending, WholeRuns
 from kstable.backend._hartigan import Hartigan
 from kstable.backend._metric import Metric, Totals
 from kstable.backend._packed import PackedData
@@ -17,7 +18,6 @@ from kstable.backend._seeding import Seeding
 from kstable.backend._steps import Runs
 from kstable.backend._storage import Storage, host_rows, to_host
 from kstable.backend._tolerances import farthest_first, tie_tolerance
-from kstable.backend._whole import Ending, WholeRuns
 
 __all__ = [
     "Array",

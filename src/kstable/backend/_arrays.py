@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import AbstractContextManager, nullcontext
+from types import ModuleType
 from typing import Any, Literal, TypeAlias, cast
 
 import array_api_compat as compat
@@ -93,7 +94,7 @@ def host_array(x: Array) -> HostArray:
         return np.asarray(x.cpu() if compat.is_torch_array(x) else x)
 
 
-def widest_float(xp: Any, device: Any) -> Any:
+def widest_float(xp: ModuleType, device: Any) -> Any:
     """float64, or float32 where the library or the device has none."""
     if xp is np:
         return np.float64

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from kstable.backend._arrays import Array, HostArray
+from kstable.backend._fused import Ending, WholeRuns
 from kstable.backend._hartigan import Hartigan
 from kstable.backend._metric import Metric
 from kstable.backend._seeding import Seeding
 from kstable.backend._steps import RequiredSteps, Runs
 from kstable.backend._storage import host_rows, ordered_sum, storage_of, to_host
 from kstable.backend._tolerances import farthest_first
-from kstable.backend._whole import Ending, WholeRuns
 
 
 class Data(RequiredSteps):
@@ -24,6 +24,9 @@ class Data(RequiredSteps):
     """The memory that one batch of runs may take. A batch has at least one run."""
     remote_labels: bool = False
     """Whether labels stay with rows that are elsewhere, so that runs are kept as their centres."""
+
+    _may_rotate: bool = True
+    """Whether a wide table may be put into the span of its rows, where that repays itself."""
 
     def seeding(self, first: HostArray, weights: Array | None) -> Seeding:
         """Begin k-means++ for a batch whose first seeds are the rows ``first`` (B,)."""
@@ -53,12 +56,13 @@ class Data(RequiredSteps):
 
         ``centers`` (1, k, d) are those of one ``run``. The rows' distances are returned too.
         """
-        own = None if weights is None else weights[run % weights.shape[0], :]
-        xp, labels = self.xp, runs.labels(np.array([run]))
+        run_weights = None if weights is None else weights[run % weights.shape[0], :]
+        xp = self.xp
+        labels = runs.labels(np.array([run]))
         distances = self.distances(centers, labels)[0, :]
         eligible = distances > self.metric.resolution(xp, centers[0, ...], labels[0, :])
-        if own is not None:
-            eligible = eligible & (own > 0)
+        if run_weights is not None:
+            eligible = eligible & (run_weights > 0)
         distances = xp.where(eligible, distances, xp.zeros_like(distances))
         return farthest_first(xp, self.device, distances, count, self.d)
 

@@ -9,6 +9,7 @@ from kstable.backend._storage import to_host
 from kstable.backend._tolerances import tie_tolerance
 
 _BLOCK = 2**20  # elements in the largest temporary array
+_LAST_ROW = 2.0**-40  # a row that leaves no more than this share of its cluster's weight stays
 
 
 class Hartigan:
@@ -31,16 +32,17 @@ class Hartigan:
         """Find the rows that gain under ``totals``, and move in row order those that still do."""
         sums, sizes = (to_host(part).astype(np.float64) for part in totals[:2])
         candidates = self.candidates(totals, active)
-        rows = np.zeros((active.size, max(len(own[0]) for own in candidates)), dtype=np.int64)
+        rows = np.zeros((active.size, max(len(of_run[0]) for of_run in candidates)), dtype=np.int64)
         clusters = np.full(rows.shape, -1)
-        for a, own in enumerate(candidates):
-            rows[a, : len(own[0])] = own[0]
-            clusters[a, : len(own[0])] = self._retry(sums[a], sizes[a], *own)
+        for a, of_run in enumerate(candidates):
+            rows[a, : len(of_run[0])] = of_run[0]
+            clusters[a, : len(of_run[0])] = self._retry(sums[a], sizes[a], *of_run)
         return self._runs.move(active, rows, clusters)
 
     def candidates(self, totals: Totals, active: HostArray) -> list[tuple[HostArray, ...]]:
         """For each run, the ascending rows that may gain, with their labels and their weights."""
-        data, labels = self._data, self._runs.labels(active)
+        data = self._data
+        labels = self._runs.labels(active)
         weights = np.ones((1, data.n)) if self._weights is None else to_host(self._weights)
         owners = active % len(weights)
         step = max(1, _BLOCK // (active.size * max(totals.sums.shape[1:])))
@@ -48,35 +50,40 @@ class Hartigan:
         for start in range(0, data.n, step):
             span = slice(start, min(start + step, data.n))
             rows = data.take(np.arange(span.start, span.stop))
-            own = data.asarray(weights[owners, span])
-            parts.append(to_host(self._may_gain(rows, labels[:, span], own, totals)))
-        found, known = map(np.flatnonzero, np.concatenate(parts, axis=1)), to_host(labels)
+            block_weights = data.asarray(weights[owners, span])
+            parts.append(to_host(self._may_gain(rows, labels[:, span], block_weights, totals)))
+        found = map(np.flatnonzero, np.concatenate(parts, axis=1))
+        known = to_host(labels)
         return [(rows, known[a, rows], weights[owners[a], rows]) for a, rows in enumerate(found)]
 
     suspects = candidates  # another name for the step, which may be overridden under either
 
     def _may_gain(self, rows: Array, labels: Array, weights: Array, totals: Totals) -> Array:
         """(A, rows): false where a matrix product proves that no move pays."""
-        data, xp = self._data, self._data.xp
-        origin, sizes, w = xp.mean(rows, axis=0), totals.weights[:, None, :], weights[..., None]
+        data = self._data
+        xp = self._data.xp
+        origin = xp.mean(rows, axis=0)
+        sizes = totals.weights[:, None, :]
+        w = weights[..., None]
         x = rows - origin
         c = totals.sums / xp.where(totals.weights > 0, totals.weights, 1.0)[..., None] - origin
         squares = xp.sum(x * x, axis=-1)[:, None] + xp.sum(c * c, axis=-1)[:, None, :]
         rough = squares - 2 * (x @ xp.matrix_transpose(c))
         # An accelerator may round a float32 product's factors to 8 bits.
         error = squares * (4 * tie_tolerance(data.d) if data.dtype == xp.float64 else 2.0**-6)
-        own = labels[..., None] == xp.arange(c.shape[1], dtype=xp.int32, device=data.device)
+        is_home = labels[..., None] == xp.arange(c.shape[1], dtype=xp.int32, device=data.device)
         joining = (rough - error) * sizes / xp.where(sizes > 0, sizes + w, 1.0)
         leaving = (rough + error) * sizes / xp.where(sizes > w, sizes - w, xp.inf)
-        cheapest = xp.min(xp.where(own, xp.inf, joining), axis=-1)
-        return (cheapest < xp.sum(xp.where(own, leaving, 0.0), axis=-1)) & (weights > 0)
+        cheapest = xp.min(xp.where(is_home, xp.inf, joining), axis=-1)
+        return (cheapest < xp.sum(xp.where(is_home, leaving, 0.0), axis=-1)) & (weights > 0)
 
     def _retry(
         self, sums: HostArray, sizes: HostArray, rows: HostArray, labels: HostArray, w: HostArray
     ) -> HostArray:
         """The cluster that each row goes to, or -1. ``sums`` and ``sizes`` are used up."""
         centers = sums / np.where(sizes > 0, sizes, 1)[:, None]
-        at_first, goals = (centers.copy(), sizes.copy()), np.full(rows.size, -1)
+        at_first = (centers.copy(), sizes.copy())
+        goals = np.full(rows.size, -1)
         step = max(1, _BLOCK // self._data.d)
         for first in range(0, rows.size, step):
             block = to_host(self._data.take(rows[first : first + step])).astype(np.float64)
@@ -90,15 +97,17 @@ class Hartigan:
                         centers[j] = sums[j] / sizes[j]
         return goals
 
-    def _goal(self, x: HostArray, w: float, own: int, centers: HostArray, sizes: HostArray) -> int:
+    def _goal(self, x: HostArray, w: float, home: int, centers: HostArray, sizes: HostArray) -> int:
         """The cheapest cluster to join, if that pays by more than rounding, and otherwise -1."""
-        if not w > 0 or sizes[own] - w <= sizes[own] * 2.0**-40:  # the last row stays
+        if not w > 0 or sizes[home] - w <= sizes[home] * _LAST_ROW:
             return -1
-        distances, tie = ((x - centers) ** 2).sum(axis=1), tie_tolerance(x.size)
-        factor, eps = sizes[own] / (sizes[own] - w), self._data.xp.finfo(self._data.dtype).eps
+        distances = ((x - centers) ** 2).sum(axis=1)
+        tie = tie_tolerance(x.size)
+        factor = sizes[home] / (sizes[home] - w)
+        eps = self._data.xp.finfo(self._data.dtype).eps
         # A centre is off by about eps |x|, which moves a squared distance D by 2 eps |x| sqrt(D).
-        noise = 8 * float(eps) * np.sqrt(x @ x) * np.sqrt(distances[own])
-        saving = factor * (distances[own] * (1 - tie * factor) - noise)
+        noise = 8 * float(eps) * np.sqrt(x @ x) * np.sqrt(distances[home])
+        saving = factor * (distances[home] * (1 - tie * factor) - noise)
         costs = distances * (sizes / (sizes + w))
-        costs[own] = np.inf
+        costs[home] = np.inf
         return int(np.argmax(costs <= costs.min() * (1 + tie))) if costs.min() < saving else -1

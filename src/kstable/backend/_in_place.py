@@ -24,19 +24,19 @@ Found = TypeVar("Found")
 _BLOCK = 2**22  # cells that a device looks at together
 
 
-def is_on_device(X: Any) -> bool:
+def is_on_device(X: Array) -> bool:
     """Whether it is an array that NumPy could read only through a copy to the host."""
     if isinstance(X, np.ndarray):
         return False
     return is_array(X) and storage_of(X).backend is None and place(X) != "host"
 
 
-def viewed(X: Any) -> Any:
+def viewed(X: Array) -> Any:
     """An array in host memory as NumPy's, with no copy. Any other table stays as it is."""
     return to_host(X) if is_array(X) and place(X) == "host" else X
 
 
-def in_one_piece(X: Any) -> Any:
+def in_one_piece(X: Array) -> Any:
     """As `viewed`, and an array in chunks is gathered."""
     return X if is_on_device(X) else to_host(X)
 
@@ -55,7 +55,7 @@ def beside(X: Array, values: Any) -> Array:
     return ArrayLocation.of(X).move_here(values) if is_on_device(X) else values
 
 
-def taken(X: Any, places: Sequence[int] | HostArray, axis: int) -> Any:
+def taken(X: Array, places: Sequence[int] | HostArray, axis: int) -> Any:
     """Some rows or some columns."""
     if not is_on_device(X):
         X = viewed(X)

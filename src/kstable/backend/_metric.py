@@ -1,8 +1,10 @@
 """What backends and the iteration loop know of a metric. `kstable.metrics` has the metrics."""
 
 from collections.abc import Iterator
-from importlib import import_module
+from functools import cache
+from importlib.metadata import entry_points
 from itertools import accumulate
+from types import ModuleType
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self, cast
 
 import numpy as np
@@ -52,6 +54,13 @@ class Layout(NamedTuple):
         return [*accumulate(self.levels, initial=2 * len(self.levels))]
 
 
+@cache
+def _load_metrics() -> None:
+    """Metrics plug in as backends do. A backend's process may not have needed any yet."""
+    for point in entry_points(group="kstable.metrics"):
+        point.load()
+
+
 class _Fields(NamedTuple):
     name: str = "euclidean"
     center: str = "mean"
@@ -87,7 +96,7 @@ class Metric(_Fields):
         cls, name: str = "euclidean", center: str = "mean", levels: int = 0, layout: Any = None
     ) -> Self:
         if name not in cls._classes:
-            import_module("kstable.metrics")  # a backend's process may not have needed it yet
+            _load_metrics()
         metric = cast(Self, tuple.__new__(cls._classes.get(name, cls), (name, center, levels)))
         if layout:
             metric.layout = Layout(*layout)
@@ -106,7 +115,7 @@ class Metric(_Fields):
     def code_type(self) -> Any:
         return np.int8 if self.levels < 128 else np.int32
 
-    def distance(self, xp: Any, rows: Array, centers: Array) -> Array:
+    def distance(self, xp: ModuleType, rows: Array, centers: Array) -> Array:
         """Between working floats, over the last axis. The other axes are broadcast."""
         raise NotImplementedError
 
@@ -114,31 +123,32 @@ class Metric(_Fields):
         """The sums and weights of `Totals` under ``labels`` (A, n), with NaN for a gap."""
         raise NotImplementedError
 
-    def centers(self, xp: Any, totals: Totals) -> Array:
+    def centers(self, xp: ModuleType, totals: Totals) -> Array:
         """(A, k, d): each cluster's centre. That of an empty one means nothing."""
         return totals.sums
 
-    def filled(self, xp: Any, centers: Array) -> Array:
+    def filled(self, xp: ModuleType, centers: Array) -> Array:
         """Rows as centres, with the `Layout`'s values in their gaps."""
         return centers
 
-    def working_values(self, xp: Any, rows: Array) -> Array:
+    def working_values(self, xp: ModuleType, rows: Array) -> Array:
         """Rows of floats as `distance` takes them, with NaN for a gap."""
         return rows
 
-    def nearest(self, xp: Any, rows: Array, centers: Array) -> Array:
+    def nearest(self, xp: ModuleType, rows: Array, centers: Array) -> Array:
         """(B, rows, k): whether each of ``centers`` (B, k, d) is tied for the nearest."""
-        (_, k, d), rows = centers.shape, rows[:, None, :]
+        (_, k, d) = centers.shape
+        rows = rows[:, None, :]
         step = max(1, k // d)
         parts = (centers[:, None, j : min(j + step, k), :] for j in range(0, k, step))
         distances = xp.concat([self.distance(xp, rows, part) for part in parts], axis=-1)
         return distances <= xp.min(distances, axis=-1, keepdims=True) * (1 + tie_tolerance(d))
 
-    def shift(self, xp: Any, old: Array, new: Array) -> Array:
+    def shift(self, xp: ModuleType, old: Array, new: Array) -> Array:
         """(A,): how far each run's centres have moved; 0 only if they have not."""
         return xp.any(old != new, axis=(1, 2))
 
-    def resolution(self, xp: Any, centers: Array, labels: Array) -> Array:
+    def resolution(self, xp: ModuleType, centers: Array, labels: Array) -> Array:
         """The distance up to which a row counts as lying on its own of ``centers`` (k, d)."""
         return 0
 

@@ -46,14 +46,16 @@ class PackedData(Data):
 
     def __init__(self, X: Array, metric: Metric) -> None:
         assert isinstance(metric, PlanarMetric)
-        self.metric, (self.n, self.d) = metric, X.shape
+        self.metric = metric
+        (self.n, self.d) = X.shape
         self.planes = len(metric.plane_values())
         self.words: int = -(-self.d // 64)
         self.rows = self._packed(X)
         self._whole: Array = None
 
     def _packed(self, X: Array) -> HostArray:
-        n, step = X.shape[0], max(1, _BLOCK // self.d)
+        n = X.shape[0]
+        step = max(1, _BLOCK // self.d)
         out = np.zeros((n, self.planes + 1, 8 * self.words), dtype=np.uint8)
         for first in range(0, n, step):
             codes = to_host(X[first : min(first + step, n), :])

@@ -77,9 +77,9 @@ def backends() -> Mapping[str, BackendStatus]:
     opened = {name: _open(name) for name in sorted(_registered())}
     return BackendStatuses(
         [
-            BackendStatus(name, False, found)
+            BackendStatus(name=name, usable=False, reason=found)
             if isinstance(found, str)
-            else BackendStatus(name, True, None)
+            else BackendStatus(name=name, usable=True, reason=None)
             for name, found in opened.items()
         ]
     )
@@ -88,7 +88,8 @@ def backends() -> Mapping[str, BackendStatus]:
 def resolve(backend: str | Backend, X: Array, metric: Metric | None = None) -> Backend:
     """The backend to run ``X`` on. Only ``"auto"`` may settle for the portable one."""
     if isinstance(backend, Backend):
-        name, found = backend.name, backend.why_unusable() or backend
+        name = backend.name
+        found = backend.why_unusable() or backend
     elif not isinstance(backend, str):
         raise TypeError(f"backend must be a name such as 'cpu', not {backend!r}")
     elif backend == "auto":
@@ -97,7 +98,8 @@ def resolve(backend: str | Backend, X: Array, metric: Metric | None = None) -> B
         if not required and (isinstance(found, str) or _lacks(found, metric)):
             found = _open(name := "portable")
     elif backend in _registered():
-        name, found = backend, _open(backend)
+        name = backend
+        found = _open(backend)
     else:
         names = ", ".join(map(repr, ["auto", *sorted(_registered())]))
         raise ValueError(f"backend must be one of {names}, not {backend!r}")

@@ -61,7 +61,8 @@ class Seeding:
 
     def gains(self, candidates: HostArray) -> HostArray:
         """(B, T): how much each of those rows would lower its run's total."""
-        xp, costs = self._data.xp, self._closest
+        xp = self._data.xp
+        costs = self._closest
         savings = [xp.sum(costs - self.lowered(costs, rows), axis=1) for rows in candidates.T]
         return to_host(xp.stack(savings, axis=1))
 

@@ -15,7 +15,7 @@ _BLOCK = 2**21  # stored values that are looked at together
 class SparseStorage(Storage):
     """Its rows, and the blocks of a scan, are CSR arrays."""
 
-    def as_rows(self, X: Any) -> Any:
+    def as_rows(self, X: Array) -> Any:
         """A CSR array with each cell once, and its columns in order. It shares what it can."""
         from scipy.sparse import csr_array
 
@@ -38,19 +38,20 @@ class SparseStorage(Storage):
         return X[numbers]
 
     def scan(self, X: Array, look: Callable[[int, HostArray], Found]) -> Iterable[Found]:
-        n, step = X.shape[0], max(1, _BLOCK * X.shape[0] // max(X.nnz, 1))
+        n = X.shape[0]
+        step = max(1, _BLOCK * X.shape[0] // max(X.nnz, 1))
         return (look(first, X[first : first + step]) for first in range(0, n, step))
 
     def map_cells(self, X: Array, function: Callable[[Array], HostArray], dtype: Any) -> Array:
         return function(X)
 
 
-def dense(X: Any) -> Any:
+def dense(X: Array) -> Any:
     """A few rows, with their zeros written out."""
     return X.toarray(order="C") if is_sparse(X) else X
 
 
-def densified(X: Any, name: str, purpose: str = "this step") -> Any:
+def densified(X: Array, name: str, purpose: str = "this step") -> Any:
     """A whole table likewise, if that is within the budget."""
     if is_sparse(X) and (size := math.prod(X.shape) * X.dtype.itemsize) > SPARSE_BUDGET:
         raise ValueError(

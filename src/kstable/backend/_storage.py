@@ -36,11 +36,11 @@ class Storage:
     backend: str | None = None
     """The backend that ``"auto"`` means for these arrays, with no other to fall back on."""
 
-    def as_rows(self, X: Any) -> Any:
+    def as_rows(self, X: Array) -> Any:
         """A table in the form that the other methods take."""
         return X
 
-    def map_frame(self, X: Any, function: Callable[[Any], Any], dtype: Any) -> Any:
+    def map_frame(self, X: Array, function: Callable[[Any], Any], dtype: Any) -> Any:
         """A frame that is not in memory as an array, by a function of its parts; else ``X``."""
         return X
 
@@ -62,7 +62,8 @@ class Storage:
 
     def scan(self, X: Array, look: Callable[[int, HostArray], Found]) -> Iterable[Found]:
         """``look(first row's number, rows)`` for each block of rows, in order."""
-        n, step = X.shape[0], max(1, _BLOCK // max(X.shape[1], 1))
+        n = X.shape[0]
+        step = max(1, _BLOCK // max(X.shape[1], 1))
         return (look(i, to_host(X[i : min(i + step, n), :])) for i in range(0, n, step))
 
     def column_blocks(self, X: Array) -> Iterable[Array]:
@@ -156,14 +157,15 @@ class ArrayLocation:
 
     def move_here(self, x: Array) -> Array:
         """``x`` in this library and on this device, with floats as wide as they come here."""
-        xp, own = self.xp, namespace(x)
+        xp = self.xp
+        source = namespace(x)
         if xp is np:
             return to_host(x)
-        if own is xp:
+        if source is xp:
             return x
-        narrow = x.dtype == own.float64 and widest_float(xp, self.device) == xp.float32
+        narrow = x.dtype == source.float64 and widest_float(xp, self.device) == xp.float32
         # The copy is also aligned and contiguous, as some libraries need.
-        x = own.astype(x, own.float32 if narrow else x.dtype, copy=True)
+        x = source.astype(x, source.float32 if narrow else x.dtype, copy=True)
         if place(x) == self.place == "cuda":
             return xp.from_dlpack(with_standard_dtype(x))
         return xp.asarray(np.ascontiguousarray(to_host(x)), device=self.device)

@@ -1,5 +1,6 @@
 """When two numbers count as equal, on every backend."""
 
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,9 @@ def tie_tolerance(d: int) -> float:
     return (d + 256) * 2.0**-52
 
 
-def farthest_first(xp: Any, device: Any, distances: Array, count: int, d: int) -> tuple[Any, ...]:
+def farthest_first(
+    xp: ModuleType, device: Any, distances: Array, count: int, d: int
+) -> tuple[Any, ...]:
     """The places and values of up to ``count`` positive distances: largest first, ties in order."""
     places = xp.arange(distances.shape[0], device=device)
     if xp is np and distances.shape[0] > 2 * count > 0:  # spare the loop those that cannot come up

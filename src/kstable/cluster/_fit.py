@@ -12,12 +12,13 @@ from kstable.cluster._provenance import Provenance
 from kstable.cluster._result import Clustering, clustering_fields
 from kstable.engine import _starts
 from kstable.engine._category_starts import cao, huang
-from kstable.engine._engine import Engine
 from kstable.engine._lloyd import total_inertia
 from kstable.engine._loading import check_centers
+from kstable.engine._opening import open_engine
 from kstable.engine._options import Options
 from kstable.engine._plans import Plan
 from kstable.engine._running import run_batch
+from kstable.engine._scheduling import best_runs
 from kstable.inputs import _arguments
 from kstable.inputs._conversion import as_weights
 from kstable.inputs._seed import Seed
@@ -35,7 +36,8 @@ def category_starts(
     """Where the runs of k-modes or k-prototypes begin, and how many there are."""
     if not isinstance(init, str):
         return given_starts(table, init), 1
-    drawn, metric = {**_starts.DRAWN, "huang": huang}, table.coding.metric
+    drawn = {**_starts.DRAWN, "huang": huang}
+    metric = table.coding.metric
     if _arguments.one_of(init.lower(), "init", (*drawn, "cao")) != "cao":
         return drawn[init.lower()](seed), n_init
     if not metric.layout:
@@ -70,13 +72,16 @@ def best_fit(
     """``repeatable`` says that a run's start depends on its number alone, and is made of rows."""
     n, d = table.values.shape
     _arguments.cluster_count(plan.k, n)
-    weights, unit = as_weights(sample_weight, n), 1.0
+    weights = as_weights(sample_weight, n)
+    unit = 1.0
     if weights is not None:
         weights, unit = table.coding.metric.scaled_weights(weights)
         plan = replace(plan, weights=lambda group: weights)
     spare_runs = max(0, plan.n_runs - 2) if repeatable else 0
     starts = _sparse_starts(table, plan)
-    with Engine.load(table, options, "clustering", {plan.k: spare_runs}, starts) as engine:
+    with open_engine(
+        table, options, "clustering", runs={plan.k: spare_runs}, starts=starts
+    ) as engine:
         if starts is not None:
             starts = starts[..., engine.used.places] if engine.used else starts
             plan = replace(plan, starts=_starts.Given(starts.__getitem__))
@@ -86,7 +91,7 @@ def best_fit(
             plan = replace(
                 plan, tol=plan.tol * total_inertia(data) * data.metric.divisor(d) / (n * d)
             )
-        (run,) = engine.run(plan)
+        (run,) = best_runs(engine, plan)
         if engine.work is not data:  # the winner runs again, in the table's own columns
             (run,) = run_batch(data, plan, range(run.number, run.number + 1), engine.progress)
         fit = Clustering(

@@ -57,7 +57,7 @@ class Frozen:
         cells = cells or self._cells()
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines = [
-            "  ".join(map(str.rjust, row, widths)) + "  <" * (row[0] == str(marked))
+            "  ".join(map(str.rjust, row, widths)) + ("  <" if row[0] == str(marked) else "")
             for row in cells
         ]
         return "\n".join([*self._sentences(), "", *lines])

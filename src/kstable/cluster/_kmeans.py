@@ -10,6 +10,7 @@ from kstable.engine import _starts
 from kstable.engine._options import Options
 from kstable.engine._plans import Plan
 from kstable.inputs import _arguments
+from kstable.inputs._seed import SeedLike
 from kstable.metrics._definition import metric_names
 
 
@@ -25,7 +26,7 @@ def kmeans(
     max_iter: int = 300,
     tol: float = 0.0,
     sample_weight: Any = None,
-    rng: Any = None,
+    rng: SeedLike = None,
     backend: str | Backend = "auto",
     n_threads: int | None = None,
     progress: bool | None = None,
@@ -90,14 +91,23 @@ def kmeans(
     """
     arguments = dict(locals())
     options = Options.of(arguments)
-    k, n_init = _arguments.positive_integer(k, "k"), _arguments.positive_integer(n_init, "n_init")
+    k = _arguments.positive_integer(k, "k")
+    n_init = _arguments.positive_integer(n_init, "n_init")
     table = options.coded(X, metric_names("interval"))
     if isinstance(init, str):
         starts = _starts.DRAWN[_arguments.one_of(init, "init", (*_starts.DRAWN,))](options.seed)
     else:
-        starts, n_init = given_starts(table, init), 1
+        starts = given_starts(table, init)
+        n_init = 1
     hartigan = _arguments.one_of(algorithm, "algorithm", ("hartigan", "lloyd")) == "hartigan"
-    limits = options.max_iter, _arguments.non_negative(tol, "tol")
-    plan = Plan(k, starts, n_init, n_init, hartigan, *limits)
+    plan = Plan(
+        k=k,
+        starts=starts,
+        n_runs=n_init,
+        group=n_init,
+        hartigan=hartigan,
+        max_iter=options.max_iter,
+        tol=_arguments.non_negative(tol, "tol"),
+    )
     provenance = Provenance.of("kmeans", arguments | {"n_init": n_init}, options.seed, hold=False)
     return best_fit(table, plan, sample_weight, options, provenance, repeatable=True)

@@ -9,6 +9,7 @@ from kstable.cluster._result import Clustering
 from kstable.engine._options import Options
 from kstable.engine._plans import Plan
 from kstable.inputs import _arguments
+from kstable.inputs._seed import SeedLike
 from kstable.metrics._definition import metric_names
 
 
@@ -23,7 +24,7 @@ def kmodes(
     n_init: int = 10,
     max_iter: int = 300,
     sample_weight: Any = None,
-    rng: Any = None,
+    rng: SeedLike = None,
     backend: str | Backend = "auto",
     n_threads: int | None = None,
     progress: bool | None = None,
@@ -65,9 +66,12 @@ def kmodes(
     """
     arguments = dict(locals())
     options = Options.of(arguments)
-    k, n_init = _arguments.positive_integer(k, "k"), _arguments.positive_integer(n_init, "n_init")
+    k = _arguments.positive_integer(k, "k")
+    n_init = _arguments.positive_integer(n_init, "n_init")
     table = options.coded(X, metric_names("nominal", "ordinal"))
     starts, n_init = category_starts(table, init, n_init, options.seed)
-    plan = Plan(k, starts, n_init, n_init, False, options.max_iter)
+    plan = Plan(
+        k=k, starts=starts, n_runs=n_init, group=n_init, hartigan=False, max_iter=options.max_iter
+    )
     provenance = Provenance.of("kmodes", arguments | {"n_init": n_init}, options.seed, hold=False)
     return best_fit(table, plan, sample_weight, options, provenance)

@@ -39,9 +39,10 @@ class Provenance:
     @classmethod
     def of(cls, function: str, arguments: dict[str, Any], seed: Seed, hold: bool) -> "Provenance":
         """From a public function's arguments. Without ``hold``, it does not keep ``X`` alive."""
-        X, given = arguments["X"], (own for own in arguments.items() if own[1] is not None)
-        given = (own for own in given if own[0] != "nan_policy" or own[1] != "raise")
-        shown = [f"{name}={_literal(name, own)}" for name, own in given if name not in _UNSHOWN]
+        X = arguments["X"]
+        given = (item for item in arguments.items() if item[1] is not None)
+        given = (item for item in given if item[0] != "nan_policy" or item[1] != "raise")
+        shown = [f"{name}={_literal(name, value)}" for name, value in given if name not in _UNSHOWN]
         rng = "rng" if seed.number is None else seed.number
         data: Callable[[], Any] = (lambda: X) if hold else _nothing
         if not hold:

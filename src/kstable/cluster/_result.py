@@ -71,7 +71,8 @@ class Clustering(Frozen):
         )
 
     def _sentences(self) -> list[str]:
-        (k, d), n = self._exact_centers.shape, self.labels.shape[0]
+        (k, d) = self._exact_centers.shape
+        n = self.labels.shape[0]
         sizes = cluster_sizes(self.labels, k).tolist()
         shown = ", ".join(map(str, sizes)) if k <= 30 else f"{min(sizes)} to {max(sizes)}"
         ending = "converged" if self.converged else "was stopped before it converged"
@@ -127,7 +128,9 @@ class Clustering(Frozen):
 
 def clustering_fields(engine: Engine, run: Run, provenance: Provenance) -> dict[str, Any]:
     """The fields of a `Clustering`, from a run that is in the table's own columns."""
-    table, data, location = engine.table, engine.data, ArrayLocation.of(engine.table.values)
+    table = engine.table
+    data = engine.data
+    location = ArrayLocation.of(engine.table.values)
     exact, shown = table.coding.metric.decode(table.coding, data, run.centers)
     if engine.used is not None:
         exact = engine.used.widened(exact)

@@ -46,7 +46,8 @@ class Batch:
         It takes the row of positive weight that is farthest from its centre. A cluster keeps
         its old centre if every row sits on one, or if it has just lost its last row.
         """
-        xp, empty = self.data.xp, np.flatnonzero(to_host(totals.weights[0, :]) == 0)
+        xp = self.data.xp
+        empty = np.flatnonzero(to_host(totals.weights[0, :]) == 0)
         rows, _ = self.data.farthest(self.runs, run, centers, self.weights, empty.size)
         if (order := np.argsort(rows)).size:
             totals = self.runs.move(np.array([run]), rows[order][None], empty[order][None])

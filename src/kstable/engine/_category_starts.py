@@ -14,9 +14,11 @@ def huang(streams: Streams) -> Starts:
     """Huang (1998): each column's value is drawn by its frequency, and the nearest row is taken."""
 
     def seeds(data: Data, k: int, run: int, weights: HostArray) -> HostArray:
-        stream, rows = streams(run), list[int]()
+        stream = streams(run)
+        rows = list[int]()
         drawn = stream.choice(data.n, min(data.n, 256), p=weights / weights.sum())
-        values, labels = data.unpack(data.take(drawn)), _first_labels(data)
+        values = data.unpack(data.take(drawn))
+        labels = _first_labels(data)
         for _ in range(k):
             made_up = values[stream.choice(len(values), data.d), np.arange(data.d)]
             found = to_host(data.distances(data.pack(made_up[None, None]), labels))[0]
@@ -28,8 +30,8 @@ def huang(streams: Streams) -> Starts:
     def starts(
         data: Data, k: int, runs: range, weights: HostArray | None, progress: Progress
     ) -> Array:
-        own = np.ones(data.n) if weights is None else weights[0]
-        return data.xp.stack([data.take(seeds(data, k, run, own)) for run in runs])
+        row_weights = np.ones(data.n) if weights is None else weights[0]
+        return data.xp.stack([data.take(seeds(data, k, run, row_weights)) for run in runs])
 
     return starts
 
@@ -44,9 +46,10 @@ def cao(codes: Array, levels: int) -> Starts:
     def starts(
         data: Data, k: int, runs: range, weights: HostArray | None, progress: Progress
     ) -> Array:
-        storage, own = storage_of(codes), None if weights is None else weights[0]
-        counts = np.asarray(sum(storage.scan(codes, partial(_counts, levels, own))))
-        density = storage.by_row(codes, partial(_density, levels, own, counts))
+        storage = storage_of(codes)
+        row_weights = None if weights is None else weights[0]
+        counts = np.asarray(sum(storage.scan(codes, partial(_counts, levels, row_weights))))
+        density = storage.by_row(codes, partial(_density, levels, row_weights, counts))
         rows = [int(density.argmax())]
         while len(rows) < k:  # with no state for each row, so that Dask's rows stay where they are
             seeds = data.take(np.array(rows))[None, ...]
@@ -71,13 +74,15 @@ def _cells(
 
 
 def _counts(levels: int, weights: HostArray | None, first: int, codes: HostArray) -> HostArray:
-    cells, there, own = _cells(levels, weights, first, codes)
-    return np.bincount(cells.ravel(), (there * own[:, None]).ravel(), levels * codes.shape[1])
+    cells, there, row_weights = _cells(levels, weights, first, codes)
+    return np.bincount(
+        cells.ravel(), (there * row_weights[:, None]).ravel(), levels * codes.shape[1]
+    )
 
 
 def _density(
     levels: int, weights: HostArray | None, counts: HostArray, first: int, codes: HostArray
 ) -> HostArray:
     """For each row, the weight of the rows that share its value, added over the columns."""
-    cells, there, own = _cells(levels, weights, first, codes)
-    return np.asarray((counts[cells] * there).sum(axis=1) * (own > 0))
+    cells, there, row_weights = _cells(levels, weights, first, codes)
+    return np.asarray((counts[cells] * there).sum(axis=1) * (row_weights > 0))

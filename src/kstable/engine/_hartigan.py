@@ -12,7 +12,8 @@ from kstable.engine._progress import Progress
 def hartigan(batch: Batch, before: Outcome, max_rounds: int, progress: Progress) -> Outcome:
     """Make rounds of moves until none is found."""
     moves = batch.data.hartigan(batch.runs, batch.weights)
-    active, totals = np.arange(batch.n_runs), batch.totals()
+    active = np.arange(batch.n_runs)
+    totals = batch.totals()
     for number in range(1, max_rounds + 1):
         totals = moves.round(totals, active)
         going = np.flatnonzero(to_host(totals.moved))
@@ -26,7 +27,11 @@ def hartigan(batch: Batch, before: Outcome, max_rounds: int, progress: Progress)
     every_run = np.arange(batch.n_runs)
     centers = batch.present_centers(before.centers)
     batch.runs.assign(centers, every_run)  # for rows of no weight, and runs that were cut short
-    return Outcome(centers, before.n_iter, before.converged & ~np.isin(every_run, active))
+    return Outcome(
+        centers=centers,
+        n_iter=before.n_iter,
+        converged=before.converged & ~np.isin(every_run, active),
+    )
 
 
 def borrowed_moves(batch: Batch, before: Outcome, max_iter: int, progress: Progress) -> Outcome:
@@ -44,7 +49,7 @@ def borrowed_moves(batch: Batch, before: Outcome, max_iter: int, progress: Progr
     updated = batch.present_centers(moved.centers)
     inertia_moved = batch.inertia(updated)
     better = inertia_moved < inertia_before * (1 - SUM_TOLERANCE)
-    after = lloyd(batch, updated, max_iter, 0, Progress(False, "", 0))
+    after = lloyd(batch, updated, max_iter, 0, Progress.silent())
     centers = data.xp.where(data.asarray(better)[:, None, None] > 0, after.centers, before.centers)
     if not better.all():
         batch.runs.assign(centers, np.arange(batch.n_runs))

@@ -22,11 +22,13 @@ class Outcome(NamedTuple):
 
 def lloyd(batch: Batch, centers: Array, max_iter: int, tol: float, progress: Progress) -> Outcome:
     """Iterate from ``centers`` (B, k, d) until their squared shift is at most ``tol``."""
-    xp, max_iter = batch.data.xp, min(max_iter, 2**62)
+    xp = batch.data.xp
+    max_iter = min(max_iter, 2**62)
     active = np.arange(batch.n_runs)
     n_iter = np.zeros(batch.n_runs, dtype=np.int64)
     converged, stale = np.zeros((2, batch.n_runs), dtype=bool)
-    ended_runs, ended_centers = [], []
+    ended_runs = []
+    ended_centers = []
 
     def show(more: int) -> None:
         iteration = int(n_iter[active].max()) + more
@@ -41,40 +43,43 @@ def lloyd(batch: Batch, centers: Array, max_iter: int, tol: float, progress: Pro
         done = (shift <= tol) | (n_iter[active] == max_iter)
         if done.any():
             runs = active[done]
-            converged[runs], stale[runs] = shift[done] <= tol, shift[done] > 0
+            converged[runs] = shift[done] <= tol
+            stale[runs] = shift[done] > 0
             ended_runs.append(runs)
             ended_centers.append(batch.pick(centers, np.flatnonzero(done)))
             progress.finish(runs.size)
             if done.all():
                 break
-            active, centers = active[~done], batch.pick(centers, np.flatnonzero(~done))
+            active = active[~done]
+            centers = batch.pick(centers, np.flatnonzero(~done))
         show(0)
 
     ends = xp.concat(ended_centers) if len(ended_centers) > 1 else ended_centers[0]
     centers = batch.pick(ends, np.argsort(np.concatenate(ended_runs)))
     if stale.any():  # these stopped with their centres a step ahead of their labels
         batch.runs.assign(batch.pick(centers, np.flatnonzero(stale)), np.flatnonzero(stale))
-    return Outcome(centers, n_iter, converged)
+    return Outcome(centers=centers, n_iter=n_iter, converged=converged)
 
 
 def _update(
     batch: Batch, active: HostArray, centers: Array, totals: Totals, tol: float
 ) -> tuple[Array, HostArray]:
     """The next centres, and each run's squared shift: 0 once no label changes."""
-    xp, metric = batch.data.xp, batch.data.metric
+    xp = batch.data.xp
+    metric = batch.data.metric
     updated = batch.centers(totals)
     measure = metric.shift if tol else partial(Metric.shift, metric)  # which only compares
     lightest = xp.min(totals.weights, axis=1)
     figures = [measure(xp, centers, updated), totals.moved, lightest]
-    stacked = xp.stack([xp.astype(own, lightest.dtype) for own in figures])
+    stacked = xp.stack([xp.astype(figure, lightest.dtype) for figure in figures])
     shift, moved, lightest = to_host(stacked)  # the iteration's one read-back
     if lightest.all():
         return updated, np.where(moved > 0, shift, 0)
 
     parts = [updated[a : a + 1, ...] for a in range(active.size)]
     for a in map(int, np.flatnonzero(lightest == 0)):
-        own = Totals(*(field[a : a + 1, ...] for field in totals))
-        parts[a] = batch.refill(int(active[a]), centers[a : a + 1, ...], own)
+        run_totals = Totals(*(field[a : a + 1, ...] for field in totals))
+        parts[a] = batch.refill(int(active[a]), centers[a : a + 1, ...], run_totals)
     updated = xp.concat(parts)
     shift = to_host(measure(xp, centers, updated))
     return updated, np.where((moved > 0) | (lightest == 0), shift, 0)

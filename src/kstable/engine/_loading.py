@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -14,21 +14,37 @@ from kstable.inputs._conversion import as_table, refuse_values
 from kstable.metrics._definition import CodedTable
 
 
+def load_checked(
+    table: CodedTable, name: str, backend: Backend, n_threads: int | None, X: Array = None
+) -> Data:
+    """The table on the backend, once its values are known to be fit for clustering.
+
+    ``X`` is its values, if they have been gathered already. The caller closes it.
+    """
+    if X is None and (X := backend.whole_table(table.values)) is None:
+        X = table.values
+    if not backend.takes_sparse:
+        X = densified(X, name, f"the {backend.name} backend")
+    metric = table.coding.metric
+    with on_device_of(X), ExitStack() as on_failure:
+        data = on_failure.enter_context(closing(load(X, metric, backend, n_threads)))
+        if not data.largest <= value_limit(data):
+            with data.entered():
+                refuse_values(table, name, value_limit(data), metric.allows_gaps)
+        on_failure.pop_all()
+    return data
+
+
 @contextmanager
 def loaded(
     table: CodedTable, name: str, backend: Backend, n_threads: int | None, X: Array = None
 ) -> Iterator[Data]:
-    """The table on the backend, once its values are known to be fit for clustering.
-
-    ``X`` is its values, if they have been gathered already.
-    """
-    if X is None and (X := backend.whole_table(table.values)) is None:
-        X = table.values
-    metric = table.coding.metric
-    X = X if backend.takes_sparse else densified(X, name, f"the {backend.name} backend")
-    with on_device_of(X), closing(load(X, metric, backend, n_threads)) as data, data.entered():
-        if not data.largest <= value_limit(data):
-            refuse_values(table, name, value_limit(data), metric.allows_gaps)
+    """`load_checked`, for use on this thread."""
+    with (
+        on_device_of(table.values if X is None else X),
+        closing(load_checked(table, name, backend, n_threads, X)) as data,
+        data.entered(),
+    ):
         yield data
 
 

@@ -46,9 +46,10 @@ class Options(NamedTuple):
         if isinstance(X, CodedTable):
             return X
         among = among or metric_names()
-        table, options = with_names(X), self
-        own = table.metric if table.metric and table.metric in among else among[0]
-        name = own if self.metric is None else self.metric
+        table = with_names(X)
+        options = self
+        table_metric = table.metric if table.metric and table.metric in among else among[0]
+        name = table_metric if self.metric is None else self.metric
         if getattr(table._recipe, "missing", None) == "omit":
             options = self._replace(nan_policy="omit")
         if name != "mixed" and (self.categorical is not None or self.gamma is not None):

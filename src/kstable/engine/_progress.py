@@ -34,6 +34,10 @@ class Progress:
         self.finished = 0
         self._bar: Any = None
 
+    @classmethod
+    def silent(cls) -> "Progress":
+        return cls(show=False, title="", n_runs=0)
+
     def expect(self, n_runs: int) -> None:
         """Add runs that could not be foreseen."""
         self._n_runs += n_runs

@@ -1,4 +1,4 @@
-"""Making a batch of a plan's runs: step by step, or whole where the backend can."""
+"""Making a batch of a plan's runs: step by step, or fused where the backend can."""
 
 from collections.abc import Sequence
 
@@ -15,14 +15,14 @@ from kstable.engine._starts import PlusPlus, RandomRows
 _WORK_AT_ONCE = 2**32  # cells times centres, in the runs of one call; a few seconds
 
 
-def is_whole(data: Data, plans: Sequence[Plan]) -> bool:
+def is_fused(data: Data, plans: Sequence[Plan]) -> bool:
     n_runs = sum(plan.n_runs for plan in plans)
     return data.metric.sum_of_squares and data.takes_whole_runs(max(p.k for p in plans), n_runs)
 
 
 def batches(data: Data, plan: Plan, most: int | None = None) -> list[range]:
-    if is_whole(data, [plan]):
-        fitting = _whole_at_once(data, plan.k)
+    if is_fused(data, [plan]):
+        fitting = _fused_at_once(data, plan.k)
     else:
         fitting = data.batch_bytes // data.run_bytes(plan.k)
     count = -(-plan.n_runs // max(1, min(fitting, most or plan.n_runs)))
@@ -30,7 +30,7 @@ def batches(data: Data, plan: Plan, most: int | None = None) -> list[range]:
     return [range(i, min(i + size, plan.n_runs)) for i in range(0, plan.n_runs, size)]
 
 
-def _whole_at_once(data: Data, k: int) -> int:
+def _fused_at_once(data: Data, k: int) -> int:
     by_memory = data.batch_bytes // (20 * data.n + 16 * k * data.d)
     return min(by_memory, _WORK_AT_ONCE // (data.n * data.d * (k + 8)))
 
@@ -38,13 +38,13 @@ def _whole_at_once(data: Data, k: int) -> int:
 def fit_together(data: Data, plans: Sequence[Plan]) -> bool:
     """Whether all their runs make one call."""
     n_runs = sum(plan.n_runs for plan in plans)
-    return is_whole(data, plans) and n_runs <= _whole_at_once(data, max(plan.k for plan in plans))
+    return is_fused(data, plans) and n_runs <= _fused_at_once(data, max(plan.k for plan in plans))
 
 
 def run_batch(data: Data, plan: Plan, numbers: range, progress: Progress) -> list[Run]:
     """Make those runs together, and return the ones that may be the best of their group."""
-    if is_whole(data, [plan]):
-        return run_whole(data, [(plan, numbers)], progress)[0]
+    if is_fused(data, [plan]):
+        return run_fused(data, [(plan, numbers)], progress)[0]
     weights = _by_run(*_weights(plan, numbers))
     starts = plan.starts(data, plan.k, numbers, weights, progress)
     return _by_steps(data, plan, numbers, starts, weights, progress)
@@ -75,8 +75,7 @@ def _by_steps(
     if plan.hartigan and plan.k > 1 and data.metric.kernels.sum_of_squares:
         moves = hartigan if data.metric.sum_of_squares else borrowed_moves
         outcome = moves(batch, outcome, plan.max_iter, progress)
-    figures = batch.inertia(outcome.centers), outcome.n_iter, outcome.converged
-    runs = list(map(Run, numbers, *(column.tolist() for column in figures)))
+    runs = _bare_runs(numbers, batch.inertia(outcome.centers), outcome.n_iter, outcome.converged)
     if outcome.ranking is not None:
         rankings = outcome.ranking.tolist()
         runs = [run._replace(ranking=value) for run, value in zip(runs, rankings, strict=True)]
@@ -90,11 +89,11 @@ def _by_steps(
         runs = [run._replace(centers=centers[i, ...]) for i, run in enumerate(runs)]
     if plan.keep_labels and plan.keep_centers:
         filled = np.count_nonzero(to_host(batch.totals().weights), axis=1)[positions].tolist()
-        runs = [run._replace(filled=own) for run, own in zip(runs, filled, strict=True)]
+        runs = [run._replace(filled=n_filled) for run, n_filled in zip(runs, filled, strict=True)]
     return runs
 
 
-def run_whole(
+def run_fused(
     data: Data, work: Sequence[tuple[Plan, range]], progress: Progress
 ) -> list[list[Run]]:
     """As `run_batch`, for some runs of each plan."""
@@ -105,7 +104,14 @@ def run_whole(
 
 def _request(data: Data, plan: Plan, numbers: range, progress: Progress) -> WholeRuns:
     weights, owners = _weights(plan, numbers)
-    request = WholeRuns(plan.k, weights, owners, plan.max_iter, plan.tol, plan.hartigan)
+    request = WholeRuns(
+        k=plan.k,
+        weights=weights,
+        owners=owners,
+        max_iter=plan.max_iter,
+        tol=plan.tol,
+        hartigan=plan.hartigan,
+    )
     if isinstance(plan.starts, PlusPlus):
         first, uniforms = plan.starts.draws(data.n, plan.k, numbers, weights, owners)
         return request._replace(first=first, uniforms=uniforms)
@@ -119,29 +125,44 @@ def _collected(
     def pick(array: Array, positions: HostArray) -> Array:
         return data.xp.take(array, data.xp.asarray(positions, device=data.device), axis=0)
 
-    made = map(
-        Run, numbers, *(own.tolist() for own in (ending.inertia, ending.n_iter, ending.converged))
-    )
+    made = _bare_runs(numbers, ending.inertia, ending.n_iter, ending.converged, filled=plan.k)
     runs = contenders((run for run in made if run.n_iter), plan.group)
-    kept, nothing = (
-        np.array([run.number - numbers.start for run in runs], np.int64),
-        [None] * len(runs),
-    )
-    labels, centers = nothing, pick(ending.centers, kept)
+    kept = np.array([run.number - numbers.start for run in runs], np.int64)
+    centers = pick(ending.centers, kept)
+    labels = None
     if plan.keep_labels and runs:
         found = data.nearest(centers) if ending.labels is None else pick(ending.labels, kept)
         labels = compact(data, found, plan.k)
-    shown = centers if plan.keep_centers else nothing
-    runs = [Run(*run[:4], labels[i], shown[i], plan.k) for i, run in enumerate(runs)]
+    runs = [
+        run._replace(
+            labels=None if labels is None else labels[i, :],
+            centers=centers[i, ...] if plan.keep_centers else None,
+        )
+        for i, run in enumerate(runs)
+    ]
     progress.finish(int(np.count_nonzero(ending.n_iter)))
     progress.show(f"k = {plan.k}")
-    if ending.n_iter.all():
+    handed_back = np.flatnonzero(ending.n_iter == 0)
+    if not handed_back.size:
         return runs
-    step, back = (
-        max(1, data.batch_bytes // data.run_bytes(plan.k)),
-        np.flatnonzero(ending.n_iter == 0),
-    )
-    for own in (back[first : first + step] for first in range(0, back.size, step)):
-        starts, weights = pick(ending.centers, own), _by_run(request.weights, request.owners[own])
-        runs += _by_steps(data, plan, (numbers.start + own).tolist(), starts, weights, progress)
+    step = max(1, data.batch_bytes // data.run_bytes(plan.k))
+    for first in range(0, handed_back.size, step):
+        some = handed_back[first : first + step]
+        starts = pick(ending.centers, some)
+        weights = _by_run(request.weights, request.owners[some])
+        runs += _by_steps(data, plan, (numbers.start + some).tolist(), starts, weights, progress)
     return sorted(runs, key=lambda run: run.number)
+
+
+def _bare_runs(
+    numbers: Sequence[int],
+    inertia: HostArray,
+    n_iter: HostArray,
+    converged: HostArray,
+    filled: int | None = None,
+) -> list[Run]:
+    each = zip(numbers, inertia.tolist(), n_iter.tolist(), converged.tolist(), strict=True)
+    return [
+        Run(number=number, inertia=cost, n_iter=count, converged=ended, filled=filled)
+        for number, cost, count, ended in each
+    ]

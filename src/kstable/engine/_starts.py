@@ -72,20 +72,21 @@ class PlusPlus:
             uniforms = np.array([self.streams(run).random(count) for run in runs])
         first = (uniforms[:, 0] * n).astype(np.int64)
         for owner, running in enumerate(() if weights is None else weights.cumsum(axis=1)):
-            own = owners == owner
-            first[own] = running.searchsorted(uniforms[own, 0] * running[-1], side="right")
+            owned = owners == owner
+            first[owned] = running.searchsorted(uniforms[owned, 0] * running[-1], side="right")
         return first, uniforms[:, 1:].reshape(len(runs), k - 1, trials)
 
     def __call__(
         self, data: Data, k: int, runs: range, weights: HostArray | None, progress: Progress
     ) -> Array:
-        parts, step = [], len(runs) if weights is None or len(weights) == 1 else 1
+        parts = []
+        step = len(runs) if weights is None or len(weights) == 1 else 1
         for first in range(0, len(runs), step):
             if (sketch := data.sketch(k, None if weights is None else weights[first])) is None:
                 return self._drawn(data, k, runs, weights, progress)
             with closing(sketch[0]) as small:
-                own = self._drawn(small, k, runs[first : first + step], sketch[1][None], progress)
-                parts.append(small.unpack(own))
+                seeds = self._drawn(small, k, runs[first : first + step], sketch[1][None], progress)
+                parts.append(small.unpack(seeds))
         return data.pack(np.concatenate(parts))
 
     def _drawn(
@@ -106,7 +107,9 @@ def first_by(first: Starts, others: Starts) -> Starts:
 
     def starts(data: Data, k: int, runs: range, weights: Any, progress: Progress) -> Array:
         parts = [(first, runs[:1]), (others, runs[1:])] if 0 in runs else [(others, runs)]
-        return data.xp.concat([way(data, k, own, weights, progress) for way, own in parts if own])
+        return data.xp.concat(
+            [way(data, k, some_runs, weights, progress) for way, some_runs in parts if some_runs]
+        )
 
     return starts
 

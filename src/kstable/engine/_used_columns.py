@@ -31,7 +31,7 @@ class UsedColumns:
             places = np.union1d(places, np.flatnonzero(centers.reshape(-1, width).any(axis=0)))
         return cls(places, width) if 0 < places.size <= width // 2 else None
 
-    def narrowed(self, X: Any) -> Any:
+    def narrowed(self, X: Array) -> Any:
         """The CSR array ``X`` in these columns. Its values are shared."""
         columns = np.searchsorted(self.places, X.indices).astype(X.indices.dtype)
         return type(X)((X.data, columns, X.indptr), (X.shape[0], self.places.size))

@@ -17,6 +17,7 @@ from kstable.engine import _measure
 from kstable.engine._options import Options
 from kstable.estimators._distances import all_distances
 from kstable.inputs._conversion import as_table, as_weights, is_table, refuse_masked, with_names
+from kstable.inputs._seed import SeedLike
 from kstable.inputs._table import Table
 from kstable.metrics._definition import CodedTable, Coding, metric_named
 
@@ -82,7 +83,8 @@ class CentroidEstimator(TransformerMixin, ClusterMixin, BaseEstimator):  # type:
         if not hasattr(self, "cluster_centers_"):
             check_is_fitted(self)
         coding = self._coding or Coding(metric_named(self.metric)(self.metric))
-        shown, centers = to_host(self.cluster_centers_), getattr(self, "_exact_centers", None)
+        shown = to_host(self.cluster_centers_)
+        centers = getattr(self, "_exact_centers", None)
         fitted = getattr(self, "_fitted_centers", None)
         if centers is None or not np.array_equal(
             centers.astype(shown.dtype, copy=False) if fitted is None else fitted,
@@ -112,7 +114,8 @@ class CentroidEstimator(TransformerMixin, ClusterMixin, BaseEstimator):  # type:
     def get_feature_names_out(self, input_features: Any = None) -> HostArray:
         """The names of the columns of `transform`: kmeans0, kmeans1 and so on."""
         check_is_fitted(self)
-        k, prefix = self.cluster_centers_.shape[0], type(self).__name__.lower()
+        k = self.cluster_centers_.shape[0]
+        prefix = type(self).__name__.lower()
         OneToOneFeatureMixin.get_feature_names_out(self, input_features)  # which checks them
         return np.array([f"{prefix}{j}" for j in range(k)], dtype=object)
 
@@ -135,7 +138,7 @@ def all_or_nothing(estimator: Any) -> Iterator[None]:
         raise
 
 
-def as_rng(random_state: Any) -> Any:
+def as_rng(random_state: SeedLike) -> Any:
     """An integer means what it does to kstable's functions, and None is NumPy's global state."""
     return check_random_state(None) if random_state is None else random_state
 

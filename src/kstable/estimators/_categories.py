@@ -43,13 +43,17 @@ class CategoryEstimator(ClusterMixin, BaseEstimator):  # type: ignore[misc]
 
     def _fit_by(self, function: Callable[..., Clustering], X: Any, **more: Any) -> None:
         options = self.get_params(deep=False) | {"n_threads": self._threads(), **more}
-        k, rng = options.pop("n_clusters"), as_rng(options.pop("random_state"))
+        k = options.pop("n_clusters")
+        rng = as_rng(options.pop("random_state"))
         options["progress"], _ = bool(options.pop("verbose")), options.pop("n_jobs")
         with all_or_nothing(self):
             fit = function(self._checked(X, reset=True), k, rng=rng, **options)
-        self._fit, self.inertia_, self.n_iter_ = fit, fit.inertia, fit.n_iter
+        self._fit = fit
+        self.inertia_ = fit.inertia
+        self.n_iter_ = fit.n_iter
         self.cluster_centers_, self.labels_ = (
-            own.copy() if isinstance(own, np.ndarray) else own for own in (fit.centers, fit.labels)
+            array.copy() if isinstance(array, np.ndarray) else array
+            for array in (fit.centers, fit.labels)
         )
 
     @property
@@ -59,7 +63,8 @@ class CategoryEstimator(ClusterMixin, BaseEstimator):  # type: ignore[misc]
     def _current(self) -> Clustering:
         """The fit, with the centres that the user has changed."""
         check_is_fitted(self)
-        fit, shown = self._fit, self.cluster_centers_
+        fit = self._fit
+        shown = self.cluster_centers_
         if np.array_equal(to_host(shown) if is_array(shown) else shown, to_host(fit.centers)):
             return fit
         centers = fit._coding.metric.coded_centers(fit._coding, shown, "cluster_centers_")

@@ -14,8 +14,11 @@ _BLOCK = 2**19  # elements in the largest temporary array
 
 def all_distances(table: CodedTable, centers: HostArray, narrow: bool) -> Array:
     """(n, k): every distance, in float32 if ``narrow``."""
-    location, X, metric = ArrayLocation.of(table.values), table.values, table.coding.metric
-    xp, (n, d) = location.xp, X.shape
+    location = ArrayLocation.of(table.values)
+    X = table.values
+    metric = table.coding.metric
+    xp = location.xp
+    (n, d) = X.shape
     wide = widest_float(xp, location.device)
     refuse_values(table, "X", (float(xp.finfo(wide).max) / (16 * d)) ** 0.5, metric.allows_gaps)
     if used := UsedColumns.of(X, centers):
@@ -27,7 +30,9 @@ def all_distances(table: CodedTable, centers: HostArray, narrow: bool) -> Array:
         if is_sparse(rows):
             squares = _of_sparse(rows.astype(np.float64), placed)
         elif metric.allows_gaps:
-            each = (metric.distance(xp, xp.astype(rows, wide), own) for own in xp.unstack(placed))
+            each = (
+                metric.distance(xp, xp.astype(rows, wide), center) for center in xp.unstack(placed)
+            )
             squares = xp.stack([*each], axis=1)
         else:
             squares = _squared_distances(xp, xp.astype(rows, wide), placed)
@@ -45,8 +50,9 @@ def _of_sparse(rows: Array, centers: HostArray) -> HostArray:
     sizes = rows.multiply(rows).sum(axis=1)[:, None] + (centers**2).sum(axis=1)
     squares = sizes - 2 * (rows @ centers.T)
     for i, j in np.argwhere(squares < sizes * 2.0**-16):
-        own, steps = slice(*rows.indptr[i : i + 2]), centers[j].copy()
-        steps[rows.indices[own]] -= rows.data[own]
+        span = slice(*rows.indptr[i : i + 2])
+        steps = centers[j].copy()
+        steps[rows.indices[span]] -= rows.data[span]
         squares[i, j] = steps @ steps
     return np.asarray(squares)
 
@@ -54,7 +60,8 @@ def _of_sparse(rows: Array, centers: HostArray) -> HostArray:
 def _squared_distances(xp: Array, rows: Array, centers: Array) -> Array:
     """By a matrix product, and from differences for a centre where that lost digits."""
     origin = xp.mean(centers, axis=0)
-    x, c = rows - origin, centers - origin
+    x = rows - origin
+    c = centers - origin
     sizes = xp.sum(x * x, axis=1)[:, None] + xp.sum(c * c, axis=1)
     squares = sizes - 2 * (x @ c.T)
     cancelled = xp.any(squares < sizes * (2.0**-16 if rows.dtype == xp.float64 else 2), axis=0)

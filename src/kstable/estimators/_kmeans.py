@@ -17,6 +17,7 @@ from kstable.cluster._provenance import Provenance
 from kstable.engine import _starts
 from kstable.engine._plans import Plan
 from kstable.estimators._base import CentroidEstimator, all_or_nothing
+from kstable.inputs._seed import SeedLike
 from kstable.metrics._definition import CodedTable, metric_names
 
 
@@ -58,7 +59,7 @@ _PARAMETERS: dict[str, tuple[str, Callable[[Any], bool]]] = {
     "algorithm": ("'lloyd', 'elkan' or 'hartigan'", _among("lloyd", "elkan", "hartigan")),
     "metric": (
         "'euclidean', 'cosine' or 'correlation'",
-        lambda own: own in metric_names("interval"),
+        lambda metric_name: metric_name in metric_names("interval"),
     ),
     "nan_policy": ("'raise' or 'omit'", _among("raise", "omit")),
     "n_threads": ("None or an int in the range [1, inf)", lambda n: n is None or _from(1)(n)),
@@ -106,7 +107,7 @@ class KMeans(CentroidEstimator):
         max_iter: int = 300,
         tol: float = 1e-4,
         verbose: int = 0,
-        random_state: Any = None,
+        random_state: SeedLike = None,
         copy_x: bool = True,
         algorithm: str = "lloyd",
         backend: str | Backend = "auto",
@@ -137,17 +138,22 @@ class KMeans(CentroidEstimator):
                     f"Got {value!r} instead."
                 )
         with all_or_nothing(self):
-            given, options = (
-                self._checked(X, reset=True),
-                self._options(progress=bool(self.verbose)),
-            )
+            given = self._checked(X, reset=True)
+            options = self._options(progress=bool(self.verbose))
             table = options.coded(given, metric_names("interval"))
             if (n := table.values.shape[0]) < self.n_clusters:
                 raise ValueError(f"n_samples={n} should be >= n_clusters={self.n_clusters}.")
             starts, n_runs = self._starts(given.values, table)
-            limits = int(self.max_iter), float(self.tol)
             hartigan = self.algorithm == "hartigan"
-            plan = Plan(int(self.n_clusters), starts, n_runs, n_runs, hartigan, *limits)
+            plan = Plan(
+                k=int(self.n_clusters),
+                starts=starts,
+                n_runs=n_runs,
+                group=n_runs,
+                hartigan=hartigan,
+                max_iter=int(self.max_iter),
+                tol=float(self.tol),
+            )
             fit = best_fit(
                 table, plan, sample_weight, options, Provenance(), warning=ConvergenceWarning
             )
@@ -164,18 +170,23 @@ class KMeans(CentroidEstimator):
 
     def _starts(self, X: Array, table: CodedTable) -> tuple[_starts.Starts, int]:
         """Where the runs begin, and how many there are. All draw from one stream, in turn."""
-        stream, init, k = check_random_state(self.random_state), self.init, self.n_clusters
+        stream = check_random_state(self.random_state)
+        init = self.init
+        k = self.n_clusters
         starts: _starts.Starts
         if callable(init):
             coded = partial(table.coding.metric.coded_centers, table.coding, name="init")
-            starts, usual = _starts.Given(lambda run: coded(init(X, k, random_state=stream))), 10
+            starts = _starts.Given(lambda run: coded(init(X, k, random_state=stream)))
+            usual = 10
         elif not isinstance(init, str):
             if self.n_init not in ("auto", 1):
                 message = f"init gives the centres, so there is one run, not n_init={self.n_init}"
                 warnings.warn(message, RuntimeWarning, stacklevel=3)
             return given_starts(table, init), 1
         elif init == "random":
-            starts, usual = _starts.RandomRows(lambda run: stream), 10
+            starts = _starts.RandomRows(lambda run: stream)
+            usual = 10
         else:
-            starts, usual = _starts.PlusPlus(lambda run: stream), 1
+            starts = _starts.PlusPlus(lambda run: stream)
+            usual = 1
         return starts, usual if self.n_init == "auto" else int(self.n_init)

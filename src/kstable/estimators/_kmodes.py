@@ -5,6 +5,7 @@ from typing import Any, Self
 from kstable.backend import Array, Backend
 from kstable.cluster._kmodes import kmodes
 from kstable.estimators._categories import CategoryEstimator
+from kstable.inputs._seed import SeedLike
 
 
 class KModes(CategoryEstimator):
@@ -46,7 +47,7 @@ class KModes(CategoryEstimator):
         init: Any = "k-means++",
         n_init: int = 10,
         max_iter: int = 300,
-        random_state: Any = None,
+        random_state: SeedLike = None,
         backend: str | Backend = "auto",
         verbose: int = 0,
         n_jobs: int | None = None,

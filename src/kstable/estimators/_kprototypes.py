@@ -7,6 +7,7 @@ import numpy as np
 from kstable.backend import Array, Backend, HostArray
 from kstable.cluster._kprototypes import kprototypes
 from kstable.estimators._categories import CategoryEstimator
+from kstable.inputs._seed import SeedLike
 
 
 class KPrototypes(CategoryEstimator):
@@ -48,7 +49,7 @@ class KPrototypes(CategoryEstimator):
         init: Any = "k-means++",
         n_init: int = 10,
         max_iter: int = 300,
-        random_state: Any = None,
+        random_state: SeedLike = None,
         verbose: int = 0,
         n_jobs: int | None = None,
         backend: str | Backend = "auto",

@@ -7,8 +7,9 @@ import numpy as np
 from kstable.backend import Backend, HostArray
 from kstable.estimators._base import CentroidEstimator, all_or_nothing, as_rng
 from kstable.inputs._arguments import one_of
+from kstable.inputs._seed import SeedLike
 from kstable.metrics._definition import metric_names
-from kstable.selection._choose import choose_k
+from kstable.selection.choice._choose import choose_k
 
 
 class StableKMeans(CentroidEstimator):
@@ -55,7 +56,7 @@ class StableKMeans(CentroidEstimator):
         n_resamples: int | None = None,
         n_init: int = 10,
         max_iter: int = 300,
-        random_state: Any = None,
+        random_state: SeedLike = None,
         backend: str | Backend = "auto",
         metric: str = "euclidean",
         nan_policy: str = "raise",
@@ -87,7 +88,8 @@ class StableKMeans(CentroidEstimator):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Choose k, and cluster the rows of ``X``. ``y`` is ignored."""
         options = self.get_params(deep=False)
-        ks, rng = options.pop("k_range"), options.pop("random_state")
+        ks = options.pop("k_range")
+        rng = options.pop("random_state")
         with all_or_nothing(self):
             one_of(self.metric, "metric", (*metric_names("interval"),))
             table = self._checked(X, reset=True)

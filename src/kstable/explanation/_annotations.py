@@ -28,7 +28,9 @@ class Annotation(NamedTuple):
         categorical = categorical or str(getattr(cells, "dtype", "")) == "category"
         cells = to_host(cells) if is_array(cells) else cells
         cells = cells.tolist() if hasattr(cells, "tolist") else list(cells)
-        known = [own for own in {*cells} if not (is_missing(own) or str(own).lower() in _UNKNOWN)]
+        known = [
+            cell for cell in {*cells} if not (is_missing(cell) or str(cell).lower() in _UNKNOWN)
+        ]
         numbers = dict(zip(known, map(_number, known), strict=True))
         numeric = bool(known) and not np.isnan(distinct := np.array([*numbers.values()])).any()
         few = len(known) <= min(_MOST_CODES, max(2, len(cells) // 2))
@@ -37,10 +39,10 @@ class Annotation(NamedTuple):
             and not categorical
             and not (few and (len(known) < 3 or (np.rint(distinct) == distinct).all()))
         ):
-            return cls(np.array([numbers.get(own, np.nan) for own in cells]))
+            return cls(np.array([numbers.get(cell, np.nan) for cell in cells]))
         levels = sorted(known, key=numbers.__getitem__) if numeric else ascending(known, None)
-        places = {own: place for place, own in enumerate(levels)}
-        return cls(np.array([places.get(own, np.nan) for own in cells], np.float64), levels)
+        places = {level: place for place, level in enumerate(levels)}
+        return cls(np.array([places.get(cell, np.nan) for cell in cells], np.float64), levels)
 
     def commonest(self, most: int) -> HostArray:
         """The ascending places of that many levels."""

@@ -45,7 +45,10 @@ class CrossTable(Frozen):
         return []
 
     def _cells(self) -> list[list[str]]:
-        rows = ([name, *own] for name, own in zip(self.clusters, self.counts.tolist(), strict=True))
+        rows = (
+            [name, *counts]
+            for name, counts in zip(self.clusters, self.counts.tolist(), strict=True)
+        )
         return [[*map(str, row)] for row in (["cluster", *self.levels], *rows)]
 
     def __repr__(self) -> str:
@@ -156,13 +159,15 @@ def associations_of(
     clusters: Clusters, known: Mapping[Any, Annotation], facts: Mapping[str, HostArray]
 ) -> Associations:
     """``facts`` can only give rise to a warning."""
-    checks = {name: Annotation(own) for name, own in facts.items()}
-    for name, own in (*known.items(), *checks.items()):
-        if own.values.size != clusters.codes.size:
+    checks = {name: Annotation(fact) for name, fact in facts.items()}
+    for name, annotation in (*known.items(), *checks.items()):
+        if annotation.values.size != clusters.codes.size:
             raise ValueError(
-                f"there are {clusters.codes.size} labels, but {own.values.size} of {name}"
+                f"there are {clusters.codes.size} labels, but {annotation.values.size} of {name}"
             )
-    found = {name: test for name, own in known.items() if (test := _tested(clusters, own))}
+    found = {
+        name: test for name, annotation in known.items() if (test := _tested(clusters, annotation))
+    }
     names = sorted(found, key=lambda name: -found[name][0])
     effects, p_values, sizes = np.array([found[name] for name in names]).reshape(-1, 3).T
     table = {
@@ -176,34 +181,38 @@ def associations_of(
         "n": sizes.astype(np.int64),
     }
     return Associations(
-        records(table),
-        {name: _crossed(clusters, known[name]) for name in names},
-        (*_warnings(clusters, known, found), *_warnings(clusters, checks, {})),
-        tuple(name for name in known if name not in found),
+        table=records(table),
+        cross_tables={name: _crossed(clusters, known[name]) for name in names},
+        warnings=(*_warnings(clusters, known, found), *_warnings(clusters, checks, {})),
+        _untested=tuple(name for name in known if name not in found),
     )
 
 
 def _tested(clusters: Clusters, annotation: Annotation) -> tuple[float, float, int] | None:
     """The effect, the p-value and the number of rows."""
     there = ~np.isnan(annotation.values)
-    own, values = clusters.among(there), annotation.values[there]
-    if own.names.size < 2 or not annotation.tells_groups:
+    annotated = clusters.among(there)
+    values = annotation.values[there]
+    if annotated.names.size < 2 or not annotation.tells_groups:
         return None
     if annotation.levels is None:
-        return *kruskal_wallis(own.codes, values), values.size
-    return *pearson(cross_table(own.codes, np.unique(values, return_inverse=True)[1])), values.size
+        return *kruskal_wallis(annotated.codes, values), values.size
+    return *pearson(
+        cross_table(annotated.codes, np.unique(values, return_inverse=True)[1])
+    ), values.size
 
 
 def _crossed(clusters: Clusters, annotation: Annotation) -> CrossTable:
     there = ~np.isnan(annotation.values)
-    values, levels = annotation.values[there], annotation.levels
+    values = annotation.values[there]
+    levels = annotation.levels
     if levels is None:
         tops = np.unique(np.quantile(values, [0.25, 0.5, 0.75, 1], method="lower"))
         levels = [f"up to {tops[0]:.4g}", *(f"{a:.4g} to {b:.4g}" for a, b in pairwise(tops))]
         values = np.searchsorted(tops, values)
     counts = np.zeros((clusters.names.size, len(levels)), np.int64)
     np.add.at(counts, (clusters.codes[there], values.astype(np.int64)), 1)
-    return CrossTable(clusters.names.tolist(), levels, counts)
+    return CrossTable(clusters=clusters.names.tolist(), levels=levels, counts=counts)
 
 
 def _warnings(
@@ -212,16 +221,21 @@ def _warnings(
     most = (
         1 - ((clusters.sizes / clusters.codes.size) ** 3).sum()
     )  # that ranks can lie between them
-    for name, own in known.items():
-        pattern = _DEPTH if own.levels is None else _BATCH
-        if not pattern.search(str(name)) or not (test := found.get(name) or _tested(clusters, own)):
+    for name, annotation in known.items():
+        pattern = _DEPTH if annotation.levels is None else _BATCH
+        if not pattern.search(str(name)) or not (
+            test := found.get(name) or _tested(clusters, annotation)
+        ):
             continue
-        if test[1] > _LEVEL or test[0] ** 2 < _FOLLOWS * (most if own.levels is None else 1):
+        if test[1] > _LEVEL or test[0] ** 2 < _FOLLOWS * (most if annotation.levels is None else 1):
             continue
         figures = f"Cramér's V {test[0]:.2f}"
-        if own.levels is None:
-            known_rows = clusters.among(there := ~np.isnan(own.values))
-            each = (own.values[there][known_rows.codes == j] for j in range(known_rows.names.size))
+        if annotation.levels is None:
+            known_rows = clusters.among(there := ~np.isnan(annotation.values))
+            each = (
+                annotation.values[there][known_rows.codes == j]
+                for j in range(known_rows.names.size)
+            )
             low, *_, high = sorted(map(np.median, each))
             if high < 1.2 * low:  # too alike to have made the clusters
                 continue

@@ -28,7 +28,8 @@ class Clusters(NamedTuple):
         if names.dtype.kind == "O":
             places = {name: place for place, name in enumerate(ascending(names, None))}
             order = np.array([places[name] for name in names])
-            codes, names = order[codes], names[order.argsort()]
+            codes = order[codes]
+            names = names[order.argsort()]
         if n not in (None, codes.size):
             raise ValueError(f"there are {codes.size} labels, but {n} rows")
         return cls(codes, names, labels if isinstance(labels, Clustering) else None)
@@ -43,7 +44,7 @@ class Clusters(NamedTuple):
 
     def among(self, rows: HostArray) -> "Clusters":
         found, codes = np.unique(self.codes[rows], return_inverse=True)
-        return Clusters(codes, self.names[found], self.fit)
+        return Clusters(codes=codes, names=self.names[found], fit=self.fit)
 
 
 def stratum_weights(labels: HostArray, rows: HostArray) -> HostArray:
@@ -57,11 +58,12 @@ def named(X: Any) -> Table:
 
 def records(columns: dict[str, Any]) -> HostArray:
     """A structured array, which ``pandas.DataFrame`` takes. Text is kept as objects."""
-    arrays = {name: np.asarray(own) for name, own in columns.items()}
+    arrays = {name: np.asarray(column) for name, column in columns.items()}
     kinds = [
-        (name, object if own.dtype.kind in "US" else own.dtype) for name, own in arrays.items()
+        (name, object if array.dtype.kind in "US" else array.dtype)
+        for name, array in arrays.items()
     ]
     table = np.empty(len(next(iter(arrays.values()))), kinds)
-    for name, own in arrays.items():
-        table[name] = own
+    for name, array in arrays.items():
+        table[name] = array
     return table

@@ -21,7 +21,7 @@ class RowDistances:
     Numbers on a device stay there, and so do the tiles. Categories are laid out on the host.
     """
 
-    def __init__(self, X: Any, metric: MetricDefinition) -> None:
+    def __init__(self, X: Array, metric: MetricDefinition) -> None:
         self._metric = metric
         self._present: Array = None
         self._gram: Array = None

@@ -55,9 +55,11 @@ class Features(NamedTuple):
             refuse_values(numbers, "X", np.finfo(np.float64).max, gaps=True)
             return _numbers(replace(table, values=in_one_piece(numbers.values)))
         coded, known = as_codes(table, categorical, missing)
-        plain = [(c, -1, None) for c, own in enumerate(known.metric.layout.levels) if not own]
+        plain = [
+            (c, -1, None) for c, n_levels in enumerate(known.metric.layout.levels) if not n_levels
+        ]
         each = plain + [
-            (c, *own) for c, all_ in enumerate(known.categories) for own in enumerate(all_)
+            (c, *level) for c, all_ in enumerate(known.categories) for level in enumerate(all_)
         ]
         columns, codes, names = zip(*each, strict=True)
         table = replace(table, values=to_host(coded.values))
@@ -84,7 +86,7 @@ class Features(NamedTuple):
         """What the file calls the columns, beside their ids."""
         about: dict[str, Sequence[str]] = {**self.table.column_annotations}
         found = sorted(
-            filter(_SYMBOLS.fullmatch, about), key=lambda own: "symbol" not in own.lower()
+            filter(_SYMBOLS.fullmatch, about), key=lambda title: "symbol" not in title.lower()
         )
         return np.take(np.array(about[found[0]], object), self.columns) if found else None
 
@@ -99,10 +101,16 @@ class Features(NamedTuple):
 
 
 def _numbers(table: Table) -> Features:
-    X, columns = table.values, np.arange(table.values.shape[1])
+    X = table.values
+    columns = np.arange(table.values.shape[1])
     if is_sparse(X) and columns.size > _MOST_EMPTY:
         columns = np.flatnonzero(np.bincount(X.indices, minlength=1))
-    return Features(table, columns, np.full(columns.size, -1), np.full(columns.size, None))
+    return Features(
+        table=table,
+        columns=columns,
+        codes=np.full(columns.size, -1),
+        categories=np.full(columns.size, None),
+    )
 
 
 def _categorical(table: Table, coding: Coding | None, metric: str | None) -> HostArray:

@@ -6,7 +6,8 @@ import numpy as np
 
 from kstable.backend import HostArray
 
-_DRAWS, _ENOUGH = 10_000, 100  # tables; and those as extreme, after which the p-value is known
+_DRAWS = 10_000
+_ENOUGH = 100  # tables; and those as extreme, after which the p-value is known
 _FEWEST_EXPECTED = 5  # in every cell, for a statistic's limiting distribution to hold
 
 
@@ -18,7 +19,8 @@ def pearson(counts: HostArray) -> tuple[float, float]:
     """Cramér's V, and the p-value of Pearson's statistic; Fisher's for two by two."""
     from scipy import stats
 
-    expected, (rows, columns) = _expected(counts), counts.shape
+    expected = _expected(counts)
+    (rows, columns) = counts.shape
 
     def statistic(tables: HostArray) -> HostArray:
         return np.asarray(((tables - expected) ** 2 / expected).sum(axis=(-2, -1)))
@@ -38,7 +40,9 @@ def kruskal_wallis(codes: HostArray, values: HostArray) -> tuple[float, float]:
     """
     from scipy import stats
 
-    n, sizes, ranks = codes.size, np.bincount(codes), stats.rankdata(values)
+    n = codes.size
+    sizes = np.bincount(codes)
+    ranks = stats.rankdata(values)
     ranks -= ranks.mean()
     share = (np.bincount(codes, ranks) ** 2 / sizes).sum() / (ranks @ ranks)
     if (
@@ -49,7 +53,9 @@ def kruskal_wallis(codes: HostArray, values: HostArray) -> tuple[float, float]:
     bins = np.unique((ranks + n / 2) * 32 // n, return_inverse=True)[1]
     middles = np.bincount(bins, ranks) / np.bincount(bins)
     counts = cross_table(codes, bins)
-    return share**0.5, _by_drawing(counts, lambda own: ((own @ middles) ** 2 / sizes).sum(axis=-1))
+    return share**0.5, _by_drawing(
+        counts, lambda drawn: ((drawn @ middles) ** 2 / sizes).sum(axis=-1)
+    )
 
 
 def cross_table(a: HostArray, b: HostArray) -> HostArray:
@@ -62,15 +68,19 @@ def _by_drawing(counts: HostArray, statistic: Callable[[HostArray], HostArray]) 
     from scipy import stats
 
     tables = stats.random_table(counts.sum(axis=1), counts.sum(axis=0), seed=0)
-    least, drawn, extreme = statistic(counts) * (1 - 1e-9), 0, 0
+    least = statistic(counts) * (1 - 1e-9)
+    drawn = 0
+    extreme = 0
     while drawn < _DRAWS and extreme < _ENOUGH:
         size = max(1, min(500, 2**20 // counts.size))
-        drawn, extreme = drawn + size, extreme + int((statistic(tables.rvs(size)) >= least).sum())
+        drawn = drawn + size
+        extreme = extreme + int((statistic(tables.rvs(size)) >= least).sum())
     return (extreme + 1) / (drawn + 1)
 
 
 def holm(p_values: HostArray) -> HostArray:
     """Corrected for the number of tests."""
-    order, corrected = np.argsort(p_values), np.empty(len(p_values))
+    order = np.argsort(p_values)
+    corrected = np.empty(len(p_values))
     corrected[order] = np.maximum.accumulate(p_values[order] * np.arange(order.size, 0, -1))
     return corrected.clip(max=1)

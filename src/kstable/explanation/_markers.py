@@ -68,8 +68,8 @@ class Markers(Frozen):
         others = all_[0] - there
         with np.errstate(all="ignore"):
             found = {"auc": (ranks - there * (there + 1) / 2) / (there * others)}
-            for name, own, whole in ("mean", sums, all_[2]), ("nonzero", nonzero, all_[3]):
-                found |= {f"{name}_in": own / there, f"{name}_out": (whole - own) / others}
+            for name, inside, whole in ("mean", sums, all_[2]), ("nonzero", nonzero, all_[3]):
+                found |= {f"{name}_in": inside / there, f"{name}_out": (whole - inside) / others}
         if self._features.genotypes or (self._features.codes >= 0).any():
             share = (
                 0.5 if self._features.genotypes else np.where(self._features.codes < 0, np.nan, 1)
@@ -95,17 +95,21 @@ class Markers(Frozen):
     def _orders(self) -> list[HostArray]:
         """Each cluster's features, best first. Equal AUCs go by the difference of the means."""
         each = map(self._figures, range(self._clusters.names.size))
-        return [np.lexsort((own["mean_out"] - own["mean_in"], -own["auc"])) for own in each]
+        return [
+            np.lexsort((cluster["mean_out"] - cluster["mean_in"], -cluster["auc"]))
+            for cluster in each
+        ]
 
     def _rows(self, chosen: Sequence[HostArray]) -> HostArray:
-        features, parts = self._features, []
+        features = self._features
+        parts = []
         about = {"column": features.names(), "symbol": features.symbols()}
         about["category"] = features.categories if (features.codes >= 0).any() else None
         for j in self._compared:
-            own = chosen[j]
+            wanted = chosen[j]
             columns = {name: all_ for name, all_ in about.items() if all_ is not None}
-            columns = {name: all_[own] for name, all_ in (columns | self._figures(j)).items()}
-            parts.append(records({"cluster": self._clusters.names[[j] * own.size], **columns}))
+            columns = {name: all_[wanted] for name, all_ in (columns | self._figures(j)).items()}
+            parts.append(records({"cluster": self._clusters.names[[j] * wanted.size], **columns}))
         return np.concatenate(parts)
 
     @cached_property
@@ -114,7 +118,7 @@ class Markers(Frozen):
 
     def top(self, count: int = _SHOWN) -> HostArray:
         """The rows of `table` for each cluster's best ``count`` markers."""
-        return self._rows([own[:count] for own in self._orders])
+        return self._rows([order[:count] for order in self._orders])
 
     def _telling(self, count: int, n_low: int) -> list[HostArray]:
         """Each cluster's features that are high in it, and then a few that are plainly low."""
@@ -132,11 +136,12 @@ class Markers(Frozen):
         said = [f"What sets each cluster apart, with its AUC against {others}{sample}:"]
         rows = self._rows(self._telling(_SHOWN, 2))
         for j in self._compared:
-            name, size = names[j], self._whole_sizes[j]
-            own = rows[rows["cluster"] == name]
+            name = names[j]
+            size = self._whole_sizes[j]
+            of_cluster = rows[rows["cluster"] == name]
             high, low = (
-                ", ".join(f"{title(row, 30)} {row['auc']:.2f}" for row in own[side])
-                for side in (own["auc"] > 0.5, own["auc"] < 0.5)
+                ", ".join(f"{title(row, 30)} {row['auc']:.2f}" for row in of_cluster[side])
+                for side in (of_cluster["auc"] > 0.5, of_cluster["auc"] < 0.5)
             )
             lists = "; ".join(filter(None, [high, low and f"low in {low}"])) or "nothing"
             said.append(f"{name} ({size} rows): {lists}")
@@ -215,7 +220,13 @@ def _against(features: Features, clusters: Clusters, reference: int) -> Markers:
         table = Table(taken(features.table.values, rows, axis=0))
         blocks = _tallies(features._replace(table=table), [clusters.among(rows)])
         tallies[:, sorted((j, reference))] = np.concatenate([block for (block,) in blocks], axis=2)
-    return Markers(features, clusters, tallies, _counts_as=features.counts_as, _against=reference)
+    return Markers(
+        _features=features,
+        _clusters=clusters,
+        _tallies=tallies,
+        _counts_as=features.counts_as,
+        _against=reference,
+    )
 
 
 def markers_of(features: Features, several: Sequence[Clusters]) -> list[Markers]:
@@ -224,22 +235,31 @@ def markers_of(features: Features, several: Sequence[Clusters]) -> list[Markers]
     pairs = zip(several, parts, strict=True)
     counts_as = features.counts_as
     return [
-        Markers(features, clusters, np.concatenate(blocks, axis=2), _counts_as=counts_as)
+        Markers(
+            _features=features,
+            _clusters=clusters,
+            _tallies=np.concatenate(blocks, axis=2),
+            _counts_as=counts_as,
+        )
         for clusters, blocks in pairs
     ]
 
 
 def _tallies(features: Features, several: Sequence[Clusters]) -> Iterator[list[HostArray]]:
     """For each block of features and each labeling, as `Ranked.tallies` has them."""
-    X, numbers = features.table.values, features.columns[features.codes < 0]
+    X = features.table.values
+    numbers = features.columns[features.codes < 0]
     if is_on_device(X):
         yield from device_tallies(X, several, features.genotypes)
         return
     if features.genotypes:
-        step, members = max(1, 2**22 // len(X)), [_members(own) for own in several]
+        step = max(1, 2**22 // len(X))
+        members = [_members(codes) for codes in several]
         for first in range(0, X.shape[1], step):
             calls = [(X[:, first : first + step] == code).astype(np.float32) for code in range(3)]
-            yield [_of_counts(np.stack([own @ call for call in calls])) for own in members]
+            yield [
+                _of_counts(np.stack([indicator @ call for call in calls])) for indicator in members
+            ]
         return
     pieces, members = _common_pieces(several)
     sizes = np.bincount(pieces)
@@ -252,7 +272,7 @@ def _tallies(features: Features, several: Sequence[Clusters]) -> Iterator[list[H
     for c, levels in zip(
         *np.unique(features.columns[features.codes >= 0], return_counts=True), strict=True
     ):
-        yield [_of_category(X[:, c], own, levels) for own in several]
+        yield [_of_category(X[:, c], codes, levels) for codes in several]
 
 
 def _common_pieces(several: Sequence[Clusters]) -> tuple[HostArray, list[Any]]:
@@ -278,7 +298,8 @@ def _members(clusters: Clusters) -> HostArray:
 
 
 def _of_category(column: HostArray, clusters: Clusters, levels: int) -> HostArray:
-    there, k = ~np.isnan(column), clusters.names.size
+    there = ~np.isnan(column)
+    k = clusters.names.size
     cells = clusters.codes[there] * levels + column[there].astype(np.int64)
     having = np.bincount(cells, minlength=k * levels).reshape(k, levels)
     return _of_counts(np.stack([having.sum(axis=1, keepdims=True) - having, having]))
@@ -287,5 +308,6 @@ def _of_category(column: HostArray, clusters: Clusters, levels: int) -> HostArra
 def _of_counts(counts: HostArray) -> HostArray:
     """From (values, k, d): how many rows have the value 0, 1 and so on."""
     totals = (counts := counts.astype(np.float64)).sum(axis=1, keepdims=True)
-    ranks, values = totals.cumsum(axis=0) - (totals - 1) / 2, np.arange(len(counts))[:, None, None]
-    return np.stack([(counts * own).sum(axis=0) for own in (1, ranks, values, values > 0)])
+    ranks = totals.cumsum(axis=0) - (totals - 1) / 2
+    values = np.arange(len(counts))[:, None, None]
+    return np.stack([(counts * factor).sum(axis=0) for factor in (1, ranks, values, values > 0)])

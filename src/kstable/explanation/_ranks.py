@@ -2,26 +2,28 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from kstable.backend import HostArray, is_sparse
+from kstable.backend import Array, HostArray, is_sparse
 
 _BLOCK = 2**17  # values that are ranked together
 
 
-def ranked_blocks(X: Any) -> Iterator["Ranked"]:
-    (n, d), sparse = X.shape, is_sparse(X)
-    X, first = X.tocsc() if sparse else X, 0
+def ranked_blocks(X: Array) -> Iterator["Ranked"]:
+    (n, d) = X.shape
+    sparse = is_sparse(X)
+    X = X.tocsc() if sparse else X
+    first = 0
     while first < d:
         stop = (
             np.searchsorted(X.indptr, X.indptr[first] + _BLOCK) if sparse else first + _BLOCK // n
         )
         stop = min(max(stop, first + 1), first + 2**12, d)
         if sparse:
-            own, counts = slice(*X.indptr[[first, stop]]), np.diff(X.indptr[first : stop + 1])
-            cells = np.repeat(np.arange(stop - first), counts), X.indices[own], X.data[own]
+            span = slice(*X.indptr[[first, stop]])
+            counts = np.diff(X.indptr[first : stop + 1])
+            cells = np.repeat(np.arange(stop - first), counts), X.indices[span], X.data[span]
         else:
             columns, rows = np.nonzero(block := X[:, first:stop].T)
             cells = columns, rows, block[columns, rows]
@@ -36,12 +38,14 @@ class Ranked:
         self, n: int, d: int, columns: HostArray, rows: HostArray, values: HostArray
     ) -> None:
         gaps = values != values
-        self.width, self._gaps = d, (columns[gaps], rows[gaps])
+        self.width = d
+        self._gaps = (columns[gaps], rows[gaps])
         if (left_out := gaps | (values == 0)).any():
-            columns, rows, values = (own[~left_out] for own in (columns, rows, values))
+            columns, rows, values = (part[~left_out] for part in (columns, rows, values))
         order = values.argsort()
         order = order[columns[order].astype(np.uint16).argsort(kind="stable")]  # a radix sort
-        self._cells, self._values = (columns, rows[order]), (values := values[order])
+        self._cells = (columns, rows[order])
+        self._values = (values := values[order])
         counts = np.bincount(columns, minlength=d)
         zeros = n - counts - np.bincount(self._gaps[0], minlength=d)
         self._zero_rank = np.bincount(columns[values < 0], minlength=d) + (zeros + 1) / 2

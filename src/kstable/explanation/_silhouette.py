@@ -17,11 +17,14 @@ from kstable.explanation._clusters import Clusters, named, records
 from kstable.explanation._distances import RowDistances
 from kstable.inputs._arguments import positive_integer
 from kstable.inputs._conversion import refuse_values, shape_of
+from kstable.inputs._seed import SeedLike
 from kstable.metrics._definition import CodedTable
 
-_TILE, _DEVICE_TILE = 256, 2048  # rows
+_TILE = 256
+_DEVICE_TILE = 2048  # rows
 _SUMS = 2**24  # of distances, that may be held at once
-_FEWEST, _FROM_EACH = 1000, 20  # rows of a sample, and of each cluster in it
+_FEWEST = 1000
+_FROM_EACH = 20  # rows of a sample, and of each cluster in it
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +56,8 @@ class Silhouette(Frozen):
 
     def _sentences(self) -> list[str]:
         known = ~np.isnan(self.values)
-        n, n_known = known.size, np.count_nonzero(known)
+        n = known.size
+        n_known = np.count_nonzero(known)
         sample = f" ± {self.error:.3f}, from {n_known} of {n} rows" if n_known < n else ""
         weights = self._clusters.sample_weights(np.flatnonzero(known))
         misplaced = np.average(self.values[known] < 0, weights=weights)
@@ -71,7 +75,7 @@ class Silhouette(Frozen):
 
 
 def silhouette(
-    X: Any, labels: Any, *, metric: str | None = None, max_rows: int = 50_000, rng: Any = 0
+    X: Any, labels: Any, *, metric: str | None = None, max_rows: int = 50_000, rng: SeedLike = 0
 ) -> Silhouette:
     """A row's mean distance to the next cluster less that to its own, over the larger of the two.
 
@@ -98,7 +102,8 @@ def silhouette(
     >>> ks.silhouette([[0], [2], [9], [11]], [0, 0, 1, 1]).values.round(2).tolist()
     [0.8, 0.75, 0.75, 0.8]
     """
-    table, clusters = named(X), Clusters.of(labels)
+    table = named(X)
+    clusters = Clusters.of(labels)
     coding = clusters.fit._coding if clusters.fit and metric is None else None
     if (
         clusters.fit
@@ -117,13 +122,18 @@ def silhouette(
     return silhouette_of(coded, clusters, positive_integer(max_rows, "max_rows"), rng)
 
 
-def silhouette_of(table: CodedTable, clusters: Clusters, max_rows: int, rng: Any) -> Silhouette:
-    order, sizes = np.argsort(clusters.codes, kind="stable"), clusters.sizes
-    codes, n = clusters.codes[order], order.size
+def silhouette_of(
+    table: CodedTable, clusters: Clusters, max_rows: int, rng: SeedLike
+) -> Silhouette:
+    order = np.argsort(clusters.codes, kind="stable")
+    sizes = clusters.sizes
+    codes = clusters.codes[order]
+    n = order.size
     X = taken(in_one_piece(table.values), order, axis=0)
     rows = np.arange(n)
     if n > max_rows:
-        wanted, stream = max(_FEWEST, max_rows**2 / 2 / n), np.random.default_rng(rng)
+        wanted = max(_FEWEST, max_rows**2 / 2 / n)
+        stream = np.random.default_rng(rng)
         counts = np.minimum(np.maximum(np.ceil(sizes * wanted / n), _FROM_EACH), sizes).astype(int)
         each = zip(sizes.cumsum() - sizes, sizes, counts, strict=True)
         rows = np.concatenate([first + stream.choice(size, m, False) for first, size, m in each])
@@ -142,7 +152,9 @@ def silhouette_of(table: CodedTable, clusters: Clusters, max_rows: int, rng: Any
 def summarised(values: HostArray, clusters: Clusters, names: Sequence[str] | None) -> Silhouette:
     """From each row's silhouette, which is NaN outside the sample."""
     known = ~np.isnan(values)
-    codes, found, sizes = clusters.codes[known], values[known], clusters.sizes
+    codes = clusters.codes[known]
+    found = values[known]
+    sizes = clusters.sizes
     total = partial(np.bincount, codes, minlength=sizes.size)
     counts = np.maximum(total(), 1)
     means = total(found) / counts
@@ -181,15 +193,22 @@ def _tiles(codes: HostArray, size: int) -> list[tuple[slice, slice, HostArray]]:
     """Spans of the sorted rows, the clusters in each, and which row is in which."""
     found = []
     for first in range(0, codes.size, size):
-        own = codes[first : first + size]
-        members = own[:, None] == np.arange(own[0], own[-1] + 1)
-        found.append((slice(first, first + own.size), slice(own[0], own[-1] + 1), members * 1.0))
+        block_codes = codes[first : first + size]
+        members = block_codes[:, None] == np.arange(block_codes[0], block_codes[-1] + 1)
+        found.append(
+            (
+                slice(first, first + block_codes.size),
+                slice(block_codes[0], block_codes[-1] + 1),
+                members * 1.0,
+            )
+        )
     return found
 
 
 def _all_sums(distances: RowDistances, codes: HostArray) -> HostArray:
     """Each pair is measured once."""
-    sums, tiles = np.zeros((codes.size, codes[-1] + 1)), _tiles(codes, _TILE)
+    sums = np.zeros((codes.size, codes[-1] + 1))
+    tiles = _tiles(codes, _TILE)
     for place, (rows, own_clusters, own_members) in enumerate(tiles):
         for others, clusters, members in tiles[place:]:
             tile = distances.tile(rows, others)

@@ -14,7 +14,9 @@ def aligned(table: Table, wanted: Sequence[Sequence[str]]) -> Table:
         return table
     flips = np.zeros(len(wanted), dtype=bool)
     for c, pairs in enumerate(zip(wanted, table._alleles, strict=True)):
-        counted, other, its_counted, its_other = (own.upper() for pair in pairs for own in pair)
+        counted, other, its_counted, its_other = (
+            allele.upper() for pair in pairs for allele in pair
+        )
         if len({counted, other, its_counted, its_other} - {""}) > 2 and (counted, other) != (
             its_counted,
             its_other,

@@ -13,7 +13,8 @@ from kstable.inputs._advice import advising
 from kstable.inputs._table import Table, listed
 
 _LAYOUT = re.compile(r"umap|t.?sne", re.IGNORECASE)
-_ROWS_LOOKED_AT, _VALUES_LOOKED_AT = 100, 100_000
+_ROWS_LOOKED_AT = 100
+_VALUES_LOOKED_AT = 100_000
 
 
 class Matrix(NamedTuple):
@@ -65,9 +66,9 @@ class Annotated(NamedTuple):
                 raise ValueError(f"{name} has the shape {X.shape}, but {len(names)} names")
         logs = None if _are_counts(X) else matrix.logs
         return Table(
-            X,
-            rows,
-            columns,
+            values=X,
+            row_names=rows,
+            column_names=columns,
             annotations=self.annotations,
             column_annotations=matrix.about,
             _logged=logs is not None,
@@ -119,7 +120,7 @@ def is_anndata(X: Any) -> bool:
 
 def from_anndata(data: Any) -> Annotated:
     def matrix(values: Any, features: Any, logs: str | None = None) -> Matrix:
-        return Matrix(values, features.index, _TextColumns(features), logs)
+        return Matrix(values=values, names=features.index, about=_TextColumns(features), logs=logs)
 
     logs = None
     if "log1p" in data.uns:  # scanpy's record
@@ -129,7 +130,12 @@ def from_anndata(data: Any) -> Annotated:
     layers |= {name: matrix(values, data.var) for name, values in data.layers.items() if name}
     if data.raw is not None:
         layers["raw"] = matrix(data.raw.X, data.raw.var)
-    return Annotated(layers, dict(data.obsm), data.obs_names, _TextColumns(data.obs))
+    return Annotated(
+        layers=layers,
+        embeddings=dict(data.obsm),
+        cells=data.obs_names,
+        annotations=_TextColumns(data.obs),
+    )
 
 
 class _TextColumns(Mapping[str, Sequence[str]]):

@@ -59,7 +59,12 @@ def as_table(X: Any, name: str, as_stored: bool = False) -> Table:
             f"{name} has a missing genotype at {table._cell(*gap[:2])}, which k-means cannot "
             "take; use the metric 'asd'"
         )
-    return Table(values, table.row_names, table.column_names, _alleles=table._alleles)
+    return Table(
+        values=values,
+        row_names=table.row_names,
+        column_names=table.column_names,
+        _alleles=table._alleles,
+    )
 
 
 def as_cells(X: Any, name: str) -> Table:
@@ -219,7 +224,8 @@ def refuse_values(table: Table, name: str, limit: float, gaps: bool = False) -> 
 
     if not (found := first_cell(table.values, is_bad)):
         return
-    value, where = found[2], table._cell(*found[:2])
+    value = found[2]
+    where = table._cell(*found[:2])
     if np.isnan(value):
         raise ValueError(
             f"{name} has NaN at {where}; drop or impute missing values, or use nan_policy='omit'"

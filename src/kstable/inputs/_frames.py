@@ -29,19 +29,19 @@ def column_labels(X: Any) -> list[Any]:
 def column_kinds(X: Any) -> list[str] | None:
     """For each column of a frame: "number", "category", or "object" if only its cells can tell."""
     if (library := _library(X)) == "polars":
-        numeric = [own.is_numeric() for own in X.dtypes]
+        numeric = [dtype.is_numeric() for dtype in X.dtypes]
     elif library == "pyarrow":
         from pyarrow import types
 
         checks = types.is_integer, types.is_floating, types.is_decimal
-        numeric = [any(check(own) for check in checks) for own in X.schema.types]
+        numeric = [any(check(dtype) for check in checks) for dtype in X.schema.types]
     elif library:
-        loose = [own == np.dtype(object) or "decimal" in str(own) for own in X.dtypes]
-        kinds = ("number" if own.kind in "iuf" else "category" for own in X.dtypes)
-        return ["object" if own else kind for own, kind in zip(loose, kinds, strict=True)]
+        loose = [dtype == np.dtype(object) or "decimal" in str(dtype) for dtype in X.dtypes]
+        kinds = ("number" if dtype.kind in "iuf" else "category" for dtype in X.dtypes)
+        return ["object" if is_loose else kind for is_loose, kind in zip(loose, kinds, strict=True)]
     else:
         return None
-    return ["number" if own else "category" for own in numeric]
+    return ["number" if is_numeric else "category" for is_numeric in numeric]
 
 
 def _columns(X: Any) -> list[Any]:
@@ -57,9 +57,11 @@ def _of_one_type(X: Any) -> HostArray | None:
         return np.asarray(X) if same and X.dtypes.iloc[0].kind in "biuf" else None
     columns = _columns(X)
     if library == "polars":
-        types, gaps = {*X.dtypes}, any(own.null_count() for own in columns)
+        types = {*X.dtypes}
+        gaps = any(column.null_count() for column in columns)
     else:
-        types, gaps = {*X.schema.types}, any(own.null_count for own in columns)
+        types = {*X.schema.types}
+        gaps = any(column.null_count for column in columns)
     if gaps or len(types) != 1 or column_kinds(X) != ["number"] * len(columns):
         return None
     values = np.stack([*map(np.asarray, columns)], axis=1)
@@ -93,14 +95,16 @@ def frame_cells(X: Any) -> HostArray:
 def frame_numbers(X: Any) -> Any:
     """A sparse array, or numbers with NaN for a gap, or the cells if some may be no numbers."""
     if (library := _library(X)) == "pandas" and X.shape[1]:
-        if all(getattr(own, "fill_value", None) == 0 for own in X.dtypes):
+        if all(getattr(dtype, "fill_value", None) == 0 for dtype in X.dtypes):
             return X.sparse.to_coo()
-        if all(isinstance(own, np.dtype) and own.kind in "iuf" for own in X.dtypes):
+        if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in X.dtypes):
             return np.asarray(X)
     if (plain := _of_one_type(X)) is not None:
         return plain
     each = zip(_columns(X), column_kinds(X) or (), strict=True)
-    columns = [_numbers(own, library) if kind == "number" else _cells(own) for own, kind in each]
+    columns = [
+        _numbers(column, library) if kind == "number" else _cells(column) for column, kind in each
+    ]
     return np.stack(columns, axis=1) if columns else np.empty(X.shape)
 
 

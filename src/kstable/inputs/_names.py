@@ -16,7 +16,9 @@ def matching(titles: Sequence[str], wanted: Sequence[str]) -> Mapping[str, Seque
         if name in known:
             repeated = len(known) < len(titles)
             found[name] = (
-                [c for c, own in enumerate(titles) if own == name] if repeated else [known[name]]
+                [c for c, title in enumerate(titles) if title == name]
+                if repeated
+                else [known[name]]
             )
         elif first in known and last in known:
             found[name] = range(known[first], known[last] + 1)

@@ -1,9 +1,10 @@
 """``rng`` as a tree of random streams."""
 
 import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -35,3 +36,16 @@ class Seed:
     def __call__(self, run: int) -> np.random.Generator:
         sequence = np.random.SeedSequence(self.entropy, spawn_key=(*self.path, run))
         return np.random.Generator(np.random.PCG64(sequence))
+
+
+SeedLike: TypeAlias = (
+    int
+    | np.integer[Any]
+    | Sequence[int]
+    | np.random.SeedSequence
+    | np.random.BitGenerator
+    | np.random.Generator
+    | np.random.RandomState
+    | None
+)
+"""What ``rng=`` may be."""

@@ -60,7 +60,8 @@ class Table:
         self.__dict__.update({"column_annotations": {}} | state)
 
     def __repr__(self) -> str:
-        (n, d), kind = self.values.shape, {"asd": " of genotypes", "matching": " of categories"}
+        (n, d) = self.values.shape
+        kind = {"asd": " of genotypes", "matching": " of categories"}
         kind["mixed"] = " of numbers and categories"
         rows, columns = (
             f" ({_first_few(names)})" if names else ""
@@ -94,7 +95,9 @@ class Table:
             self,
             values=taken(self.values, kept, axis=1),
             column_names=_some(self.column_names, kept),
-            column_annotations={n: _some(own, kept) for n, own in self.column_annotations.items()},
+            column_annotations={
+                n: _some(annotation, kept) for n, annotation in self.column_annotations.items()
+            },
             _alleles=_some(self._alleles, kept),
             _places=None if self.column_names else _some(self._numbers(), kept),
         )
@@ -106,9 +109,11 @@ class Table:
             self,
             values=taken(self.values, kept, axis=0),
             row_names=_some(names, kept),
-            annotations={name: _some(own, kept) for name, own in self.annotations.items()},
+            annotations={
+                name: _some(annotation, kept) for name, annotation in self.annotations.items()
+            },
             _features=self._features and self._features._with_rows(kept),
-            _facts=self._facts and {name: own[kept] for name, own in self._facts.items()},
+            _facts=self._facts and {name: fact[kept] for name, fact in self._facts.items()},
             _layouts=self._layouts and {name: xy[kept] for name, xy in self._layouts.items()},
         )
 
@@ -116,11 +121,11 @@ class Table:
         X = self.values.T
         turned = {"features": "samples", "samples": "features", "cells": "features"}
         return Table(
-            X.tocsr() if is_sparse(X) else X,
-            self.column_names,
-            self.row_names,
-            self.metric,
-            self.missing,
+            values=X.tocsr() if is_sparse(X) else X,
+            row_names=self.column_names,
+            column_names=self.row_names,
+            metric=self.metric,
+            missing=self.missing,
             annotations=self.column_annotations,
             notes=(*(note for note in self.notes if note != FEATURE_ROWS), "Transposed."),
             column_annotations=self.annotations,

@@ -10,9 +10,9 @@ from kstable.cluster._result import Clustering
 from kstable.inputs._annotated import is_anndata
 from kstable.inputs._table import listed
 from kstable.preparation._presets import as_flags
-from kstable.selection._choice import Choice
-from kstable.selection._seco_result import SecoMap
-from kstable.selection._stability_result import Stability
+from kstable.selection.choice._result import Choice
+from kstable.selection.seco._result import SecoMap
+from kstable.selection.stability._result import Stability
 
 
 def annotate(adata: Any, result: Any, key: str = "kstable") -> None:
@@ -56,7 +56,8 @@ def annotate(adata: Any, result: Any, key: str = "kstable") -> None:
 
 def _rows_in(adata: Any, fit: Clustering) -> HostArray:
     """The place in ``adata`` of each row of the fit."""
-    n, names = fit.labels.shape[0], fit._provenance.row_names
+    n = fit.labels.shape[0]
+    names = fit._provenance.row_names
     cells = adata.obs_names.astype(str)
     if names is None or not cells.is_unique:
         if n != adata.n_obs:

@@ -173,7 +173,7 @@ def request_of(path: str | os.PathLike[str], **options: Any) -> Request:
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
     if header is not None and (not isinstance(header, int) or header < 0):
         raise ValueError(f"header must be a line's number from 1, or 0 for none, not {header!r}")
-    options |= {own: as_names(options.get(own)) for own in ("text", "columns")}
+    options |= {option: as_names(options.get(option)) for option in ("text", "columns")}
     options["categories"] = options.get("categories") or options.get("mixed")
     return Request(Path(path), **options)
 
@@ -241,12 +241,14 @@ def _reader(request: Request) -> Callable[[Request], Table]:
     with _text.unpacked(path) as file:
         head = file.read(128)
     plain = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff \r\n")  # in any encoding
-    suffixes = [own for own in path.suffixes if own not in (".gz", ".bgz")]
+    suffixes = [ending for ending in path.suffixes if ending not in (".gz", ".bgz")]
     suffix = suffixes[-1].lower() if suffixes else None
     by_start = (
-        own for own, starts, _ in _FORMATS if head.startswith(starts) or plain.startswith(starts)
+        reader
+        for reader, starts, _ in _FORMATS
+        if head.startswith(starts) or plain.startswith(starts)
     )
-    by_suffix = (own for own, _, endings in _FORMATS if suffix in endings.split())
+    by_suffix = (reader for reader, _, endings in _FORMATS if suffix in endings.split())
     reader = read_pgen if suffix == ".pgen" else next(by_start, None) or next(by_suffix, None)
     if request.as_written and reader in (None, read_structure, read_traw, read_eigenvec):
         return read_delimited
@@ -269,13 +271,13 @@ def _distinct(names: Sequence[str] | None, kind: str) -> Sequence[str] | None:
     counts: dict[str, int] = {}
     distinct = []
     for name in names:
-        own = name
-        while name in counts and own in taken:
+        unique_name = name
+        while name in counts and unique_name in taken:
             counts[name] += 1
-            own = f"{name}.{counts[name]}"
+            unique_name = f"{name}.{counts[name]}"
         counts.setdefault(name, 0)
-        taken.add(own)
-        distinct.append(own)
+        taken.add(unique_name)
+        distinct.append(unique_name)
     repeated = listed([name for name, count in counts.items() if count])
     message = f"{kind} names are repeated, and were kept apart by .1, .2 and so on: {repeated}"
     warnings.warn(message, stacklevel=4)

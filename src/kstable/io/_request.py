@@ -54,7 +54,7 @@ class Request:
         if self.transpose:
             found = {name: found[name] for name in found.keys() - matching(rows, [*found]).keys()}
         elif numbered:
-            numbers = [own for own in wanted if own.isdecimal() and own not in found]
+            numbers = [number for number in wanted if number.isdecimal() and number not in found]
             found |= matching([str(c + 1) for c in range(len(titles))], numbers)
         self.claimed.update(found)
         return sorted({c for places in found.values() for c in places})
@@ -62,7 +62,7 @@ class Request:
 
 def option(name: str, value: str = "") -> str:
     """How to set an option, in Python and on the command line."""
-    return f"{name}= (--{name.replace('_', '-')}){f' to {value}' * bool(value)}"
+    return f"{name}= (--{name.replace('_', '-')}){(f' to {value}' if value else '')}"
 
 
 LAYER = "layer="

@@ -28,8 +28,10 @@ class _Match(NamedTuple):
 
 def joined(table: Table, sheet: Table, in_order: bool = False, quiet: bool = False) -> Table:
     """``sheet`` is all text. Its key is whichever of its columns names the most rows."""
-    columns, source = _columns(sheet), sheet._source
-    n, n_lines = table.values.shape[0], sheet.values.shape[0]
+    columns = _columns(sheet)
+    source = sheet._source
+    n = table.values.shape[0]
+    n_lines = sheet.values.shape[0]
     if in_order:
         return _line_by_line(table, sheet)
     names = table.row_names or _numbers_in_labels(n, columns)
@@ -95,7 +97,8 @@ def _with(table: Table, added: _Columns, notes: list[str]) -> Table:
 
 
 def _line_by_line(table: Table, sheet: Table) -> Table:
-    n, columns = table.values.shape[0], _columns(sheet)
+    n = table.values.shape[0]
+    columns = _columns(sheet)
     if (n_lines := sheet.values.shape[0]) != n:
         raise ValueError(
             f"{_IN_ORDER} needs a line for each of the {n} rows, but {sheet._source} has {n_lines}"
@@ -163,7 +166,7 @@ def _best_match(names: Sequence[str], columns: _Columns) -> _Match:
         ", as R rewrites names": _rewritten,
         ", as parts of their names": _contained,
     }
-    best = _Match("", {}, "")
+    best = _Match(key="", partners={}, how="")
     for how, match in ways.items():
         # Where some names are equal, the others are more likely absent than longer.
         if len(best.partners) == len(names) or (
@@ -172,7 +175,7 @@ def _best_match(names: Sequence[str], columns: _Columns) -> _Match:
             break
         for title, keys in columns.items():
             if len(partners := match(names, keys)) > len(best.partners):
-                best = _Match(title, partners, how)
+                best = _Match(key=title, partners=partners, how=how)
     return best
 
 
@@ -202,7 +205,8 @@ def _contained(names: Sequence[str], keys: Sequence[str]) -> _Partners:
     lines = {(*_WORD.findall(key),): line for line, key in enumerate(keys) if not key.isdecimal()}
     if len(lines) < min(len(keys), len(names)) / 2:  # a column of groups, and not of names
         return {}
-    lengths, found = sorted({*map(len, lines)} - {0}, reverse=True), dict[int, int]()
+    lengths = sorted({*map(len, lines)} - {0}, reverse=True)
+    found = dict[int, int]()
     for i, name in enumerate(names):
         words = _WORD.findall(name)[-_MOST_WORDS:]
         for length in lengths:

@@ -24,7 +24,7 @@ from kstable.io._request import damage
 from kstable.io._soundness import check_fields, check_record
 from kstable.io._write import replacing
 from kstable.metrics._definition import metric_named
-from kstable.selection._seco_result import SecoMap
+from kstable.selection.seco._result import SecoMap
 
 _TAGS = {record.kind: tag for tag, record in _schema.RECORDS.items()}
 _BYTES_FOR_JSON = 24  # of memory, for each of its characters
@@ -82,7 +82,7 @@ def write(result: Any, file: IO[bytes], settings: dict[str, Any] | None) -> None
 
 
 def _fields(record: _schema.Record, value: Any, arrays: dict[int, tuple[str, Any]]) -> Any:
-    return {name: _plain(own, arrays) for name, own in record.written(value).items()}
+    return {name: _plain(field, arrays) for name, field in record.written(value).items()}
 
 
 def _plain(value: Any, arrays: dict[int, tuple[str, Any]]) -> Any:
@@ -178,7 +178,8 @@ def _restored(value: Any, array: Callable[[str], Any], origin: Provenance, versi
         return np.fromiter(inner(content[1]), object).reshape(content[0])
     if tag == "mapping":
         return dict(inner(content))
-    record, fields = _schema.RECORDS[tag], {name: inner(own) for name, own in content.items()}
+    record = _schema.RECORDS[tag]
+    fields = {name: inner(member) for name, member in content.items()}
     if version == 1:
         fields = _schema.from_version_1(fields)
     check_fields(tag, fields)

@@ -14,9 +14,9 @@ from kstable.io._soundness import RECIPE_FIELDS, check_fields, check_recipe
 from kstable.metrics._definition import Coding
 from kstable.metrics._euclidean import EUCLIDEAN
 from kstable.preparation._recipe import Recipe
-from kstable.selection._choice import Choice
-from kstable.selection._seco_result import SecoChoice, SecoMap
-from kstable.selection._stability_result import Stability
+from kstable.selection.choice._result import Choice
+from kstable.selection.seco._result import SecoChoice, SecoMap
+from kstable.selection.stability._result import Stability
 
 
 class Record(NamedTuple):
@@ -29,7 +29,9 @@ class Record(NamedTuple):
         return {field: getattr(value, attribute) for field, attribute in self.fields.items()}
 
     def read(self, fields: dict[str, Any], **more: Any) -> Any:
-        return self.kind(**{self.fields[f]: own for f, own in fields.items()}, **self.local, **more)
+        return self.kind(
+            **{self.fields[f]: value for f, value in fields.items()}, **self.local, **more
+        )
 
 
 def _same(*names: str) -> dict[str, str]:
@@ -57,11 +59,11 @@ _MAP = _same("top", "index") | {"choices": "_choices", "total": "_total"}
 _LOCAL = {"_asked_backend": "auto", "_n_threads": None}
 
 RESULTS = {
-    "Clustering": Record(Clustering, _CLUSTERING, _LOCAL),
-    "Stability": Record(Stability, _STABILITY, _LOCAL),
-    "Choice": Record(Choice, _CHOICE, _LOCAL),
-    "SecoChoice": Record(SecoChoice, _CLUSTERING | _SECO, _LOCAL),
-    "SecoMap": Record(SecoMap, _MAP, {"_source": None}),
+    "Clustering": Record(kind=Clustering, fields=_CLUSTERING, local=_LOCAL),
+    "Stability": Record(kind=Stability, fields=_STABILITY, local=_LOCAL),
+    "Choice": Record(kind=Choice, fields=_CHOICE, local=_LOCAL),
+    "SecoChoice": Record(kind=SecoChoice, fields=_CLUSTERING | _SECO, local=_LOCAL),
+    "SecoMap": Record(kind=SecoMap, fields=_MAP, local={"_source": None}),
     "Baseline": Record(Baseline, _same("values", "floor", "k", "null", "index")),
 }
 RECORDS = RESULTS | {

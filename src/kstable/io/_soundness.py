@@ -11,10 +11,10 @@ from kstable.agreement._indices import INDICES
 from kstable.backend import Metric
 from kstable.cluster._result import Clustering
 from kstable.metrics._definition import Coding
-from kstable.selection._choice import Choice
-from kstable.selection._consensus import MOST_ROWS
-from kstable.selection._seco_result import SecoChoice, SecoMap
-from kstable.selection._stability_result import Stability
+from kstable.selection.choice._result import Choice
+from kstable.selection.seco._result import SecoChoice, SecoMap
+from kstable.selection.stability._consensus import MOST_ROWS
+from kstable.selection.stability._result import Stability
 
 Test = Callable[[Any], bool]
 
@@ -196,7 +196,7 @@ def _check_clustering(fit: Clustering) -> None:
     _require(not names or len(names) == fit.labels.size, "row names are not those of its labels")
     by_column = [fit._column_names, fit._alleles, *(metric.layout[:2] if metric.layout else ())]
     by_column += [units for units in (coding.shift, coding.scale) if np.ndim(units)]
-    _require(all(own is None or len(own) == d for own in by_column), "columns differ in number")
+    _require(all(part is None or len(part) == d for part in by_column), "columns differ in number")
     _require(coding.scale is None or np.all(np.greater(coding.scale, 0)), "scale is not positive")
     each_scaled = np.ndim(coding.shift) == np.ndim(coding.scale) == 1
     _require(
@@ -213,7 +213,8 @@ def _check_clustering(fit: Clustering) -> None:
     if metric.name == "mixed":
         each = zip(metric.layout.levels, coding.categories, strict=True)
         _require(
-            all(not n or n == max(len(own), 1) for n, own in each), "categories are miscounted"
+            all(not n or n == max(len(level_names), 1) for n, level_names in each),
+            "categories are miscounted",
         )
 
 

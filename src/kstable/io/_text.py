@@ -17,9 +17,12 @@ from kstable.io._request import Request, option
 LONGEST_LINE = 2**27
 _LONG_LINE = 2**18  # characters, from which on a line's fields are counted
 # Memory, in bytes: for each character that is kept in cells of text, as float64 or as genotypes,
-AS_CELLS, AS_NUMBERS, AS_CALLS = 24, 8, 1
+AS_CELLS = 24
+AS_NUMBERS = 8
+AS_CALLS = 1
 # and for each line and each column, whose names and places are Python objects.
-_FOR_A_LINE, _FOR_A_COLUMN = 200, 1000
+_FOR_A_LINE = 200
+_FOR_A_COLUMN = 1000
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -67,7 +70,8 @@ def encoding_of(request: Request) -> str:
         head = file.read(4096)
     if marked := next((name for mark, name in _MARKS.items() if head.startswith(mark)), None):
         return marked
-    even, odd = head[::2].count(0), head[1::2].count(0)
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
         return "utf-16-le" if odd > even else "utf-16-be"
     return "utf-8"
@@ -111,7 +115,8 @@ def _check_long_line(line: str, number: int, longest: int, allowed: float, path:
 
 def head_of(request: Request) -> list[str]:
     """Enough lines to tell a format by."""
-    head, size = [], 0
+    head = []
+    size = 0
     with closing(lines(replace(request, notes=[]))) as text:
         for line in text:
             head.append(line)

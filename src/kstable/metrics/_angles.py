@@ -5,6 +5,7 @@ Euclidean kernels do the rest.
 """
 
 from functools import partial
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ class Cosine(Euclidean, name="cosine"):
         return Metric("euclidean")
 
     @classmethod
-    def learn(cls, name: str, X: Any, given: Any) -> CodedTable:
+    def learn(cls, name: str, X: Array, given: Any) -> CodedTable:
         if given.nan_policy == "omit":
             rows = "zscore" if cls.centered else "unit"
             raise ValueError(
@@ -41,7 +42,7 @@ class Cosine(Euclidean, name="cosine"):
             )
         return super(Euclidean, cls).learn(name, X, given)
 
-    def encode(self, coding: Coding, X: Any, name: str, d: int | None) -> CodedTable:
+    def encode(self, coding: Coding, X: Array, name: str, d: int | None) -> CodedTable:
         table = as_table(X, name)
         values = densified(table.values, name, "correlation") if self.centered else table.values
         storage = storage_of(values)
@@ -62,8 +63,11 @@ class Cosine(Euclidean, name="cosine"):
     def _on_the_sphere(self, rows: Array) -> Array:
         if is_sparse(rows):
             return _unit_sparse(rows)
-        location, n, step = ArrayLocation.of(rows), rows.shape[0], max(1, _BLOCK // rows.shape[1])
-        xp, spans = location.xp, [slice(i, min(i + step, n)) for i in range(0, n, step)]
+        location = ArrayLocation.of(rows)
+        n = rows.shape[0]
+        step = max(1, _BLOCK // rows.shape[1])
+        xp = location.xp
+        spans = [slice(i, min(i + step, n)) for i in range(0, n, step)]
         unit = partial(self._unit, xp, widest_float(xp, location.device))
         if xp is not np:
             return xp.concat([unit(rows[span, :]) for span in spans])
@@ -72,7 +76,7 @@ class Cosine(Euclidean, name="cosine"):
             out[span] = unit(rows[span])
         return out
 
-    def _unit(self, xp: Any, dtype: Any, rows: Array) -> Array:
+    def _unit(self, xp: ModuleType, dtype: Any, rows: Array) -> Array:
         x = xp.astype(rows, dtype)
         # A power of two keeps the squares in range, and rounds nothing.
         exponents = xp.floor(xp.log2(xp.max(xp.abs(x), axis=1, keepdims=True)))
@@ -86,7 +90,7 @@ class Cosine(Euclidean, name="cosine"):
     def coded_centers(self, coding: Coding, centers: Any, name: str) -> HostArray:
         return to_host(self.encode(coding, centers, name, None).values)
 
-    def centers(self, xp: Any, totals: Totals) -> Array:
+    def centers(self, xp: ModuleType, totals: Totals) -> Array:
         sums = totals.sums / xp.where(totals.weights > 0, totals.weights, 1.0)[..., None]
         lengths = xp.sqrt(ordered_sum(sums * sums))[..., None]
         if not xp.any(lengths == 0):
@@ -97,7 +101,7 @@ class Cosine(Euclidean, name="cosine"):
         spare = xp.astype(ArrayLocation.of(sums).move_here(axis), sums.dtype)
         return xp.where(lengths > 0, sums / xp.where(lengths > 0, lengths, 1.0), spare)
 
-    def resolution(self, xp: Any, centers: Array, labels: Array) -> Array:
+    def resolution(self, xp: ModuleType, centers: Array, labels: Array) -> Array:
         """Scaling rounds too, so rows of one direction differ a little."""
         return (64 * float(xp.finfo(centers.dtype).eps)) ** 2
 
@@ -118,7 +122,9 @@ class Correlation(Cosine, name="correlation"):
 
 def _unit_sparse(rows: Any) -> Any:
     rows = storage_of(rows).as_rows(rows)
-    values, firsts, counts = rows.data.astype(np.float64), rows.indptr[:-1], np.diff(rows.indptr)
+    values = rows.data.astype(np.float64)
+    firsts = rows.indptr[:-1]
+    counts = np.diff(rows.indptr)
     values /= np.repeat(
         np.ldexp(0.5, np.frexp(np.maximum.reduceat(abs(values), firsts))[1]), counts
     )

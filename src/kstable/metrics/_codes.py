@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
+from types import ModuleType
 from typing import Any
 
 import array_api_extra as xpx
@@ -25,7 +26,7 @@ class CodeMetric(MetricDefinition, PlanarMetric):  # type: ignore[misc]
     allows_gaps = True
 
     @classmethod
-    def learn(cls, name: str, X: Any, given: Any) -> CodedTable:
+    def learn(cls, name: str, X: Array, given: Any) -> CodedTable:
         center = given.center
         center = one_of(
             cls.center_kinds[0] if center is None else center, "center", cls.center_kinds
@@ -44,7 +45,7 @@ class CodeMetric(MetricDefinition, PlanarMetric):  # type: ignore[misc]
     def more_codes(self, coding: Coding, table: Table, name: str) -> CodedTable:
         raise NotImplementedError
 
-    def encode(self, coding: Coding, X: Any, name: str, d: int | None) -> CodedTable:
+    def encode(self, coding: Coding, X: Array, name: str, d: int | None) -> CodedTable:
         if (table := as_cells(X, name)).values.shape[1] != d:
             raise ValueError(f"{name} has {table.values.shape[1]} columns, but must have {d}")
         missing = coding.missing if table.missing is None else table.missing
@@ -65,12 +66,13 @@ class CodeMetric(MetricDefinition, PlanarMetric):  # type: ignore[misc]
 
     def scaled_weights(self, weights: HostArray) -> tuple[HostArray, float]:
         """Votes are counted in integers, which must add up to less than 2⁵²."""
-        (scaled, unit), bits = super().scaled_weights(weights), 51 - weights.size.bit_length()
+        (scaled, unit) = super().scaled_weights(weights)
+        bits = 51 - weights.size.bit_length()
         counts = np.maximum(np.rint(np.ldexp(scaled, bits)), weights > 0).astype(np.int64)
         common = int(np.gcd.reduce(counts))
         return (counts // common).astype(np.float64), unit * math.ldexp(common, -bits)
 
-    def working_values(self, xp: Any, rows: Array) -> Array:
+    def working_values(self, xp: ModuleType, rows: Array) -> Array:
         return xp.where((rows >= 0) & (rows < self.levels), rows, xp.nan)
 
     def totals(self, table: RowBlocks, labels: Array, k: int, weights: Array) -> tuple[Array, ...]:
@@ -79,21 +81,26 @@ class CodeMetric(MetricDefinition, PlanarMetric):  # type: ignore[misc]
         def members() -> Iterator[tuple[Array, Array]]:
             """For each block of rows, their weights in each cluster (A, k, rows), and the rows."""
             for span, rows in table.blocks(k):
-                own = xpx.one_hot(labels[:, span], k, dtype=table.dtype) * weights[:, span, None]
-                yield xp.matrix_transpose(own), rows
+                membership = (
+                    xpx.one_hot(labels[:, span], k, dtype=table.dtype) * weights[:, span, None]
+                )
+                yield xp.matrix_transpose(membership), rows
 
         votes = (
-            sum(own @ xp.astype(rows == code, table.dtype) for own, rows in members())
+            sum(membership @ xp.astype(rows == code, table.dtype) for membership, rows in members())
             for code in range(self.levels)
         )
-        return self.elect(xp, votes), sum(xp.sum(own, axis=-1) for own, _ in members())
+        return self.elect(xp, votes), sum(
+            xp.sum(membership, axis=-1) for membership, _ in members()
+        )
 
-    def elect(self, xp: Any, votes: Iterator[Array]) -> Array:
+    def elect(self, xp: ModuleType, votes: Iterator[Array]) -> Array:
         """The mode, from each code's votes (A, k, d) in turn; NaN where there are none."""
         most = next(votes)
         mode = xp.where(most > 0, xp.zeros_like(most), xp.nan)
         for code, found in enumerate(votes, 1):
-            mode, most = xp.where(found > most, float(code), mode), xp.maximum(found, most)
+            mode = xp.where(found > most, float(code), mode)
+            most = xp.maximum(found, most)
         return mode
 
     def reference(self, sample: HostArray, stream: Generator) -> HostArray:
@@ -117,7 +124,8 @@ class CodeMetric(MetricDefinition, PlanarMetric):  # type: ignore[misc]
 
 def _warn_of_empty_rows(table: CodedTable) -> None:
     """Such a row is as near to one centre as to another, so its label means nothing."""
-    X, levels = table.values, table.coding.metric.levels
+    X = table.values
+    levels = table.coding.metric.levels
 
     def empty(first: int, rows: Array) -> HostArray:
         called = namespace(rows).any((rows >= 0) & (rows < levels), axis=1)

@@ -31,13 +31,13 @@ class MetricDefinition(Metric):
     """Whether ``metric=`` may name it."""
 
     @classmethod
-    def learn(cls, name: str, X: Any, given: Any) -> "CodedTable":
+    def learn(cls, name: str, X: Array, given: Any) -> "CodedTable":
         """Check the table that is to be clustered, and code it. ``given`` has the `Options`."""
         if given.center is not None or given.missing is not None:
             raise ValueError("center and missing need the metric 'asd' or 'matching'")
         return Coding(cls(name, cls.center_kinds[0])).encoded(X, "X")
 
-    def encode(self, coding: "Coding", X: Any, name: str, d: int | None) -> "CodedTable":
+    def encode(self, coding: "Coding", X: Array, name: str, d: int | None) -> "CodedTable":
         """Code more rows, which must have ``d`` columns if the coding depends on them."""
         return coding.table(table := as_table(X, name, as_stored=True), coding.scaled(table.values))
 
@@ -67,7 +67,7 @@ class MetricDefinition(Metric):
         """Some float64 columns as axes of a Euclidean space, to draw the rows and test them in."""
         return columns
 
-    def coordinate_blocks(self, X: Any, keep_distances: bool) -> Iterator[HostArray]:
+    def coordinate_blocks(self, X: Array, keep_distances: bool) -> Iterator[HostArray]:
         """The `coordinates` of all the columns, some at a time. Empty sparse ones are left out."""
         X = X[:, np.union1d(X.indices, 0)] if is_sparse(X) else X
         step = max(1, 2**22 // (X.shape[0] * max(self.levels, 1)))
@@ -123,12 +123,15 @@ class Coding:
         """A sum of distances in the table's own units, where all its columns have one scale."""
         return inertia * self.scale * self.scale if isinstance(self.scale, float) else inertia
 
-    def encoded(self, X: Any, name: str, d: int | None = None) -> "CodedTable":
+    def encoded(self, X: Array, name: str, d: int | None = None) -> "CodedTable":
         return self.metric.encode(self, X, name, d)
 
     def table(self, names: Table, codes: Array) -> "CodedTable":
-        rows, columns = names.row_names, names.column_names
-        return CodedTable(codes, rows, columns, _alleles=names._alleles, coding=self)
+        rows = names.row_names
+        columns = names.column_names
+        return CodedTable(
+            values=codes, row_names=rows, column_names=columns, _alleles=names._alleles, coding=self
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -147,8 +150,10 @@ def metric_named(name: Any, among: Iterable[str] | None = None) -> type[MetricDe
 
 def metric_names(*scales: str) -> list[str]:
     """Those for columns of the given scales, or all."""
-    offered = ((name, own) for name, own in Metric._classes.items() if own.offered)
-    return [name for name, own in offered if own.scale in scales or not scales]
+    offered = (
+        (name, definition) for name, definition in Metric._classes.items() if definition.offered
+    )
+    return [name for name, definition in offered if definition.scale in scales or not scales]
 
 
 def gaussian_like(sample: HostArray, stream: Generator) -> HostArray:

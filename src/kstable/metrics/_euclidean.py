@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -23,14 +24,14 @@ class Euclidean(Means, name="euclidean"):
     sum_of_squares = True
 
     @classmethod
-    def learn(cls, name: str, X: Any, given: Any) -> CodedTable:
+    def learn(cls, name: str, X: Array, given: Any) -> CodedTable:
         table = super().learn(name, X, given)
         coding = replace(table.coding, scale=_unit(table.values), omits=given.nan_policy == "omit")
         if coding.scale is None and not coding.omits:
             return table
         return coding.encoded(table, "X")
 
-    def encode(self, coding: Coding, X: Any, name: str, d: int | None) -> CodedTable:
+    def encode(self, coding: Coding, X: Array, name: str, d: int | None) -> CodedTable:
         table = super().encode(coding, X, name, d)
         if not coding.omits or not first_cell(table.values, is_nan):
             return table
@@ -38,14 +39,15 @@ class Euclidean(Means, name="euclidean"):
         layout = Layout((0,) * table.values.shape[1], tuple(surveyed(table, name)[1].tolist()))
         return replace(table, coding=replace(coding, metric=with_gaps(layout=layout)))
 
-    def distance(self, xp: Any, rows: Array, centers: Array) -> Array:
+    def distance(self, xp: ModuleType, rows: Array, centers: Array) -> Array:
         return ordered_sum((rows - centers) ** 2)
 
-    def nearest(self, xp: Any, rows: Array, centers: Array) -> Array:
+    def nearest(self, xp: ModuleType, rows: Array, centers: Array) -> Array:
         """A matrix product decides, unless it leaves some row with more than one centre."""
         if rows.dtype == xp.float64:  # accelerators may round a float32 product further still
             origin = xp.mean(rows, axis=0)
-            x, c = rows - origin, centers - origin
+            x = rows - origin
+            c = centers - origin
             squares = xp.sum(x * x, axis=-1)[:, None] + xp.sum(c * c, axis=-1)[:, None, :]
             rough = squares - 2 * (x @ xp.matrix_transpose(c))
             # |rough - D| <= (d + 8) eps (|x|² + |c|²), and a tie spans at most twice the
@@ -59,7 +61,7 @@ class Euclidean(Means, name="euclidean"):
     def totals(self, table: RowBlocks, labels: Array, k: int, weights: Array) -> tuple[Array, ...]:
         return exact_totals(table, table.blocks(k), table.column_peaks, labels, k, weights)
 
-    def centers(self, xp: Any, totals: Totals) -> Array:
+    def centers(self, xp: ModuleType, totals: Totals) -> Array:
         weights = totals.weights
         return totals.sums / xp.where(weights > 0, weights, xp.ones_like(weights))[..., None]
 

@@ -5,7 +5,7 @@ With categories among the columns, it is k-prototypes' distance (Huang 1998); se
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 from numpy.random import Generator
@@ -31,7 +31,7 @@ class WithGaps(Means, name="euclidean with gaps"):
     def _categorical(self) -> HostArray:
         return np.array(self.layout.levels) > 0
 
-    def distance(self, xp: Any, rows: Array, centers: Array) -> Array:
+    def distance(self, xp: ModuleType, rows: Array, centers: Array) -> Array:
         steps = xp.where(xp.isnan(rows), 0.0, rows - centers)
         if not any(self.layout.levels):
             return ordered_sum(steps * steps)
@@ -42,26 +42,30 @@ class WithGaps(Means, name="euclidean with gaps"):
         )
 
     def totals(self, table: RowBlocks, labels: Array, k: int, weights: Array) -> tuple[Array, ...]:
-        xp, width = table.xp, self.layout.first_votes[-1]
+        xp = table.xp
+        width = self.layout.first_votes[-1]
         peaks = np.append(table.column_peaks, np.ones(width - table.d))
         blocks = ((span, self._slots(xp, rows)) for span, rows in table.blocks(max(k, width)))
         return exact_totals(table, blocks, peaks, labels, k, weights)
 
-    def _slots(self, xp: Any, rows: Array) -> Array:
+    def _slots(self, xp: ModuleType, rows: Array) -> Array:
         """What a row of weight 1 adds to `Totals.sums`."""
-        here, levels = ArrayLocation.of(rows).move_here, self.layout.levels
+        here = ArrayLocation.of(rows).move_here
+        levels = self.layout.levels
         there = ~(xp.isnan(rows) | here(self._categorical))
         parts = [xp.where(there, rows, 0.0), there]
         parts += [
-            rows[:, c : c + 1] == here(np.arange(own, dtype=float))
-            for c, own in enumerate(levels)
-            if own
+            rows[:, c : c + 1] == here(np.arange(n_levels, dtype=float))
+            for c, n_levels in enumerate(levels)
+            if n_levels
         ]
         return xp.concat([xp.astype(part, rows.dtype) for part in parts], axis=1)
 
-    def centers(self, xp: Any, totals: Totals) -> Array:
-        d, firsts = len(self.layout.levels), self.layout.first_votes
-        sums, held = totals.sums[..., :d], totals.sums[..., d : 2 * d]
+    def centers(self, xp: ModuleType, totals: Totals) -> Array:
+        d = len(self.layout.levels)
+        firsts = self.layout.first_votes
+        sums = totals.sums[..., :d]
+        held = totals.sums[..., d : 2 * d]
         means = sums / xp.where(held > 0, held, xp.nan)
         if not any(self.layout.levels):
             return self.filled(xp, means)
@@ -72,11 +76,11 @@ class WithGaps(Means, name="euclidean with gaps"):
             columns[c] = xp.where(xp.any(votes > 0, axis=-1), mode, xp.nan)
         return self.filled(xp, xp.stack(columns, axis=-1))
 
-    def filled(self, xp: Any, centers: Array) -> Array:
+    def filled(self, xp: ModuleType, centers: Array) -> Array:
         whole = ArrayLocation.of(centers).move_here(np.nan_to_num(self.layout.whole))
         return xp.where(xp.isnan(centers), xp.astype(whole, centers.dtype), centers)
 
-    def encode(self, coding: Coding, X: Any, name: str, d: int | None) -> CodedTable:
+    def encode(self, coding: Coding, X: Array, name: str, d: int | None) -> CodedTable:
         return Coding(MetricDefinition("euclidean"), scale=coding.scale, omits=True).encoded(
             X, name, d
         )
@@ -92,7 +96,8 @@ class WithGaps(Means, name="euclidean with gaps"):
 
     def reference(self, sample: HostArray, stream: Generator) -> HostArray:
         """One Gaussian cloud with the numbers' gaps, beside categories that are each shuffled."""
-        drawn, numbers = stream.permuted(sample, axis=0), sample[:, ~self._categorical]
+        drawn = stream.permuted(sample, axis=0)
+        numbers = sample[:, ~self._categorical]
         means = np.nansum(numbers, axis=0) / np.maximum(
             (there := ~np.isnan(numbers)).sum(axis=0), 1
         )
@@ -100,7 +105,7 @@ class WithGaps(Means, name="euclidean with gaps"):
         drawn[:, ~self._categorical] = np.where(there, cloud, np.nan)
         return drawn
 
-    def coordinate_blocks(self, X: Any, keep_distances: bool) -> Iterator[HostArray]:
+    def coordinate_blocks(self, X: Array, keep_distances: bool) -> Iterator[HostArray]:
         """The numbers with likely values in their gaps, and an axis for each category."""
         if not self._categorical.all():
             numbers = imputed(X[:, ~self._categorical].astype(np.float64))

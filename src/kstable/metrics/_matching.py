@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,11 @@ class Matching(CodeMetric, name="matching"):
         found = _factored(sample, missing)
         # A column with nothing in it still needs a centre.
         categories = tuple(values if values.size else np.full(1, None) for values, _ in found)
-        coding = Coding(self._replace(levels=max(map(len, categories))), missing, categories)
+        coding = Coding(
+            metric=self._replace(levels=max(map(len, categories))),
+            missing=missing,
+            categories=categories,
+        )
         return _coded(
             coding, table, lambda rows: found if rows is sample else _factored(rows, missing)
         )
@@ -43,9 +48,9 @@ class Matching(CodeMetric, name="matching"):
         if len(coding.categories) == 1:
             return codes, coding.categories[0][codes]
         pairs = zip(coding.categories, codes.T, strict=True)
-        return codes, np.stack([own[column] for own, column in pairs], axis=1)
+        return codes, np.stack([coded[column] for coded, column in pairs], axis=1)
 
-    def distance(self, xp: Any, rows: Array, centers: Array) -> Array:
+    def distance(self, xp: ModuleType, rows: Array, centers: Array) -> Array:
         return xp.sum(xp.astype((rows != centers) & ~xp.isnan(rows), rows.dtype), axis=-1)
 
     def bit_planes(self, codes: HostArray) -> list[HostArray]:
@@ -64,18 +69,23 @@ class Matching(CodeMetric, name="matching"):
 
 
 def _coded(coding: Coding, table: Table, factored: Callable[[Array], list[Any]]) -> CodedTable:
-    categories, code_type = coding.categories, coding.metric.code_type
+    categories = coding.categories
+    code_type = coding.metric.code_type
 
     def codes(rows: Array) -> HostArray:
-        found, parts = factored(rows), []
+        found = factored(rows)
+        parts = []
         if len(found) < len(categories):
             found = [(found[0][0], column[:, None]) for column in found[0][1].T]
         for c, (values, places) in enumerate(found):
             lookup = {
                 value: code for code, value in enumerate(categories[c % len(categories)].tolist())
             }
-            own = [*(lookup.get(value, coding.metric.levels - 1) for value in values.tolist()), -1]
-            parts.append(np.array(own, code_type)[places])
+            numbers = [
+                *(lookup.get(value, coding.metric.levels - 1) for value in values.tolist()),
+                -1,
+            ]
+            parts.append(np.array(numbers, code_type)[places])
         return np.concatenate(parts, axis=1)
 
     return coding.table(table, storage_of(table.values).map_cells(table.values, codes, code_type))

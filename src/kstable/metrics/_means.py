@@ -1,7 +1,7 @@
 """What the metrics share whose centres are means."""
 
 from collections.abc import Iterable
-from typing import Any
+from types import ModuleType
 
 import array_api_extra as xpx
 import numpy as np
@@ -12,12 +12,12 @@ from kstable.metrics._definition import MetricDefinition
 
 
 class Means(MetricDefinition):
-    def shift(self, xp: Any, old: Array, new: Array) -> Array:
+    def shift(self, xp: ModuleType, old: Array, new: Array) -> Array:
         steps = xp.reshape(new - old, (old.shape[0], -1))
         steps *= steps
         return xp.sum(steps, axis=1)
 
-    def resolution(self, xp: Any, centers: Array, labels: Array) -> Array:
+    def resolution(self, xp: ModuleType, centers: Array, labels: Array) -> Array:
         """The mean of equal rows may be a rounding away from them."""
         rounding = xp.sum(centers**2, axis=1) * float(xp.finfo(centers.dtype).eps) ** 2
         return 4 * xp.take(rounding, labels)

@@ -29,30 +29,37 @@ class Mixed(WithGaps, name="mixed"):
     offered = True
 
     @classmethod
-    def learn(cls, name: str, X: Any, given: Any) -> CodedTable:
+    def learn(cls, name: str, X: Array, given: Any) -> CodedTable:
         if given.center is not None:
             raise ValueError("center needs the metric 'asd' or 'matching'")
-        table, gamma = as_cells(X, "X"), given.gamma
+        table = as_cells(X, "X")
+        gamma = given.gamma
         categorical = holds_categories(with_names(X), given.categorical, table)
-        found, storage = _counted(table, categorical, given.missing), storage_of(table.values)
+        found = _counted(table, categorical, given.missing)
+        storage = storage_of(table.values)
         # Coded as they are at first, to learn their means and spreads.
         coding = _coding(found, categorical, given.missing)
-        table, levels = _coded(coding, table, "X"), coding.metric.layout.levels
+        table = _coded(coding, table, "X")
+        levels = coding.metric.layout.levels
         counts, means = surveyed(table, "X")
-        modes: list[Any] = [np.argmax([*own.values()]) if own else np.nan for own in found]
+        modes: list[Any] = [np.argmax([*tally.values()]) if tally else np.nan for tally in found]
         if gamma is None:
             squares = sum(storage.scan(table.values, partial(_squares, means)))
             spreads = np.sqrt(squares / np.maximum(counts, 1))
             varying = ~categorical & (spreads > 1e-14 * np.abs(means))
-            shift, scale = np.where(varying, means, 0), np.where(varying, spreads, 1)
+            shift = np.where(varying, means, 0)
+            scale = np.where(varying, spreads, 1)
             coding = replace(coding, shift=shift, scale=scale)
             table = replace(table, values=coding.scaled(table.values))
-            gamma, means = _balance(found) if varying.any() else 1.0, (means - shift) / scale
+            gamma = _balance(found) if varying.any() else 1.0
+            means = (means - shift) / scale
         whole = tuple(np.where(categorical, modes, means).tolist())
-        metric = cls(name, layout=Layout(levels, whole, non_negative(gamma, "gamma")))
+        metric = cls(
+            name, layout=Layout(levels=levels, whole=whole, gamma=non_negative(gamma, "gamma"))
+        )
         return replace(coding, metric=metric).table(table, table.values)
 
-    def encode(self, coding: Coding, X: Any, name: str, d: int | None) -> CodedTable:
+    def encode(self, coding: Coding, X: Array, name: str, d: int | None) -> CodedTable:
         if (table := as_cells(X, name)).values.shape[1] != d:
             raise ValueError(f"{name} has {table.values.shape[1]} columns, but must have {d}")
         surveyed(table := _coded(coding, table, name), name)
@@ -85,18 +92,22 @@ def as_codes(table: Table, asked: Any, missing: Any) -> tuple[Table, Coding]:
 
 def _counted(table: Table, categorical: HostArray, missing: Any) -> list[dict[Any, int]]:
     tallies = storage_of(table.values).scan(table.values, partial(_tallied, categorical))
-    return [_known(own, missing) for own in zip(*tallies, strict=True)]
+    return [_known(column_tallies, missing) for column_tallies in zip(*tallies, strict=True)]
 
 
 def _coding(found: list[dict[Any, int]], categorical: HostArray, missing: Any) -> Coding:
-    levels = tuple(max(len(own), 1) * bool(c) for own, c in zip(found, categorical, strict=True))
-    categories = tuple(np.fromiter(own, object) for own in found)
-    return Coding(Mixed("mixed", layout=Layout(levels, ())), missing, categories)
+    levels = tuple(
+        max(len(tally), 1) * bool(c) for tally, c in zip(found, categorical, strict=True)
+    )
+    categories = tuple(np.fromiter(tally, object) for tally in found)
+    return Coding(
+        metric=Mixed("mixed", layout=Layout(levels, ())), missing=missing, categories=categories
+    )
 
 
 def _balance(tallies: Sequence[dict[Any, int]]) -> float:
     """The gamma at which a categorical column, on average, has the inertia of a scaled number."""
-    shares = [1 - max(own.values()) / sum(own.values()) for own in tallies if len(own) > 1]
+    shares = [1 - max(tally.values()) / sum(tally.values()) for tally in tallies if len(tally) > 1]
     return 1 / max(float(np.mean(shares or 1)), _RAREST)
 
 
@@ -107,20 +118,21 @@ def as_mixed(table: Table) -> Table:
         return cells
     values = to_host(cells.values).astype(object)
     for c in columns:
-        values[:, c] = [None if is_missing(own) else str(own) for own in values[:, c]]
+        values[:, c] = [None if is_missing(cell) else str(cell) for cell in values[:, c]]
     return replace(cells, values=values)
 
 
 def holds_categories(given: Table, asked: Any = None, table: Table | None = None) -> HostArray:
     """For each column of ``given``, whose cells are ``table``."""
     table = table or given
-    d, values = table.values.shape[1], given.values
+    d = table.values.shape[1]
+    values = given.values
     if asked is not None:
         labels = list(table.column_names or column_labels(values))
         wanted = [*asked] if np.iterable(asked) and not isinstance(asked, str) else [asked]
-        if len(wanted) == d and all(isinstance(own, bool | np.bool_) for own in wanted):
+        if len(wanted) == d and all(isinstance(entry, bool | np.bool_) for entry in wanted):
             return np.array(wanted)
-        return np.isin(np.arange(d), [_place(own, labels, d) for own in wanted])
+        return np.isin(np.arange(d), [_place(entry, labels, d) for entry in wanted])
     kinds = np.array(column_kinds(values) or ["object"] * d)
     kind = getattr(table.values.dtype, "kind", "b" if "bool" in str(table.values.dtype) else "f")
     if kind in "US":
@@ -144,9 +156,12 @@ def _are_categories(kinds: HostArray, first: int, rows: HostArray) -> list[bool]
     def holds_more_than_numbers(cells: list[Any]) -> bool:
         examples = dict(zip(map(type, cells), cells, strict=True)).values()
         numbers = [
-            isinstance(own, Real | Decimal) and not isinstance(own, bool) for own in examples
+            isinstance(example, Real | Decimal) and not isinstance(example, bool)
+            for example in examples
         ]
-        return not all(n or is_missing(own) for n, own in zip(numbers, examples, strict=True))
+        return not all(
+            n or is_missing(example) for n, example in zip(numbers, examples, strict=True)
+        )
 
     return [
         kind == "category" or (kind == "object" and holds_more_than_numbers(column.tolist()))
@@ -161,7 +176,9 @@ def _tallied(categorical: HostArray, first: int, rows: HostArray) -> list[Counte
         values, counts = np.unique(cells, return_counts=True)
         return Counter(dict(zip(values.tolist(), counts.tolist(), strict=True)))
 
-    return [tally(own if c else own[:0]) for own, c in zip(rows.T, categorical, strict=True)]
+    return [
+        tally(column if c else column[:0]) for column, c in zip(rows.T, categorical, strict=True)
+    ]
 
 
 def _known(tallies: Sequence[Counter[Any]], missing: Any) -> dict[Any, int]:
@@ -176,7 +193,9 @@ def _squares(means: HostArray, first: int, rows: HostArray) -> HostArray:
 
 def _coded(coding: Coding, table: Table, name: str) -> Table:
     """Numbers as they are, and codes for categories. A new one gets a code that no centre has."""
-    titles, levels, missing = table._titles(), coding.metric.layout.levels, coding.missing
+    titles = table._titles()
+    levels = coding.metric.layout.levels
+    missing = coding.missing
 
     def column(c: int, cells: HostArray) -> HostArray:
         if levels[c]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from numbers import Real
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -26,13 +27,13 @@ class AlleleSharing(CodeMetric, name="asd"):
     def more_codes(self, coding: Coding, table: Table, name: str) -> CodedTable:
         return coding.table(table, _genotypes(table, name, coding.missing))
 
-    def distance(self, xp: Any, rows: Array, centers: Array) -> Array:
+    def distance(self, xp: ModuleType, rows: Array, centers: Array) -> Array:
         return xp.sum(xp.where(xp.isnan(rows), 0.0, xp.abs(rows - centers)), axis=-1)
 
     def divisor(self, d: int) -> int:
         return d
 
-    def elect(self, xp: Any, votes: Iterator[Array]) -> Array:
+    def elect(self, xp: ModuleType, votes: Iterator[Array]) -> Array:
         if self.center == "mode":
             return super().elect(xp, votes)
         none, one, two = votes
@@ -59,11 +60,13 @@ def _genotypes(table: Table, name: str, missing: Any) -> Array:
     """The values, once each is known to be 0, 1, 2 or missing. Numbers are not copied."""
     if isinstance(missing, Real) and missing in (0, 1, 2):
         raise ValueError(f"missing cannot be {missing}, which is a genotype")
-    X, (n, d) = table.values, table.values.shape
+    X = table.values
+    (n, d) = table.values.shape
     if isinstance(X, np.ndarray) and X.dtype.kind not in "biuf":
         codes = {0: 0, 1: 1, 2: 2, "0": 0, "1": 1, "2": 2, missing: -1}
         cells = (-1 if is_missing(cell) else codes.get(cell, 3) for cell in X.flat)
-        X, missing = np.fromiter(cells, np.int8).reshape(n, d), -1
+        X = np.fromiter(cells, np.int8).reshape(n, d)
+        missing = -1
 
     def is_bad(block: Array) -> Array:
         bad = (block != 0) & (block != 1) & (block != 2)

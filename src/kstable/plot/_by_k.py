@@ -13,9 +13,9 @@ from kstable.agreement._chance import Baseline
 from kstable.backend import HostArray
 from kstable.plot import _style
 from kstable.plot._style import CHANCE, INDEX_NAMES, INK, OWN, PALETTE
-from kstable.selection._choice import Choice
-from kstable.selection._stability_result import Stability
 from kstable.selection._thresholds import LEVEL, SHAKY
+from kstable.selection.choice._result import Choice
+from kstable.selection.stability._result import Stability
 
 _CHOSEN: dict[str, Any] = {"color": PALETTE[1], "alpha": 0.2, "linewidth": 0, "zorder": 0}
 _PANELS = {
@@ -56,11 +56,12 @@ def agreement(result: Any, *, ax: Axes | None = None) -> Axes:
     """
     fit = _style.expect(result, Stability, "choose_k or stability")
     fits = [*map(fit.at, fit.table["k"].tolist())] if isinstance(fit, Choice) else [fit]
-    ax, ks = _style.axes(ax), np.array([own.k for own in fits])
+    ax = _style.axes(ax)
+    ks = np.array([fit.k for fit in fits])
     step = np.diff(ks).min() if len(ks) > 1 else 1
     sides = [
-        (-0.2, OWN, "fits to resamples", [own.agreement for own in fits]),
-        (0.2, CHANCE, "random prototypes (chance)", [own.baseline.values for own in fits]),
+        (-0.2, OWN, "fits to resamples", [fit.agreement for fit in fits]),
+        (0.2, CHANCE, "random prototypes (chance)", [fit.baseline.values for fit in fits]),
     ]
     for shift, color, _, values in sides:
         ax.boxplot(
@@ -99,7 +100,8 @@ def evidence(result: Any, *, fig: Figure | None = None) -> Figure:
     fig : matplotlib figure, optional
     """
     choice = _style.expect(result, Choice, "choose_k")
-    panels, ks = _panels(choice), choice.table["k"]
+    panels = _panels(choice)
+    ks = choice.table["k"]
     drawn: Figure = _style.figure(fig, (9.6, 5.2))
     grid = drawn.subplots(2, len(panels) // 2, squeeze=False)
     for ax, (name, heading) in zip(grid.flat, panels.items(), strict=True):
@@ -143,8 +145,8 @@ def _close_gaps(ax: Axes, ks: HostArray) -> None:
     places = ks[0] + np.append(0, np.where(steps > 1, 1.5, 1).cumsum())
     margin = 10.0 * ks[-1]
     given, shown = (
-        np.unique([own[0] - margin, *(own - 0.5), *(own + 0.5), own[-1] + margin])
-        for own in (ks, places)
+        np.unique([ticks[0] - margin, *(ticks - 0.5), *(ticks + 0.5), ticks[-1] + margin])
+        for ticks in (ks, places)
     )
     ax.set_xscale(
         "function",
@@ -165,16 +167,18 @@ def baselines(results: Iterable[Any], *, ax: Axes | None = None) -> Axes:
     if isinstance(results, Choice):
         results = [results.at(k).baseline for k in results.table["k"].tolist()]
     given = results if np.iterable(results) and not isinstance(results, Baseline) else [results]
-    found = sorted((_style.expect(own, Baseline, "chance_baseline") for own in given), key=_k)
-    if len(indices := {own.index for own in found}) != 1:
+    found = sorted(
+        (_style.expect(baseline, Baseline, "chance_baseline") for baseline in given), key=_k
+    )
+    if len(indices := {baseline.index for baseline in found}) != 1:
         raise ValueError(f"the baselines must be of one index, not of {sorted(indices)}")
     ax = _style.axes(ax)
     for color, (null, (marker, size)) in zip(PALETTE, _NULLS.items(), strict=False):
-        if own := [baseline for baseline in found if baseline.null == null]:
-            low, median, high = np.array([np.percentile(b.values, [5, 50, 95]) for b in own]).T
-            ax.fill_between([*map(_k, own)], low, high, color=color, alpha=0.2, linewidth=0)
-            ax.plot([*map(_k, own)], median, marker=marker, ms=size, color=color, label=null)
-    floors = {own.k: own.floor for own in found}
+        if of_null := [baseline for baseline in found if baseline.null == null]:
+            low, median, high = np.array([np.percentile(b.values, [5, 50, 95]) for b in of_null]).T
+            ax.fill_between([*map(_k, of_null)], low, high, color=color, alpha=0.2, linewidth=0)
+            ax.plot([*map(_k, of_null)], median, marker=marker, ms=size, color=color, label=null)
+    floors = {baseline.k: baseline.floor for baseline in found}
     ax.plot([*floors], [*floors.values()], ":", color=INK, label="floor")
     ax.set_ylabel(f"agreement between draws ({INDEX_NAMES[found[0].index]})")
     ax.legend(frameon=False)

@@ -12,8 +12,8 @@ from kstable.cluster._result import Clustering
 from kstable.inputs import _arguments
 from kstable.plot import _style
 from kstable.plot._sample import clustering, column_names, sample
-from kstable.selection._stability_result import Stability
 from kstable.selection._thresholds import SHAKY
+from kstable.selection.stability._result import Stability
 
 
 def stability(result: Any, *, ax: Axes | None = None) -> Axes:
@@ -91,27 +91,31 @@ def moments(fit: Clustering, data: Any) -> Moments | None:
 def heat_map(
     fit: Clustering, columns: Moments | None, scale: bool, most: int, ax: Axes | None
 ) -> Axes:
-    values, (k, d) = fit._exact_centers.astype(np.float64), fit._exact_centers.shape
+    values = fit._exact_centers.astype(np.float64)
+    (k, d) = fit._exact_centers.shape
     shares = np.bincount(to_host(fit.labels), minlength=k) / fit.labels.shape[0]
     units = None if columns is None else columns.deviations
     kind = fit._coding.metric.scale
-    layout, off = (
-        fit._coding.metric.layout,
-        values - (shares @ values if columns is None else columns.means),
-    )
+    layout = fit._coding.metric.layout
+    off = values - (shares @ values if columns is None else columns.means)
     worded = np.array(layout.levels) > 0 if layout else np.full(d, kind == "nominal")
     if worded.any():  # the share of the rows whose cluster has another value
-        off[:, worded] = 1 - np.stack([shares @ (values == own)[:, worded] for own in values])
+        off[:, worded] = 1 - np.stack([shares @ (values == value)[:, worded] for value in values])
     kept = np.sort(np.argsort(-(shares @ off**2), kind="stable")[:most])
     if d > most:  # alike columns then stand together
         kept = kept[np.argsort(off[:, kept].argmax(axis=0), kind="stable")]
 
     ticks: Any = MaxNLocator(4)
     if kind == "ordinal":
-        shades, limits, meaning, ticks = values, (-0.5, 2.5), "genotype", [0, 1, 2]
+        shades = values
+        limits = (-0.5, 2.5)
+        meaning = "genotype"
+        ticks = [0, 1, 2]
         palette = colormaps["cividis"].resampled(3)
     elif kind == "nominal":
-        shades, limits, palette = off, (0, 1), colormaps["Blues"]
+        shades = off
+        limits = (0, 1)
+        palette = colormaps["Blues"]
         meaning = "share of rows under another value"
     elif scale:
         if units is None:
@@ -120,13 +124,15 @@ def heat_map(
             shades = off / np.where(units > 0, units, np.inf)
         shades = np.where(worded, 0, shades)
         reach = min(np.abs(shades[:, kept]).max() or 1.0, np.inf if units is None else 3)
-        limits, palette = (-reach, reach), colormaps["RdBu_r"]
+        limits = (-reach, reach)
+        palette = colormaps["RdBu_r"]
         meaning = (
             "centre less the mean centre" if units is None else "centre less column mean, in SD"
         )
     else:
         shades = np.where(worded, np.nan, fit._coding.unscaled(values))
-        palette, meaning = colormaps["viridis"], "centre"
+        palette = colormaps["viridis"]
+        meaning = "centre"
         limits = np.fmin.reduce(shades[:, kept], None), np.fmax.reduce(shades[:, kept], None)
 
     ax = _style.axes(ax)

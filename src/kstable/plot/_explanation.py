@@ -16,9 +16,11 @@ from kstable.explanation._clusters import Clusters
 from kstable.inputs import _arguments
 from kstable.plot import _style
 from kstable.plot._sample import clustering
-from kstable.selection._stability_result import Stability
+from kstable.selection.stability._result import Stability
 
-_MOST_ROWS, _MOST_MARKERS, _MOST_BARS = 800, 60, 4
+_MOST_ROWS = 800
+_MOST_MARKERS = 60
+_MOST_BARS = 4
 _REACH = 2.5  # standard deviations at which the colours end
 
 
@@ -29,20 +31,23 @@ def _data_of(result: Any, data: Any) -> Any:
 
 
 def _colors(clusters: Clusters) -> list[str]:
-    own = _style.colors(clusters.fit) if clusters.fit else None
-    places = clusters.names.tolist() if own else range(clusters.names.size)
-    return [(own or _style.PALETTE)[j % len(own or _style.PALETTE)] for j in places]
+    cluster_colors = _style.colors(clusters.fit) if clusters.fit else None
+    places = clusters.names.tolist() if cluster_colors else range(clusters.names.size)
+    return [
+        (cluster_colors or _style.PALETTE)[j % len(cluster_colors or _style.PALETTE)]
+        for j in places
+    ]
 
 
 def _rows_in_order(clusters: Clusters, most: int, within: HostArray | None = None) -> HostArray:
     """By cluster, and evenly thinned to about ``most``. A small cluster keeps some."""
     order = np.lexsort([*([] if within is None else [within]), clusters.codes])
     parts = np.split(order, clusters.sizes.cumsum()[:-1])
-    counts = (min(own.size, max(most * own.size // order.size, most // 100)) for own in parts)
+    counts = (min(part.size, max(most * part.size // order.size, most // 100)) for part in parts)
     return np.concatenate(
         [
-            own[np.linspace(0, own.size - 1, m).astype(int)]
-            for own, m in zip(parts, counts, strict=True)
+            part[np.linspace(0, part.size - 1, m).astype(int)]
+            for part, m in zip(parts, counts, strict=True)
         ]
     )
 
@@ -50,10 +55,12 @@ def _rows_in_order(clusters: Clusters, most: int, within: HostArray | None = Non
 def _name_clusters(axis: Any, clusters: Clusters, codes: HostArray) -> HostArray:
     """Put each name at the middle of its stretch of rows, and return the stretches' ends."""
     ends = (sizes := np.bincount(codes, minlength=clusters.names.size)).cumsum()
-    shown, last = list[int](), -np.inf
+    shown = list[int]()
+    last = -np.inf
     for j, middle in enumerate(ends - sizes / 2):
         if sizes[j] and middle - last >= codes.size / 45:
-            shown, last = [*shown, j], middle
+            shown = [*shown, j]
+            last = middle
     names = [_style.short(name, 14) for name in clusters.names[shown]]
     axis.set_ticks((ends - sizes / 2)[shown], names, parse_math=False, size=8)
     return ends
@@ -92,18 +99,22 @@ def marker_map(
     found: _markers.Markers, known: Mapping[Any, Annotation], count: int, ax: Axes | None
 ) -> Axes:
     clusters = found._clusters
-    bars = dict([own for own in known.items() if own[1].tells_groups][:_MOST_BARS])
-    if wrong := [name for name, own in bars.items() if own.values.size != clusters.codes.size]:
+    bars = dict([item for item in known.items() if item[1].tells_groups][:_MOST_BARS])
+    if wrong := [
+        name for name, annotation in bars.items() if annotation.values.size != clusters.codes.size
+    ]:
         raise ValueError(
             f"{wrong[0]} does not have a value for each of the {clusters.codes.size} rows"
         )
     count = max(1, min(count, _MOST_MARKERS // clusters.names.size))
-    each = [own[:count] for own in found._telling(count, 2)]
+    each = [order[:count] for order in found._telling(count, 2)]
     if not (chosen := np.concatenate(each)).size:
-        each = [own[:1] for own in found._orders]
+        each = [order[:1] for order in found._orders]
         chosen = np.concatenate(each)
     firsts = np.sort(np.unique(chosen, return_index=True)[1])[:_MOST_MARKERS]
-    rows = _rows_in_order(clusters, _MOST_ROWS, next((own.values for own in bars.values()), None))
+    rows = _rows_in_order(
+        clusters, _MOST_ROWS, next((annotation.values for annotation in bars.values()), None)
+    )
     # The mean and the deviation are those of all the rows, and not of the ones that are shown.
     values = np.ma.masked_invalid(
         found._features.values(np.arange(clusters.codes.size), chosen[firsts]).T
@@ -111,7 +122,8 @@ def marker_map(
     values -= values.mean(axis=1, keepdims=True)
     values = values[:, rows] / values.std(axis=1, keepdims=True).filled(1).clip(1e-300)
 
-    ax, size = _style.axes(ax, (10.4, 7)), firsts.size
+    ax = _style.axes(ax, (10.4, 7))
+    size = firsts.size
     shades: dict[str, Any] = {
         "cmap": colormaps["RdBu_r"].with_extremes(bad="#bbbbbb"),
         "vmin": -_REACH,
@@ -121,8 +133,8 @@ def marker_map(
     image = ax.imshow(values, extent=(0, rows.size, size, 0), **shades, **cells)
     strips = [np.array([*map(to_rgb, _colors(clusters))])[clusters.codes[rows]]]
     keys: list[Any] = []
-    for name, own in bars.items():
-        strips.append(_strip(_style.short(name, 26), own, rows, keys, 30 // len(bars)))
+    for name, annotation in bars.items():
+        strips.append(_strip(_style.short(name, 26), annotation, rows, keys, 30 // len(bars)))
     height = max(size / 30, 0.2) * len(strips)
     ax.imshow(np.array(strips[::-1]), extent=(0, rows.size, -height / 10, -1.1 * height), **cells)
     middles = -height / 10 - (np.arange(len(strips)) + 0.5) * height / len(strips)
@@ -130,7 +142,7 @@ def marker_map(
     names += [_markers.title(row, 26) for row in found._rows(each)[firsts]]
     ax.set_yticks(
         [*middles, *np.arange(size) + 0.5],
-        [_style.short(own, 26) for own in names],
+        [_style.short(name, 26) for name in names],
         parse_math=False,
         size=8 if size <= 42 else 6.5,
     )
@@ -167,7 +179,8 @@ def _strip(name: str, known: Annotation, rows: HostArray, keys: list[Any], room:
         low, high = np.nanquantile(known.values, [0.02, 0.98])
         palette = colormaps["viridis"].with_extremes(bad="white")
         keys += [
-            Patch(color=palette(end), label=f" {own:.4g}") for end, own in ((0.0, low), (1.0, high))
+            Patch(color=palette(end), label=f" {value:.4g}")
+            for end, value in ((0.0, low), (1.0, high))
         ]
         return np.asarray(palette((values - low) / (high - low or 1)))[:, :3]
     colors = np.where(np.isnan(values)[:, None], 1.0, [0.85] * 3)
@@ -197,7 +210,8 @@ def consensus(result: Any, *, ax: Axes | None = None) -> Axes:
     rows = _rows_in_order(
         clusters, 400, shares @ np.arange(clusters.names.size) / shares.sum(axis=1).clip(1e-9)
     )
-    ax, m = _style.axes(ax), rows.size
+    ax = _style.axes(ax)
+    m = rows.size
     cells: dict[str, Any] = {"aspect": "auto", "interpolation": "none"}
     image = ax.imshow(
         found.matrix[rows][:, rows], "Blues", vmin=0, vmax=1, extent=(0, m, m, 0), **cells
@@ -228,7 +242,8 @@ def silhouette(result: Any, data: Any = None, *, ax: Axes | None = None) -> Axes
         result = _silhouette.silhouette(_data_of(result, data), result)
     values = result.values[known := np.flatnonzero(~np.isnan(result.values))]
     clusters = result._clusters.among(known)
-    rows, ax = _rows_in_order(clusters, 500, -values), _style.axes(ax)
+    rows = _rows_in_order(clusters, 500, -values)
+    ax = _style.axes(ax)
     ends = _name_clusters(ax.yaxis, clusters, clusters.codes[rows])
     for color, first, end in zip(_colors(clusters), [0, *ends], ends, strict=False):
         edges = np.arange(first, end + 1)

@@ -31,7 +31,8 @@ def write_numbers(
         tried = (place - (low + high) / 2) * per_unit + spots
         free = (np.linalg.norm(tried[:, None] - taken, axis=2) >= room).all(axis=1)
         best = (free & (np.abs(tried) < box / 2 - 5).all(axis=1)).argmax()
-        taken, room = np.vstack([taken, tried[best]]), np.append(room, 18)
+        taken = np.vstack([taken, tried[best]])
+        room = np.append(room, 18)
         line = {"arrowstyle": "-", "color": INK, "lw": 0.6, "patchA": None}
         ax.annotate(
             str(number),

@@ -29,13 +29,15 @@ def _leading(products: HostArray) -> tuple[HostArray, HostArray]:
     from scipy.linalg import eigh
     from scipy.sparse.linalg import eigsh
 
-    size, scale = len(products) + 1, np.abs(products).max() or 1.0
+    size = len(products) + 1
+    scale = np.abs(products).max() or 1.0
     padded = np.pad(products / scale, (0, 1))  # so that there are two
     if size > 600 and padded.any():
         values, vectors = eigsh(padded, 2, which="LA", v0=np.random.default_rng(0).random(size))
     else:
         values, vectors = eigh(padded, subset_by_index=[size - 2, size - 1])
-    values, vectors = values[::-1].clip(0) * scale, vectors[:-1, ::-1]
+    values = values[::-1].clip(0) * scale
+    vectors = vectors[:-1, ::-1]
     return values, vectors * np.sign(vectors[np.abs(vectors).argmax(axis=0), [0, 1]])
 
 

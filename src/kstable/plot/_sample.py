@@ -12,7 +12,7 @@ from kstable.inputs import _arguments
 from kstable.inputs._conversion import first_cell, with_names
 from kstable.metrics._definition import MetricDefinition
 from kstable.plot._style import expect
-from kstable.selection._seco_result import SecoMap
+from kstable.selection.seco._result import SecoMap
 
 _MOST_CELLS = 2**26
 _FROM_EACH = 20  # rows of a cluster, however small a share of the table it is
@@ -45,8 +45,10 @@ def sample(fit: Clustering, data: Any, most: int) -> Sample:
     data = fit._provenance.data() if data is None else data
     if data is None:
         raise ValueError("the result does not have the table that was clustered; pass it as data=")
-    table, labels = with_names(data), to_host(fit.labels)
-    n, d = len(labels), fit._exact_centers.shape[1]
+    table = with_names(data)
+    labels = to_host(fit.labels)
+    n = len(labels)
+    d = fit._exact_centers.shape[1]
     table = fit._coding.encoded(table, "data", d)
     if tuple(table.values.shape) != (n, d):
         raise ValueError(f"data has shape {tuple(table.values.shape)}, but {(n, d)} was clustered")

@@ -14,8 +14,8 @@ from kstable.plot import _projection, _style
 from kstable.plot._numbers import write_numbers
 from kstable.plot._sample import Sample, clustering, sample
 from kstable.preparation._recipe import Recipe
-from kstable.selection._stability_result import Stability
 from kstable.selection._thresholds import UNSURE
+from kstable.selection.stability._result import Stability
 
 _VECTOR_UP_TO = 5000  # points; more are drawn as an image, also in SVG and PDF
 
@@ -39,9 +39,10 @@ def principal_view(fit: Clustering, data: Any, max_rows: int) -> View:
     if held is None:
         whole = f"the variance in {len(rows.names)} components"
     else:
-        whole, shares = "the variance", shares * held
+        whole = "the variance"
+        shares = shares * held
     x, y = (f"PC {c + 1} ({_style.percent(share)} of {whole})" for c, share in enumerate(shares))
-    return View(rows.numbers, scores, x, y, "Principal components")
+    return View(numbers=rows.numbers, points=scores, x=x, y=y, title="Principal components")
 
 
 def _has_axes(recipe: Recipe | None) -> bool:
@@ -67,7 +68,13 @@ def sammon_view(fit: Clustering, data: Any, max_rows: int) -> View:
     points = _projection.turned(
         points, _projection.principal(rows.values, rows.metric, rows.weights)[0]
     )
-    return View(rows.numbers, points, "", "", f"Sammon's mapping (stress {stress:.3f})")
+    return View(
+        numbers=rows.numbers,
+        points=points,
+        x="",
+        y="",
+        title=f"Sammon's mapping (stress {stress:.3f})",
+    )
 
 
 def pca(result: Any, data: Any = None, *, max_rows: int = 10_000, ax: Axes | None = None) -> Axes:
@@ -127,23 +134,28 @@ def columns(
     fit = clustering(result)
     rows = sample(fit, data, max_rows)
     places = [_place(rows, x, "x"), _place(rows, y, "y")]
-    points, stream = dense(rows.values[:, places]).astype(np.float64), np.random.default_rng(0)
+    points = dense(rows.values[:, places]).astype(np.float64)
+    stream = np.random.default_rng(0)
     points = fit._coding.unscaled(points, places)
-    known, ticks = [fit._coding.levels_of(c) for c in places], {}
+    known = [fit._coding.levels_of(c) for c in places]
+    ticks = {}
     for axis, values in enumerate(known):
         if values is not None:
             codes = np.where(
                 (points[:, axis] >= 0) & (points[:, axis] < len(values)), points[:, axis], -1
             )
             points[:, axis] = codes + stream.uniform(-0.3, 0.3, len(codes))
-            own = np.unique(codes).astype(int)
+            present = np.unique(codes).astype(int)
             ticks[axis] = {
-                c: values[c] if c >= 0 else "missing" for c in own[:: -(-len(own) // 12)]
+                c: values[c] if c >= 0 else "missing" for c in present[:: -(-len(present) // 12)]
             }
     x, y = (_style.short(rows.names[c], 50) for c in places)
     there = ~np.isnan(points).any(axis=1)
     ax = draw(
-        View(rows.numbers[there], points[there], x, y, "Two columns"), fit, ax, to_scale=False
+        View(numbers=rows.numbers[there], points=points[there], x=x, y=y, title="Two columns"),
+        fit,
+        ax,
+        to_scale=False,
     )
     for axis, named in ticks.items():
         names = [_style.short(value, 10) for value in named.values()]
@@ -161,17 +173,20 @@ def _place(rows: Sample, column: Any, name: str) -> int:
 
 
 def draw(view: View, fit: Clustering, ax: Axes | None, to_scale: bool = True) -> Axes:
-    ax, labels = _style.axes(ax), to_host(fit.labels)
-    n, labels = len(labels), labels[view.numbers]
+    ax = _style.axes(ax)
+    labels = to_host(fit.labels)
+    n = len(labels)
+    labels = labels[view.numbers]
     size = float(np.clip(150 / len(labels) ** 0.5, 1.8, 6.5))
     dots: dict[str, Any] = {"linestyle": "", "rasterized": len(labels) > _VECTOR_UP_TO}
-    colors, lines = _style.colors(fit), _style.lineage(fit)
+    colors = _style.colors(fit)
+    lines = _style.lineage(fit)
     middles = {}
     for j in np.argsort(-np.bincount(labels), kind="stable"):  # small clusters lie on top
-        if len(own := view.points[labels == j]):
+        if len(members := view.points[labels == j]):
             style = {"color": colors[j], "marker": _style.marker(lines[j]), "markeredgewidth": 0}
-            ax.plot(*own.T, markersize=size, label=f"_cluster {j}", **style, **dots)
-            middles[int(j)] = np.median(own, axis=0)
+            ax.plot(*members.T, markersize=size, label=f"_cluster {j}", **style, **dots)
+            middles[int(j)] = np.median(members, axis=0)
     note = f"{len(labels):,} of {n:,} rows" if len(labels) < n else f"{n:,} rows"
     if isinstance(fit, Stability):
         unsure = view.points[to_host(fit.row_confidence)[view.numbers] < UNSURE]
@@ -211,7 +226,8 @@ def sammon_centers(result: Any, *, ax: Axes | None = None) -> Axes:
     ax : matplotlib axes, optional
     """
     fit = clustering(result)
-    ax, colors = _style.axes(ax), _style.colors(fit)
+    ax = _style.axes(ax)
+    colors = _style.colors(fit)
     points, stress = _projection.sammon(fit._exact_centers, fit._coding.metric)
     sizes = np.bincount(to_host(fit.labels), minlength=len(colors))
     areas = np.maximum(sizes / sizes.max() * min(1200, 12000 / len(colors)), 20)

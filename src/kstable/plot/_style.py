@@ -29,7 +29,9 @@ LEVEL_PALETTE = [
     to_hex(colormaps["tab20"](place)) for place in (*range(18, -1, -2), *range(19, 0, -2))
 ]
 _MARKERS = "os^Dv<p"
-OWN, CHANCE, INK = PALETTE[0], PALETTE[3], "#222222"
+OWN = PALETTE[0]
+CHANCE = PALETTE[3]
+INK = "#222222"
 INDEX_NAMES = {"mca": "MCA", "cramers_v": "Cramér's V", "ari": "ARI"}
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kstable.backend import HostArray, is_sparse
+from kstable.backend import Array, HostArray, is_sparse
 from kstable.backend._in_place import beside, is_nan, taken, without_gaps
 from kstable.inputs._table import Table, listed
 from kstable.inputs._vocabulary import UNKNOWN
@@ -33,9 +33,10 @@ class Batches(NamedTuple):
         names, codes = np.unique([cell.removesuffix(".0") for cell in cells], return_inverse=True)
         return cls(names.tolist(), codes)
 
-    def sums(self, X: Any) -> tuple[HostArray, HostArray]:
+    def sums(self, X: Array) -> tuple[HostArray, HostArray]:
         """(batches, d): the sums of the values that are there, and their numbers."""
-        sums, counts = [], []
+        sums = []
+        counts = []
         for batch in range(len(self.names)):
             rows = taken(X, np.flatnonzero(self.codes == batch), axis=0)
             sums.append(column_totals(rows, without_gaps))

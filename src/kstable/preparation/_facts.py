@@ -12,7 +12,8 @@ from kstable.inputs._table import Table
 from kstable.metrics._codes import is_gap
 from kstable.preparation._matrix import row_totals
 
-TOTAL, MISSING = "the rows' total counts", "the rows' shares of missing values"
+TOTAL = "the rows' total counts"
+MISSING = "the rows' shares of missing values"
 _FEWEST_COLUMNS = 10  # below which a total is a measurement like any other
 
 
@@ -45,7 +46,7 @@ def row_facts(table: Table, fit: Any = None) -> dict[str, HostArray]:
     found = {MISSING: np.concatenate(shares)}
     if all(counts) and X.shape[1] >= _FEWEST_COLUMNS:
         found[TOTAL] = np.concatenate(totals)
-    return {name: own for name, own in found.items() if own.min() < own.max()}
+    return {name: fact for name, fact in found.items() if fact.min() < fact.max()}
 
 
 def _could_be_counts(cells: Array) -> bool:

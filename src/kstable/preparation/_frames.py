@@ -18,14 +18,24 @@ def with_annotations_aside(frame: Any, batch: str | None, all_text: bool) -> Any
         return frame
     numbers = [c for c in labels if c not in aside]
     if not numbers:
-        return Table(frame, row_names(frame), [*map(str, labels)], "matching")
+        return Table(
+            values=frame,
+            row_names=row_names(frame),
+            column_names=[*map(str, labels)],
+            metric="matching",
+        )
     cells = frame_cells(_with_only(frame, aside)).T.tolist()
     annotations = {
         str(title): ["" if is_missing(cell) else str(cell) for cell in column]
         for title, column in zip(aside, cells, strict=True)
     }
     values = _with_only(frame, numbers)
-    return Table(values, row_names(frame), [*map(str, numbers)], annotations=annotations)
+    return Table(
+        values=values,
+        row_names=row_names(frame),
+        column_names=[*map(str, numbers)],
+        annotations=annotations,
+    )
 
 
 def _with_only(frame: Any, labels: list[Any]) -> Any:

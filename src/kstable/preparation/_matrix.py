@@ -22,9 +22,10 @@ _BLOCK = 2**21  # stored values
 _SINGLE_FROM = 2**25  # stored values, from which on float64 would cost too much memory
 
 
-def _row_spans(X: Any) -> Iterator[tuple[slice, slice]]:
+def _row_spans(X: Array) -> Iterator[tuple[slice, slice]]:
     """Blocks of a CSR matrix: their rows, and their stored values."""
-    n, step = X.shape[0], max(1, _BLOCK * X.shape[0] // max(X.nnz, 1))
+    n = X.shape[0]
+    step = max(1, _BLOCK * X.shape[0] // max(X.nnz, 1))
     for first in range(0, n, step):
         last = min(first + step, n)
         yield slice(first, last), slice(X.indptr[first], X.indptr[last])
@@ -36,22 +37,25 @@ def _sums(terms: Array, axis: int) -> HostArray:
     return to_host(namespace(terms).sum(floats(terms), axis=axis)).astype(np.float64)
 
 
-def column_totals(X: Any, term: Callable[[Array], Array]) -> HostArray:
+def column_totals(X: Array, term: Callable[[Array], Array]) -> HostArray:
     """The sum of ``term`` down each column. It must give 0 for 0, and work in any library."""
     if not is_sparse(X):
         return np.asarray(sum(scan(X, lambda _, rows: _sums(term(rows), axis=0))))
-    parts = (np.bincount(X.indices[own], term(X.data[own]), X.shape[1]) for _, own in _row_spans(X))
+    parts = (
+        np.bincount(X.indices[span], term(X.data[span]), X.shape[1]) for _, span in _row_spans(X)
+    )
     return np.asarray(sum(parts))
 
 
-def row_totals(X: Any, term: Callable[[Array], Array] = without_gaps) -> HostArray:
+def row_totals(X: Array, term: Callable[[Array], Array] = without_gaps) -> HostArray:
     """Likewise along each row."""
     if not is_sparse(X):
         return np.concatenate([*scan(X, lambda _, rows: _sums(term(rows), axis=1))])
-    totals, counts = np.empty(X.shape[0]), np.diff(X.indptr)
-    for rows, own in _row_spans(X):
+    totals = np.empty(X.shape[0])
+    counts = np.diff(X.indptr)
+    for rows, span in _row_spans(X):
         owners = np.repeat(np.arange(size := rows.stop - rows.start), counts[rows])
-        totals[rows] = np.bincount(owners, term(X.data[own]), size)
+        totals[rows] = np.bincount(owners, term(X.data[span]), size)
     return totals
 
 
@@ -64,28 +68,29 @@ def row_medians(X: Array) -> HostArray:
     return np.asarray(to_host(xp.take_along_axis(ordered, middles, axis=1)).mean(axis=1))
 
 
-def dense_floats(X: Any) -> Array:
+def dense_floats(X: Array) -> Array:
     return floats(densified(X, "X"))
 
 
-def float_type(X: Any) -> Any:
+def float_type(X: Array) -> Any:
     return np.float32 if is_sparse(X) and X.nnz > _SINGLE_FROM else np.float64
 
 
-def with_stored(X: Any, values: HostArray) -> Any:
+def with_stored(X: Array, values: HostArray) -> Any:
     return type(X)((values, X.indices, X.indptr), X.shape)
 
 
-def divided_rows(X: Any, divisors: HostArray) -> Any:
+def divided_rows(X: Array, divisors: HostArray) -> Any:
     if not is_sparse(X):
         return floats(X) / beside(X, divisors[:, None])
-    values, counts = np.empty(X.nnz, float_type(X)), np.diff(X.indptr)
-    for rows, own in _row_spans(X):
-        values[own] = X.data[own] / np.repeat(divisors[rows], counts[rows])
+    values = np.empty(X.nnz, float_type(X))
+    counts = np.diff(X.indptr)
+    for rows, span in _row_spans(X):
+        values[span] = X.data[span] / np.repeat(divisors[rows], counts[rows])
     return with_stored(X, values)
 
 
-def variances(X: Any, missing: int | None = None) -> HostArray:
+def variances(X: Array, missing: int | None = None) -> HostArray:
     if is_sparse(X):
         means = column_totals(X, np.asarray) / X.shape[0]
         squares = column_totals(X, lambda values: np.square(values, dtype=np.float64))

@@ -1,7 +1,6 @@
 """Principal components: on the host by scikit-learn or the covariance, on a device by the SVD."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,8 @@ from kstable.preparation._matrix import column_totals, float_type, variances, wi
 from kstable.preparation._recipe import Recipe
 
 # A long sparse table of few columns has a covariance matrix that is quick to make and to solve.
-_MANY_STORED, _NARROW = 2**24, 3000
+_MANY_STORED = 2**24
+_NARROW = 3000
 _ROWS_AT_ONCE = 4096
 
 
@@ -31,7 +31,7 @@ def with_axes(recipe: Recipe, table: Table, count: int) -> Recipe:
     return replace(recipe, origin=origin.tolist(), axes=axes.tolist())
 
 
-def _axes_on_host(X: Any, count: int) -> tuple[HostArray, HostArray]:
+def _axes_on_host(X: Array, count: int) -> tuple[HostArray, HostArray]:
     if is_sparse(X) and X.nnz > _MANY_STORED and X.shape[1] <= min(_NARROW, X.shape[0] // 10):
         return _axes_by_covariance(X, count)
     from sklearn.decomposition import PCA
@@ -46,7 +46,7 @@ def _axes_on_host(X: Any, count: int) -> tuple[HostArray, HostArray]:
     return np.ravel(found.mean_), found.components_
 
 
-def _axes_by_covariance(X: Any, count: int) -> tuple[HostArray, HostArray]:
+def _axes_by_covariance(X: Array, count: int) -> tuple[HostArray, HostArray]:
     """One pass over dense blocks of rows, where ARPACK makes hundreds over the sparse matrix."""
     from scipy.linalg import eigh
 

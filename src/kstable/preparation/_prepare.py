@@ -123,7 +123,7 @@ def prepare(
     >>> ks.prepare([[30, 10]], like=ready).values.tolist()
     [[6.0, 2.0]]
     """
-    given = {name: own for name, own in locals().items() if name in STEPS and own is not None}
+    given = {name: step for name, step in locals().items() if name in STEPS and step is not None}
     if like is not None:
         if given or preset or metric or len(columns) or len(drop):
             raise ValueError("like= replays the steps of another table, and takes no others")
@@ -148,7 +148,8 @@ def prepare(
                 asked = {"metric": metric, "columns": as_names(columns)}
                 asked = given | {name: value for name, value in asked.items() if value}
                 held[0], more = recognised(held[0], asked, [*as_names(drop), *as_names(batch)])
-                metric, preset = more.pop("metric", metric), more.pop("preset", None)
+                metric = more.pop("metric", metric)
+                preset = more.pop("preset", None)
                 given |= more
             ready = learned(held, metric, preset, given)
         return _in_library_of(source, ready)
@@ -199,7 +200,7 @@ def chosen(table: Table, columns: Sequence[str], drop: Sequence[str]) -> Table:
         for name in (name for name in wanted if name not in found):
             cause = "is not among the values" if name in table.annotations else "is not a column"
             raise ValueError(f"{flag}: {name!r} {cause}; there are {listed(titles)}")
-        return [*dict.fromkeys(c for own in found.values() for c in own)]
+        return [*dict.fromkeys(c for places in found.values() for c in places)]
 
     if not columns and not drop:
         return table
@@ -231,7 +232,10 @@ def _checked(steps: dict[str, Any]) -> dict[str, Any]:
 
 
 def _plain(steps: dict[str, Any]) -> dict[str, Any]:
-    return {name: own.item() if isinstance(own, np.generic) else own for name, own in steps.items()}
+    return {
+        name: value.item() if isinstance(value, np.generic) else value
+        for name, value in steps.items()
+    }
 
 
 def _with_features(table: Table, steps: dict[str, Any]) -> Table:
@@ -287,7 +291,8 @@ def learned(
             table, metric=recipe.metric, _recipe=replace(recipe, columns=table._titles())
         )
 
-    genotypes, table = table.missing is not None, _steps.as_numbers(table)
+    genotypes = table.missing is not None
+    table = _steps.as_numbers(table)
     _cautions.warn_of_columns(table)
     if not (
         genotypes
@@ -326,5 +331,5 @@ def learned(
     table = _steps.rescaled(table, recipe)
     if "pca" in steps:
         recipe = with_axes(recipe, table, steps["pca"])
-    own = None if recipe.metric == "euclidean" else recipe.metric
-    return replace(projected(table, recipe), metric=own)
+    named_metric = None if recipe.metric == "euclidean" else recipe.metric
+    return replace(projected(table, recipe), metric=named_metric)

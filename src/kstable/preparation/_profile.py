@@ -16,7 +16,7 @@ _HIGHEST_LOG = 45  # 2⁴⁵ is beyond any count or intensity
 _FEWEST_COLUMNS = 20  # below which columns are taken for measurements, each of its own kind
 
 
-def spaced_rows(X: Any) -> Array:
+def spaced_rows(X: Array) -> Array:
     """Evenly spaced rows, as floats. Sparse ones stay sparse."""
     size = X.nnz if is_sparse(X) else X.shape[0] * X.shape[1]
     return floats(in_one_piece(X[:: max(1, size // _LOOKED_AT), :]))
@@ -27,7 +27,7 @@ class Profile:
     rows: Any
 
     @classmethod
-    def of(cls, X: Any) -> "Profile":
+    def of(cls, X: Array) -> "Profile":
         return cls(spaced_rows(X))
 
     @cached_property

@@ -41,23 +41,25 @@ def _matched(table: Table, wanted: Sequence[str] | None) -> Table:
     """The ``wanted`` columns, in that order."""
     if wanted is None:
         return table
-    own = {name: c for c, name in enumerate(table._titles())}
-    if implied := _implied(table, [name for name in wanted if name not in own]):
+    places = {name: c for c, name in enumerate(table._titles())}
+    if implied := _implied(table, [name for name in wanted if name not in places]):
         values = np.column_stack([table.values, *implied.values()])
-        table = replace(table, values=values, column_names=[*own, *implied], column_annotations={})
-        own = {name: c for c, name in enumerate(table._titles())}
-    if lacking := [name for name in wanted if name not in own]:
+        table = replace(
+            table, values=values, column_names=[*places, *implied], column_annotations={}
+        )
+        places = {name: c for c, name in enumerate(table._titles())}
+    if lacking := [name for name in wanted if name not in places]:
         raise LackingColumnsError(
             f"the table lacks {len(lacking)} column(s) of the fit: {listed(lacking)}"
         )
-    if spare := sorted(own.keys() - {*wanted}):
+    if spare := sorted(places.keys() - {*wanted}):
         table = table._noting(f"Set aside, as not in the fit: column {listed(spare)}.")
-    return table._with_columns([own[name] for name in wanted])
+    return table._with_columns([places[name] for name in wanted])
 
 
 def _implied(table: Table, absent: list[str]) -> dict[str, np.ndarray]:
     """Columns that a reader leaves out: an empty one, and that of an allele that no row has."""
-    loci = {own: c for c, own in enumerate(table.column_annotations.get("locus", ()))}
+    loci = {locus: c for c, locus in enumerate(table.column_annotations.get("locus", ()))}
     found = {}
     for name in absent:
         if not any(table.annotations.get(name, "x")):

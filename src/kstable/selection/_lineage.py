@@ -27,7 +27,9 @@ class Flow(NamedTuple):
 
 
 def shared_rows(fits: Mapping[int, Clustering], k: int, next_k: int) -> HostArray:
-    first, second = (storage_of(own).operand(own) for own in (fits[k].labels, fits[next_k].labels))
+    first, second = (
+        storage_of(labels).operand(labels) for labels in (fits[k].labels, fits[next_k].labels)
+    )
     cells = first.astype(np.int64) * next_k + second
     return cluster_sizes(cells, k * next_k).reshape(k, next_k)
 
@@ -38,7 +40,16 @@ def flows(fits: Mapping[int, Clustering], min_share: float) -> list[Flow]:
         rows = shared_rows(fits, k, next_k)
         shares = rows / np.maximum(rows.sum(axis=1, keepdims=True), 1)
         for i, j in np.argwhere((rows > 0) & (shares >= min_share)).tolist():
-            found.append(Flow(k, i, next_k, j, int(rows[i, j]), float(shares[i, j])))
+            found.append(
+                Flow(
+                    k=k,
+                    cluster=i,
+                    next_k=next_k,
+                    next_cluster=j,
+                    rows=int(rows[i, j]),
+                    share=float(shares[i, j]),
+                )
+            )
     return found
 
 

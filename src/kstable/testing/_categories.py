@@ -26,23 +26,27 @@ def reference(
         return np.asarray(np.where(votes.any(axis=1), best, otherwise))
 
     def distances(centers: HostArray) -> HostArray:
-        gaps = (np.abs(X - own).clip(0, 2 if metric == "asd" else 1) for own in centers)
+        gaps = (np.abs(X - center).clip(0, 2 if metric == "asd" else 1) for center in centers)
         return np.stack([(gap * (X >= 0)).sum(axis=1) for gap in gaps], axis=1)
 
     whole = vote(np.ones(len(X)), 0)
-    centers, n_iter, settled = np.where(init < 0, whole, init), 0, False
+    centers = np.where(init < 0, whole, init)
+    n_iter = 0
+    settled = False
     while not settled and n_iter < max_iter:
         found = distances(centers)
-        labels, far = found.argmin(axis=1), found.min(axis=1) * (weights > 0)
+        labels = found.argmin(axis=1)
+        far = found.min(axis=1) * (weights > 0)
         for j in np.flatnonzero(np.bincount(labels, weights, len(init)) == 0):
             if far.any():
-                labels[far.argmax()], far[far.argmax()] = j, 0
+                labels[far.argmax()] = j
+                far[far.argmax()] = 0
         shares = [weights * (labels == j) for j in range(len(init))]
         new = np.array([vote(w, whole) if w.any() else centers[j] for j, w in enumerate(shares)])
         centers, n_iter, settled = new, n_iter + 1, np.array_equal(new, centers)
     found = distances(centers)
     cost = weights @ found.min(axis=1) / (X.shape[1] if metric == "asd" else 1)
-    return Fit(found.argmin(axis=1), centers, cost, n_iter)
+    return Fit(labels=found.argmin(axis=1), centers=centers, inertia=cost, n_iter=n_iter)
 
 
 def groups(n: int, d: int, k: int, levels: int, gaps: float, seed: int = 0) -> HostArray:

@@ -32,12 +32,14 @@ class FitChecks(Subject):
             self._check_lloyd(moved, moved[:5])
 
     def test_lloyd_is_exact_with_weights(self) -> None:
-        X, rng = blobs(130, 17, 5), np.random.default_rng(0)
+        X = blobs(130, 17, 5)
+        rng = np.random.default_rng(0)
         self._check_lloyd(X, X[:5], rng.random(130) * (rng.random(130) < 0.7))
 
     def test_hartigan_s_moves_follow_the_definition(self) -> None:
         for n, d, k in self._shapes[-3:]:
-            X, k = blobs(n, d, k), min(k, 9)
+            X = blobs(n, d, k)
+            k = min(k, 9)
             for weights in (None, np.random.default_rng(0).choice([0, 0.5, 1, 3], n)):
                 fit = self._fit(X, k, init=X[:k], sample_weight=weights, algorithm="hartigan")
                 lloyd = _reference.lloyd(X, X[:k], weights)
@@ -116,7 +118,8 @@ class FitChecks(Subject):
         with self._loaded(blobs(9, 2, 2)) as data:
             kind = type(data)
         for (n, d, k), init in ((130, 17, 5), "k-means++"), ((70, 65, 4), "random"):
-            X, options = blobs(n, d, k), {"init": init, "n_init": 3, "algorithm": "hartigan"}
+            X = blobs(n, d, k)
+            options = {"init": init, "n_init": 3, "algorithm": "hartigan"}
             whole = self._fit(X, k, rng=7, **options)
             with mock.patch.object(kind, "takes_whole_runs", return_value=False):
                 steps = self._fit(X, k, rng=7, **options)

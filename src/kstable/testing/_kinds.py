@@ -22,19 +22,24 @@ def _lloyd(distances: Any, center: Any, init: HostArray, weights: HostArray, max
         limit = found.min(axis=1, keepdims=True) * (1 + tie_tolerance(init.shape[1]))
         return np.asarray((found <= limit).argmax(axis=1))
 
-    centers, n_iter, settled = init, 0, False
+    centers = init
+    n_iter = 0
+    settled = False
     while not settled and n_iter < max_iter:
         labels = nearest(found := distances(centers))
         far = np.where((weights > 0) & (found.min(axis=1) > 1e-25), found.min(axis=1), 0)
         for j in np.flatnonzero(np.bincount(labels, weights, len(init)) == 0):
             if far.any():
                 row = np.argmax(far >= far.max() * (1 - tie_tolerance(init.shape[1])))
-                labels[row], far[row] = j, 0
+                labels[row] = j
+                far[row] = 0
         shares = [weights * (labels == j) for j in range(len(init))]
         new = np.array([center(w) if w.any() else centers[j] for j, w in enumerate(shares)])
         centers, n_iter, settled = new, n_iter + 1, np.array_equal(new, centers)
     found = distances(centers)
-    return Fit(nearest(found), centers, weights @ found.min(axis=1), n_iter)
+    return Fit(
+        labels=nearest(found), centers=centers, inertia=weights @ found.min(axis=1), n_iter=n_iter
+    )
 
 
 def spherical(
@@ -45,7 +50,7 @@ def spherical(
         return np.asarray(rows / np.linalg.norm(rows, axis=-1, keepdims=True))
 
     def distances(centers: HostArray) -> HostArray:  # 1 - cos, without its cancellation
-        return np.stack([((rows - own) ** 2).sum(axis=1) / 2 for own in centers], axis=1)
+        return np.stack([((rows - center) ** 2).sum(axis=1) / 2 for center in centers], axis=1)
 
     rows = unit(X.astype(np.float64))
     return _lloyd(distances, lambda w: unit(w @ rows), unit(init.astype(float)), weights, max_iter)
@@ -63,15 +68,18 @@ def prototypes(
     there = ~np.isnan(X)
 
     def distances(centers: HostArray) -> HostArray:
-        costs = (np.where(categorical, gamma * (own != X), (X - own) ** 2) for own in centers)
-        return np.stack([np.where(there, own, 0).sum(axis=1) for own in costs], axis=1)
+        costs = (
+            np.where(categorical, gamma * (center != X), (X - center) ** 2) for center in centers
+        )
+        return np.stack([np.where(there, cost, 0).sum(axis=1) for cost in costs], axis=1)
 
     def center(w: HostArray, otherwise: HostArray) -> HostArray:
         found = otherwise.copy()
         for c in np.flatnonzero(w @ there):
-            values, own = X[there[:, c], c], w[there[:, c]]
-            votes = np.bincount(values.astype(int), own) if categorical[c] else None
-            found[c] = np.average(values, weights=own) if votes is None else votes.argmax()
+            values = X[there[:, c], c]
+            present = w[there[:, c]]
+            votes = np.bincount(values.astype(int), present) if categorical[c] else None
+            found[c] = np.average(values, weights=present) if votes is None else votes.argmax()
         return found
 
     whole = center(np.ones(len(X)), np.zeros(X.shape[1]))
@@ -102,7 +110,8 @@ class KindChecks(Subject):
         return metric in (self._backend().metric_names or [metric])
 
     def test_cosine_and_correlation_are_spherical_k_means(self) -> None:
-        (n, d, k), lengths = _SHAPE, np.random.default_rng(0).lognormal
+        (n, d, k) = _SHAPE
+        lengths = np.random.default_rng(0).lognormal
         X = blobs(n, d, k) * lengths(0, 3, (n, 1))
         for metric, weights in zip(("cosine", "correlation"), _weightings(n), strict=True):
             fit = self._fit(X, k, init=X[:k], metric=metric, sample_weight=weights)
@@ -118,7 +127,12 @@ class KindChecks(Subject):
             options: dict[str, Any] = {"init": X[:k], "sample_weight": weights}
             fit = kmeans(csr_array(X), k, backend=self.backend, **options)
             dense = kmeans(X, k, backend="portable", **options)
-            expected = Fit(dense.labels, dense.centers, dense.inertia, dense.n_iter)
+            expected = Fit(
+                labels=dense.labels,
+                centers=dense.centers,
+                inertia=dense.inertia,
+                n_iter=dense.n_iter,
+            )
             self._check_same(fit, expected, csr_array(X))
 
     def test_gaps_are_omitted_or_refused_by_name(self) -> None:
@@ -135,7 +149,8 @@ class KindChecks(Subject):
 
     def test_mixed_columns_are_k_prototypes_or_refused_by_name(self) -> None:
         n, d, k = _SHAPE
-        X, categorical = blobs(n, d, k), np.arange(d) % 3 == 1
+        X = blobs(n, d, k)
+        categorical = np.arange(d) % 3 == 1
         X = with_gaps(np.where(categorical, np.digitize(X, [-1, 0, 0.5]), X), 0.2)
         options: dict[str, Any] = {
             "categorical": categorical,

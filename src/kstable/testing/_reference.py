@@ -36,9 +36,12 @@ def totals(
 
 
 def lloyd(X: HostArray, init: HostArray, weights: Any = None, max_iter: int = 300) -> Fit:
-    X, centers = X.astype(np.float64), init.astype(np.float64)
+    X = X.astype(np.float64)
+    centers = init.astype(np.float64)
     weights = np.ones(len(X)) if weights is None else weights
-    labels, n_iter, settled = np.full(len(X), -1), 0, False
+    labels = np.full(len(X), -1)
+    n_iter = 0
+    settled = False
     while not settled and n_iter < max_iter:
         n_iter += 1
         labels = _refilled(X, centers, nearest(X, centers), weights)
@@ -48,7 +51,7 @@ def lloyd(X: HostArray, init: HostArray, weights: Any = None, max_iter: int = 30
         centers, settled = means, np.array_equal(means, centers)
     labels = nearest(X, centers)
     inertia = math.fsum(weights * ((X - centers[labels]) ** 2).sum(axis=1))
-    return Fit(labels, centers, inertia, n_iter)
+    return Fit(labels=labels, centers=centers, inertia=inertia, n_iter=n_iter)
 
 
 def _refilled(X: HostArray, centers: HostArray, labels: HostArray, weights: HostArray) -> HostArray:
@@ -58,7 +61,8 @@ def _refilled(X: HostArray, centers: HostArray, labels: HostArray, weights: Host
     for j in np.flatnonzero(np.bincount(labels, weights, len(centers)) == 0):
         if far.any():
             row = np.argmax(far >= far.max() * (1 - tie_tolerance(X.shape[1])))
-            labels[row], far[row] = j, 0
+            labels[row] = j
+            far[row] = 0
     return labels
 
 
@@ -67,14 +71,15 @@ def hartigan(X: HostArray, labels: HostArray, k: int, weights: HostArray) -> Hos
     labels = labels.copy()
 
     def goal(row: int) -> int:
-        own, w = labels[row], weights[row]
+        home = labels[row]
+        w = weights[row]
         sizes = np.bincount(labels, weights, k)
-        if not w or sizes[own] == w:
+        if not w or sizes[home] == w:
             return -1
         centers = ((labels == np.arange(k)[:, None]) * weights) @ X / sizes[:, None]
-        signs = np.where(np.arange(k) == own, -1, 1)
+        signs = np.where(np.arange(k) == home, -1, 1)
         costs = ((X[row] - centers) ** 2).sum(axis=1) * sizes / (sizes + signs * w)
-        return int(costs.argmin()) if costs.argmin() != own else -1
+        return int(costs.argmin()) if costs.argmin() != home else -1
 
     while gainers := [row for row in range(len(X)) if goal(row) >= 0]:
         for row in gainers:

@@ -29,13 +29,15 @@ class StepChecks(Subject):
                 assert_equal((data.n, data.d, data.largest), (70, 3, abs(value)))
 
     def test_take_gives_rows_in_the_order_asked(self) -> None:
-        X, rows = blobs(130, 17, 5).astype(np.float32), np.array([129, 0, 7, 7])
+        X = blobs(130, 17, 5).astype(np.float32)
+        rows = np.array([129, 0, 7, 7])
         with self._loaded(X) as data:
             assert_array_equal(to_host(data.take(rows)), X[rows].astype(np.float64), strict=True)
 
     def test_nearest_and_distances_follow_the_definition(self) -> None:
         for n, d, k in self._shapes:
-            X, centers = blobs(n, d, k), np.stack([blobs(k, d, k, run) for run in (1, 2, 3)])
+            X = blobs(n, d, k)
+            centers = np.stack([blobs(k, d, k, run) for run in (1, 2, 3)])
             centers[0, 0] = X[-1]
             with self._loaded(X) as data:
                 labels = data.nearest(data.asarray(centers))
@@ -57,7 +59,8 @@ class StepChecks(Subject):
 
     def test_a_gap_too_small_for_float32_still_decides(self) -> None:
         for d in (3, 129):
-            X, centers = blobs(70, d, 2).astype(np.float32), np.zeros((1, 2, d))
+            X = blobs(70, d, 2).astype(np.float32)
+            centers = np.zeros((1, 2, d))
             centers[0, :, 0] = -1e-9, 1e-9
             X[:, 0] += np.sign(X[:, 0])
             with self._loaded(X) as data:
@@ -66,8 +69,10 @@ class StepChecks(Subject):
     def test_assign_follows_centres_that_creep_jump_and_rest(self) -> None:
         rng = np.random.default_rng(0)
         for n, d, k in self._shapes[-3:]:
-            X, centers = blobs(n, d, k), np.stack([blobs(k, d, k, run) for run in (1, 2, 3)])
-            weights, labels = rng.integers(3, size=(3, n)) * 0.7, np.full((3, n), -1)
+            X = blobs(n, d, k)
+            centers = np.stack([blobs(k, d, k, run) for run in (1, 2, 3)])
+            weights = rng.integers(3, size=(3, n)) * 0.7
+            labels = np.full((3, n), -1)
             with self._loaded(X) as data:
                 runs = data.start(3, k, data.asarray(weights))
                 for turn, step in enumerate((0, 1e-3, 0.05, 0, 3, 1e-7, 0.05)):
@@ -82,12 +87,16 @@ class StepChecks(Subject):
 
     def test_move_changes_one_run_and_assign_undoes_it(self) -> None:
         for n, d, k in self._shapes[-2:]:
-            X, both, rows = blobs(n, d, k), np.arange(2), np.array([0, 64, n - 1])
-            near, ones = _reference.nearest(X, X[:k]), np.ones(n)
+            X = blobs(n, d, k)
+            both = np.arange(2)
+            rows = np.array([0, 64, n - 1])
+            near = _reference.nearest(X, X[:k])
+            ones = np.ones(n)
             moved = near.copy()
             moved[rows] = (near[rows] + np.array([1, 0, 2])) % k
             with self._loaded(X) as data:
-                runs, centers = data.start(2, k, None), data.asarray(np.stack([X[:k]] * 2))
+                runs = data.start(2, k, None)
+                centers = data.asarray(np.stack([X[:k]] * 2))
                 runs.assign(centers, both)
                 totals = runs.move(both, np.stack([rows] * 2), np.array([[-1] * 3, moved[rows]]))
                 _check_totals(totals, 0, X, near, near, ones)
@@ -101,17 +110,20 @@ class StepChecks(Subject):
             with self._loaded(blobs(n, d, k)) as data:
                 for weights in (None, data.asarray(rng.integers(3, size=(2, n)))):
                     first = np.array([n - 1, 3])
-                    own, plain = data.seeding(first, weights), Seeding(data, first, weights)
+                    seeding = data.seeding(first, weights)
+                    plain = Seeding(data, first, weights)
                     for uniforms in rng.random((4, 2, 3)):
-                        assert_array_equal(own.extend(uniforms), plain.extend(uniforms))
+                        assert_array_equal(seeding.extend(uniforms), plain.extend(uniforms))
 
     def test_seeding_says_when_no_row_is_left(self) -> None:
         with self._loaded(np.array([[2.0], [2.0], [7.0]])) as data:
-            seeding, uniforms = data.seeding(np.array([0]), None), np.array([[0.1, 0.9]])
+            seeding = data.seeding(np.array([0]), None)
+            uniforms = np.array([[0.1, 0.9]])
             assert_equal([seeding.extend(uniforms)[0] for _ in range(2)], [2, -1])
 
     def test_move_gives_rows_their_first_labels(self) -> None:
-        X, labels = blobs(130, 17, 5), np.arange(130) % 5
+        X = blobs(130, 17, 5)
+        labels = np.arange(130) % 5
         with self._loaded(X) as data:
             totals = data.start(1, 5, None).move(np.array([0]), np.arange(130)[None], labels[None])
             _check_totals(totals, 0, X, np.full(130, -1), labels, np.ones(130))

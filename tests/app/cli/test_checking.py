@@ -5,7 +5,7 @@ import pytest
 import kstable as ks
 from kstable.app.cli import _checking
 from kstable.app.cli._main import main
-from kstable_cpu._data import CpuData
+from kstable_cpu._dense.data import CpuData
 
 
 @pytest.fixture(autouse=True)

@@ -25,9 +25,9 @@ from kstable.inputs._table import FEATURE_ROWS, Table
 from kstable.io._saved import load_with_settings
 from kstable.preparation._presets import AUTO
 from kstable.preparation._recipe import Recipe
-from kstable.selection._choice import Choice
-from kstable.selection._seco_result import SecoMap
-from kstable.selection._stability_result import Stability
+from kstable.selection.choice._result import Choice
+from kstable.selection.seco._result import SecoMap
+from kstable.selection.stability._result import Stability
 
 _PRINTED_CLUSTERS = 30
 
@@ -52,7 +52,8 @@ def analyse(options: Namespace, say: Callable[[str], None]) -> Answer:
     table = _reading.prepared(options, read)
     if FEATURE_ROWS in table.notes and not (options.no_transpose or options.preset):
         warnings.warn(advising(UserWarning(FEATURE_ROWS), *RECOGNISING), stacklevel=1)
-    recipe, seed = table._recipe, options.seed
+    recipe = table._recipe
+    seed = options.seed
     say(
         f"Read {options.file}: {table}\n"
         f"Clustering its rows by the metric {recipe.metric}, with seed {seed}.\n"
@@ -141,7 +142,8 @@ def _titled(table: Table) -> Table:
 
 
 def _with_explanation(answer: Answer, about: Explanation) -> Answer:
-    text, fields = [*answer.text], {**answer.fields, "warnings": about.warnings}
+    text = [*answer.text]
+    fields = {**answer.fields, "warnings": about.warnings}
 
     def listed(table: Any) -> list[dict[str, Any]]:
         rows = ([None if cell != cell else cell for cell in row] for row in table.tolist())
@@ -186,7 +188,8 @@ def predict(options: Namespace, say: Callable[[str], None]) -> Answer:
 def _with_labels(
     answer: Answer, table: Table, labels: Any, k: int, options: Namespace, paths: list[Any]
 ) -> Answer:
-    (n, d), sizes = table.values.shape, np.bincount(labels, minlength=k).tolist()
+    (n, d) = table.values.shape
+    sizes = np.bincount(labels, minlength=k).tolist()
     text = [*answer.text, f"Cluster sizes: {', '.join(map(str, sizes))}"]
     fields = {"k": k, "n_rows": n, "n_columns": d, **answer.fields, "sizes": sizes}
     if options.truth is not None:

@@ -22,7 +22,10 @@ from kstable.cluster._kmeans import kmeans
 from kstable.inputs._arguments import one_of
 from kstable.testing import BackendConformance, CategoricalConformance
 
-_ROWS, _COLUMNS, _K, _ITERATIONS = (500, 4000, 32_000, 256_000), 64, 64, 10
+_ROWS = (500, 4000, 32_000, 256_000)
+_COLUMNS = 64
+_K = 64
+_ITERATIONS = 10
 _LONG_ENOUGH = 0.25  # seconds of a fit, from which no larger table is tried
 
 
@@ -36,14 +39,19 @@ def check(name: str, say: Callable[[str], None]) -> Answer:
     outcomes = {title: _failure(title, work, say) for title, work in _checks(name)}
     fields["seconds"] = seconds = dict[str, float]()
     outcomes["the benchmark"] = _failure("the benchmark", partial(_race, name, seconds, say), say)
-    fields["failures"] = failures = {title: own for title, own in outcomes.items() if own}
-    fields["n_checks"], passed = len(outcomes), len(outcomes) - len(failures)
+    fields["failures"] = failures = {
+        title: outcome for title, outcome in outcomes.items() if outcome
+    }
+    fields["n_checks"] = len(outcomes)
+    passed = len(outcomes) - len(failures)
     summary = f"The {name} backend passed {passed} of {len(outcomes)} checks."
     return Answer([summary], fields, failed=bool(failures))
 
 
 def _machine(name: str) -> Iterator[str]:
-    libraries = ", ".join(f"{own} {version(own)}" for own in ("NumPy", "numba", "SciPy"))
+    libraries = ", ".join(
+        f"{package} {version(package)}" for package in ("NumPy", "numba", "SciPy")
+    )
     yield f"kstable {__version__}, Python {platform.python_version()}, {libraries}"
     yield f"{platform.platform()}, {platform.machine()}"
     if name == "cuda":
@@ -64,7 +72,7 @@ def _checks(name: str) -> Iterator[tuple[str, Callable[[], None]]]:
         *[CategoricalConformance()] * (not metrics or "asd" in metrics),
     ]:
         suite.backend = name
-        for test in (own for own in dir(suite) if own.startswith("test_")):
+        for test in (attribute for attribute in dir(suite) if attribute.startswith("test_")):
             yield test.removeprefix("test_").replace("_", " "), getattr(suite, test)
 
 
@@ -100,7 +108,8 @@ def _race(name: str, seconds: dict[str, float], say: Callable[[str], None]) -> N
         seconds[name] = _timed(partial(fit, backend=name))
         if seconds[name] > _LONG_ENOUGH:
             break
-    found, other = fit(backend=name), "portable" if name == "cpu" else "cpu"
+    found = fit(backend=name)
+    other = "portable" if name == "cpu" else "cpu"
     expected = kmeans(X, _K, progress=False, backend=other, **options)
     np.testing.assert_array_equal(found.labels, expected.labels, f"{other} has other labels")
     say(f"{n:,} x {_COLUMNS}, k = {_K}, {found.n_iter} iterations:")
@@ -110,9 +119,9 @@ def _race(name: str, seconds: dict[str, float], say: Callable[[str], None]) -> N
             seconds[peer] = _timed(work)
         except Exception as error:  # another library's fault is none of the backend's
             say(f"  {peer} did not run: {error}")
-    for peer, own in seconds.items():
-        ratio = f" ({own / seconds[name]:.2g} times as long)" * (peer != name)
-        say(f"  {peer:<10}{own:.3g} s{ratio}")
+    for peer, peer_seconds in seconds.items():
+        ratio = f" ({peer_seconds / seconds[name]:.2g} times as long)" if peer != name else ""
+        say(f"  {peer:<10}{peer_seconds:.3g} s{ratio}")
 
 
 def _peers(X: HostArray, n_iter: int) -> Iterator[tuple[str, Any]]:
@@ -127,5 +136,7 @@ def _peers(X: HostArray, n_iter: int) -> Iterator[tuple[str, Any]]:
         model.train(X, init_centroids=X[:_K])
 
     return (
-        (title, own) for title, own in (("cuML", cuml), ("faiss", faiss)) if find_spec(own.__name__)
+        (title, entrant)
+        for title, entrant in (("cuML", cuml), ("faiss", faiss))
+        if find_spec(entrant.__name__)
     )

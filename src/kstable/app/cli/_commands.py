@@ -54,14 +54,14 @@ def overview() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     commands = whole.add_subparsers(
         title="commands", dest="command", metavar="COMMAND", required=True
     )
-    own: dict[str, argparse.ArgumentParser] = {}
+    parsers: dict[str, argparse.ArgumentParser] = {}
     for name, (line, _) in _COMMANDS.items():
-        own[name] = commands.add_parser(
+        parsers[name] = commands.add_parser(
             name, help=line, description=line, allow_abbrev=False, **_examples(name)
         )
-        own[name].set_defaults(json=False, scheduler=None)
+        parsers[name].set_defaults(json=False, scheduler=None, debug=False)
         if name != "gui":
-            own[name].add_argument(
+            parsers[name].add_argument(
                 "--json", action="store_true", help="print JSON in place of the summary"
             )
-    return whole, own
+    return whole, parsers

@@ -1,10 +1,12 @@
 """The ``kstable`` command: results on standard output, and each error as one line."""
 
 import json
+import logging
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TextIO
 
 from kstable.app.cli._commands import overview
@@ -46,7 +48,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         _complain(f"error: {error}")
         raise SystemExit(2) from None
     try:
-        with warnings.catch_warnings(), connected(options.scheduler) as options.executor:
+        with (
+            warnings.catch_warnings(),
+            connected(options.scheduler) as options.executor,
+            _logging(options.debug),
+        ):
             warnings.simplefilter("default", UserWarning)
             options.warnings = []
             warnings.showwarning = lambda caution, *_, **__: _warn(caution, options)
@@ -60,6 +66,22 @@ def main(argv: Sequence[str] | None = None) -> int:
         _complain(f"error: {with_advice(explained(error), options.argv, flags_for(error))}")
         return 1
     return int(answer.failed)
+
+
+@contextmanager
+def _logging(wanted: bool) -> Iterator[None]:
+    """The library's log on standard error."""
+    log = logging.getLogger("kstable")
+    handler = logging.StreamHandler(sys.stderr)
+    level = log.level
+    if wanted:
+        log.addHandler(handler)
+        log.setLevel(logging.DEBUG)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
 
 
 def _print(text: str, stream: TextIO) -> None:

@@ -9,7 +9,7 @@ from kstable._extras import require
 from kstable.app.cli._analyses import Answer, seed_of
 from kstable.app.jobs import _outputs
 from kstable.app.jobs._mckmeans import estimated, fitted, lines, read_rows
-from kstable.selection._choice import Choice
+from kstable.selection.choice._result import Choice
 
 
 def run(options: Namespace, say: Callable[[str], None]) -> Answer:
@@ -24,7 +24,8 @@ def run(options: Namespace, say: Callable[[str], None]) -> Answer:
         _outputs.check([path], path, [options.infile], "the output")
     if options.cne and options.cneplot:
         require("matplotlib", "app", "--cneplot")
-    table, seed = read_rows(options.infile), seed_of(options)
+    table = read_rows(options.infile)
+    seed = seed_of(options)
     say(f"Read {options.infile}: {table}\nClustering its rows, with seed {seed}.")
     shared = {"max_iter": options.maxiter, "rng": seed}
     if options.cne:
@@ -34,7 +35,9 @@ def run(options: Namespace, say: Callable[[str], None]) -> Answer:
         fit = fitted(table, options.k, options.nstart, **shared)
     writers: list[Callable[[Path], object]] = [
         lambda path: path.write_text(" ".join(map(str, fit.labels.tolist())) + "\n"),
-        lambda path: path.write_text("".join(f"{' '.join(map(str, own))}\n" for own in lines(fit))),
+        lambda path: path.write_text(
+            "".join(f"{' '.join(map(str, line))}\n" for line in lines(fit))
+        ),
         lambda path: _plot(fit, path, options.cneplotfile.suffix),
     ]
     _outputs.write(paths, writers)

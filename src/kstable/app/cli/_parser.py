@@ -45,20 +45,22 @@ def _condition(text: str) -> tuple[str, list[str]]:
 
 
 def parser() -> argparse.ArgumentParser:
-    whole, own = overview()
+    whole, parsers = overview()
     positive = _at_least(1)
 
     for name in _CHOOSING:
-        add = own[name].add_argument
+        add = parsers[name].add_argument
         add("-k", type=_counts, metavar="2..10", help="the numbers to try (2..10, more if needed)")
         add("--rule", choices=["auto", "mckmeans"], default="auto", help="(auto)")
         add("--resamples", type=_at_least(2), help="for each k (20; for mckmeans 10)")
-    add = own["stability"].add_argument
+    add = parsers["stability"].add_argument
     add("--resamples", type=_at_least(2), default=20, help="(20)")
     add("--resampling", choices=["subsample", "jackknife", "bootstrap"], default="subsample")
     for name in (*_CHOOSING, "stability"):
-        own[name].add_argument("--method", choices=[*METHODS], help="judge it in place of k-means")
-    add = own["seco"].add_argument
+        parsers[name].add_argument(
+            "--method", choices=[*METHODS], help="judge it in place of k-means"
+        )
+    add = parsers["seco"].add_argument
     add(
         "-k", type=_counts, metavar="2..10", default="2..10", help="the numbers of clusters (2..10)"
     )
@@ -66,50 +68,57 @@ def parser() -> argparse.ArgumentParser:
     add("--top", type=float, default=0.1, help="the share of the runs that is kept (0.1)")
     add("--index", choices=["cramers_v", "ari", "mca"], default="cramers_v", help="(cramers_v)")
     for name in ("cluster", "stability"):
-        own[name].add_argument("-k", type=positive, required=True, help="the number of clusters")
+        parsers[name].add_argument(
+            "-k", type=positive, required=True, help="the number of clusters"
+        )
     for name in ("cluster", "stability", *_CHOOSING):
-        own[name].add_argument(
+        parsers[name].add_argument(
             "--runs", type=positive, default=10, help="restarts of each fit (10)"
         )
-    add = own["predict"].add_argument
+    add = parsers["predict"].add_argument
     add("result", type=Path, metavar="RESULT", help="a folder that --out wrote, or a saved result")
     add("-k", type=positive, help="another k that the result has")
     add("--missing", choices=["error", "drop"], help="the default is what the fit was given")
     for name in (*_CHOOSING, "cluster", "stability", "seco", "predict"):
-        _add_file(own[name])
+        _add_file(parsers[name])
+        parsers[name].add_argument(
+            "--debug", action="store_true", help="print which kernels run and why, for a bug report"
+        )
         if name != "predict":
-            _add_preparation(own[name])
-            own[name].add_argument(
+            _add_preparation(parsers[name])
+            parsers[name].add_argument(
                 "--progress", action="store_true", help="draw the bar even if not on a terminal"
             )
 
-    own["analyze"].set_defaults(preset=AUTO)
-    _add_mckmeans(own["mckmeans"])
-    own["sdk"].add_argument("folder", type=Path, metavar="DIR")
-    add = own["gui"].add_argument
+    parsers["analyze"].set_defaults(preset=AUTO)
+    _add_mckmeans(parsers["mckmeans"])
+    parsers["sdk"].add_argument("folder", type=Path, metavar="DIR")
+    add = parsers["gui"].add_argument
     add("--port", type=_at_least(0), default=0, help="the default is any free one")
     add("--no-browser", action="store_true", help="only print the link")
-    own["backends"].add_argument(
+    parsers["backends"].add_argument(
         "--check", metavar="NAME", help="run the conformance checks and a short benchmark on it"
     )
-    add = own["compare"].add_argument
+    add = parsers["compare"].add_argument
     add("first", type=Path, metavar="FILE")
     add("second", type=Path, metavar="OTHER_FILE")
     add("--column", help="the labels' column, in a file that has it (cluster, or else the first)")
-    add = own["simulate"].add_argument
+    add = parsers["simulate"].add_argument
     add("kind", choices=["microarray", "mixture", "genotypes"])
     for flag in ("--rows", "--columns", "-k"):
         add(flag, type=positive)
     add("--out", type=Path, required=True, metavar="FILE", help="a .csv, .npy or .snp file")
     for name in (*_CHOOSING, "cluster", "stability", "seco", "simulate", "mckmeans"):
-        own[name].add_argument(
+        parsers[name].add_argument(
             "--seed", type=_at_least(0), help="one is drawn and printed if none is given"
         )
     return whole
 
 
 def _add_mckmeans(command: argparse.ArgumentParser) -> None:
-    add, positive, several = command.add_argument, _at_least(1), _at_least(2)
+    add = command.add_argument
+    positive = _at_least(1)
+    several = _at_least(2)
     add(
         "-i",
         "--infile",

@@ -20,7 +20,7 @@ from kstable.backend._registry import backends as installed_backends
 from kstable.inputs._table import Table, listed
 from kstable.io._read import read
 from kstable.io._write import unescaped, write_csv
-from kstable.selection._choose import choose_k
+from kstable.selection.choice._choose import choose_k
 
 
 def _wines() -> tuple[Any, Any]:
@@ -62,19 +62,23 @@ def backends(options: Namespace, say: Callable[[str], None]) -> Answer:
 
         return check(options.check, say)
     found = installed_backends()
-    fields = {name: {"usable": own.usable, "reason": own.reason} for name, own in found.items()}
+    fields = {
+        name: {"usable": status.usable, "reason": status.reason} for name, status in found.items()
+    }
     return Answer([str(found)], fields)
 
 
 def sdk(options: Namespace, say: Callable[[str], None]) -> Answer:
     folder: Path = options.folder
-    if blocking := next((own for own in (folder, *folder.parents) if own.is_file()), None):
+    if blocking := next((path for path in (folder, *folder.parents) if path.is_file()), None):
         raise ValueError(f"{blocking} is a file; name a folder")
     (point,) = entry_points(group="kstable.sdk", name="cpu")
     files = {folder / name: content for name, content in point.load()().items()}
     for path in files:
         path.parent.mkdir(parents=True, exist_ok=True)
-    _outputs.write([*files], [partial(Path.write_bytes, data=own) for own in files.values()])
+    _outputs.write(
+        [*files], [partial(Path.write_bytes, data=content) for content in files.values()]
+    )
     use = f"In CMake, with -DCMAKE_PREFIX_PATH={folder.resolve()}: find_package(kstable)"
     return Answer([f"Wrote {len(files)} files to {folder}.", use], {"files": [*map(str, files)]})
 
@@ -85,16 +89,17 @@ def compare(options: Namespace, say: Callable[[str], None]) -> Answer:
         if len(a) != len(b):
             raise ValueError(f"the files have {len(a)} and {len(b)} rows, and no names to match")
         say("A file has no row names, so the rows are matched by their order.")
-        a, b = (dict(enumerate(own.values() if isinstance(own, dict) else own)) for own in (a, b))
+        a, b = (
+            dict(enumerate(given.values() if isinstance(given, dict) else given))
+            for given in (a, b)
+        )
     common = [name for name in a if a[name] is not None and b.get(name) is not None]
     if not common:
         raise ValueError(
             f"no row has a label in both files: {listed([*a], 3)}, and {listed([*b], 3)}"
         )
-    scores, rest = (
-        agreement(*([own[name] for name in common] for own in (a, b))),
-        (a.keys() | b.keys()) - {*common},
-    )
+    scores = agreement(*([labels[name] for name in common] for labels in (a, b)))
+    rest = (a.keys() | b.keys()) - {*common}
     left = [f"Set aside {len(rest)} row(s) without a label in both: {listed(sorted(rest))}."]
     text = [f"On {len(common)} rows: {scores.text[0]}", *(left if rest else [])]
     return Answer(text, {"n_rows": len(common), "n_unmatched": len(rest), **scores.fields})
@@ -107,7 +112,7 @@ def _labels(
     if table.row_names is None and table.values.shape[1] > 1:
         table = read(path, categories=True, row_names=True)
     names = table._titles()
-    chosen = next(own for own in (column, "cluster", names[0]) if own in names)
+    chosen = next(title for title in (column, "cluster", names[0]) if title in names)
     say(f"Read {path}: the labels are in column {chosen}, of {table}")
     labels = table.values[:, names.index(chosen)].tolist()
     return (
@@ -118,7 +123,9 @@ def _labels(
 
 
 def simulate(options: Namespace, say: Callable[[str], None]) -> Answer:
-    out, seed, suffix = options.out, seed_of(options), options.out.suffix.lower()
+    out = options.out
+    seed = seed_of(options)
+    suffix = options.out.suffix.lower()
     if suffix not in (".csv", ".npy", ".snp") or (suffix == ".snp" and options.kind != "genotypes"):
         raise ValueError(f"--out {out} must end in .csv or .npy, or for genotypes in .snp")
     paths = [out] if suffix == ".csv" else [out, out.with_suffix(".truth.csv")]

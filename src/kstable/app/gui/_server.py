@@ -83,14 +83,18 @@ def application(bench: Workbench, token: str, port: int) -> Flask:
     @app.errorhandler(Exception)
     def refuse(error: Exception) -> Response:
         if isinstance(error, RequestEntityTooLarge):
-            text, status = f"An upload may have {UPLOAD_LIMIT // 2**20} MiB at most.", 413
+            text = f"An upload may have {UPLOAD_LIMIT // 2**20} MiB at most."
+            status = 413
         elif isinstance(error, HTTPException):
-            text, status = error.description or "", error.code or 500
+            text = error.description or ""
+            status = error.code or 500
         elif isinstance(error, EXPECTED):
-            text, status = bench.without_folder(explained(error)), 400
+            text = bench.without_folder(explained(error))
+            status = 400
         else:
             app.log_exception((type(error), error, error.__traceback__))  # type: ignore[arg-type]
-            text, status = f"kstable failed: {error!r}", 500
+            text = f"kstable failed: {error!r}"
+            status = 500
         return Response(text, status, mimetype="text/plain")
 
     @app.get("/")
@@ -101,7 +105,7 @@ def application(bench: Workbench, token: str, port: int) -> Flask:
     @app.post("/upload")
     def upload() -> dict[str, Any]:
         files, sheets = (
-            [(own.filename or "", own.stream) for own in request.files.getlist(field)]
+            [(upload.filename or "", upload.stream) for upload in request.files.getlist(field)]
             for field in ("file", "samples")
         )
         bench.open(files, sheets)

@@ -65,7 +65,9 @@ class Workbench:
             raise ValueError("Choose one file, or the files of one PLINK or 10x set.")
         with self._lock:
             self.close()
-            self._name, self._read, self._choices = None, {}, ([], {})
+            self._name = None
+            self._read = {}
+            self._choices = ([], {})
             if self._folder != self._root:
                 shutil.rmtree(self._folder, ignore_errors=True)
             self._folder = Path(tempfile.mkdtemp(dir=self._root))
@@ -88,7 +90,7 @@ class Workbench:
     def _arguments(self, form: Mapping[str, str]) -> list[str]:
         if form.get("command") not in _ANALYSES:
             raise ValueError(f"The analysis must be one of {', '.join(_ANALYSES)}.")
-        own = _flags(
+        flags = _flags(
             form,
             (
                 "k",
@@ -97,7 +99,7 @@ class Workbench:
                 *(["method"] if form["command"] in ("choose-k", "stability") else []),
             ),
         )
-        arguments = [form["command"], *self._preparing(form), *own, "--out", _OUT]
+        arguments = [form["command"], *self._preparing(form), *flags, "--out", _OUT]
         self._parser.parse_args(arguments)
         return arguments
 
@@ -145,12 +147,13 @@ class Workbench:
                     record=True, action="always", category=UserWarning
                 ) as w:
                     table = _reading.prepared(options)
-                self._read = {key: (table, [f"Warning: {own.message}" for own in w or ()])}
+                self._read = {key: (table, [f"Warning: {caution.message}" for caution in w or ()])}
             return self._read[key]
 
     def preview(self, form: Mapping[str, str]) -> str:
         table, cautions = self._table(self._preparing(form))
-        names, corner = table.row_names or range(6), dense(table.values[:6, :8]).tolist()
+        names = table.row_names or range(6)
+        corner = dense(table.values[:6, :8]).tolist()
         cells = [["", *table._titles()[:8]]]
         cells += [[str(names[i]), *(_shown(v, table) for v in row)] for i, row in enumerate(corner)]
         lines = [*f"Read {table}".splitlines(), *cautions, "Its rows get clustered. It begins:"]
@@ -160,14 +163,17 @@ class Workbench:
         with self._lock:
             arguments = self._arguments(form)
             self.close()
-            self._job, self._ran = CommandProcess(arguments, self._folder), self._preparing(form)
+            self._job = CommandProcess(arguments, self._folder)
+            self._ran = self._preparing(form)
 
     def cancel(self) -> None:
         if job := self._job:
             job.cancel()
 
     def close(self) -> None:
-        job, self._job, self._result = self._job, None, None
+        job = self._job
+        self._job = None
+        self._result = None
         if job:
             job.close()
 
@@ -179,7 +185,8 @@ class Workbench:
             return dict(zip(("state", "percent", "text"), (state, *job.progress()), strict=True))
         status: dict[str, Any] = {"state": state, "text": job.said()}
         if state == "done":
-            result, columns = self._loaded(), self._table(self._ran)[0]._titles()
+            result = self._loaded()
+            columns = self._table(self._ran)[0]._titles()
             status |= {"ks": sorted(_results.fits(result)), "columns": columns[:2000]}
             status["k"] = len(_results.main_fit(result).centers)
         return status
@@ -200,7 +207,13 @@ class Workbench:
         if query.get("k") not in fits or query.get("view") not in ("pca", "sammon", "columns"):
             raise ValueError("There is no such figure.")
         table, _ = self._table(self._ran)
-        table = Table(table.values, None, table._titles(), table.metric, table.missing)
+        table = Table(
+            values=table.values,
+            row_names=None,
+            column_names=table._titles(),
+            metric=table.metric,
+            missing=table.missing,
+        )
         places = [query.get(name, "") for name in "xy"] if query["view"] == "columns" else []
         draw = partial(getattr(plot, query["view"]), fits[query["k"]], *places, table)
         return Sheet("view").svg(draw)
@@ -213,7 +226,8 @@ def _is_companion(name: str) -> bool:
 def _flags(form: Mapping[str, str], names: tuple[str, ...]) -> list[str]:
     flags = []
     for name in names:
-        flag, value = "-k" if name == "k" else f"--{name}", form.get(name, "")
+        flag = "-k" if name == "k" else f"--{name}"
+        value = form.get(name, "")
         if value := value.strip() or value[:1] * (name == "sep"):
             flags += [f"{flag}={value}"] if value.startswith("-") else [flag, value]
     return flags

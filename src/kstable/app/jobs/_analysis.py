@@ -11,9 +11,9 @@ from kstable.cluster._kmeans import kmeans
 from kstable.cluster._kmodes import kmodes
 from kstable.cluster._kprototypes import kprototypes
 from kstable.inputs._table import Table
-from kstable.selection._choose import choose_k
-from kstable.selection._seco import seco
-from kstable.selection._stability import stability
+from kstable.selection.choice._choose import choose_k
+from kstable.selection.seco._seco import seco
+from kstable.selection.stability._stability import stability
 
 
 def _clustered(
@@ -43,8 +43,8 @@ _ANALYSES: dict[str, tuple[Callable[..., Any], dict[str, str]]] = {
 
 
 def analysed(table: Table, metric: str, seed: int, options: Namespace) -> Any:
-    function, own = _ANALYSES[options.command]
-    more = {parameter: getattr(options, name) for parameter, name in own.items()}
+    function, parameters = _ANALYSES[options.command]
+    more = {parameter: getattr(options, name) for parameter, name in parameters.items()}
     if method := getattr(options, "method", None):
         more["method"], table = method_and_table(method, metric, table)
     result = function(

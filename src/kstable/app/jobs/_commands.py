@@ -29,7 +29,8 @@ def as_patterns(names: Sequence[str]) -> str:
 
 def without(argv: Sequence[str], *flags: str) -> list[str]:
     """Without those flags, each of which takes a value, and their values."""
-    kept, words = [], iter(argv)
+    kept = []
+    words = iter(argv)
     for word in words:
         if word in flags:
             next(words, None)
@@ -62,7 +63,8 @@ def spelled(message: str) -> str:
 
 def with_advice(message: str, argv: Sequence[str], flags: Sequence[str]) -> str:
     """Ending with the whole command to try next, if there is one that differs."""
-    message, better = spelled(message), with_flags(argv, flags)
+    message = spelled(message)
+    better = with_flags(argv, flags)
     recognised = argv[:1] == ["analyze"] and "auto" in flags
     if not flags or recognised or sorted(better) == sorted(argv):
         return message

@@ -23,7 +23,8 @@ from kstable.inputs._conversion import shape_of
 from kstable.inputs._table import Table
 from kstable.preparation._facts import row_facts
 
-_CELLS, _FEWEST_ROWS = 2**25, 5000  # of a dense table, beyond which its rows are sampled
+_CELLS = 2**25
+_FEWEST_ROWS = 5000  # of a dense table, beyond which its rows are sampled
 _SILHOUETTE_ROWS = 10_000
 _MOST_ANNOTATIONS = 50
 
@@ -41,8 +42,10 @@ class Explanation:
     def __post_init__(self) -> None:
         if is_anndata(self.data):
             self.data = named(self.data)
-        self.fits, self.fit = _results.fits(self.result), _results.main_fit(self.result)
-        self.k, self.n = len(self.fit._exact_centers), self.fit.labels.shape[0]
+        self.fits = _results.fits(self.result)
+        self.fit = _results.main_fit(self.result)
+        self.k = len(self.fit._exact_centers)
+        self.n = self.fit.labels.shape[0]
         self._found: dict[tuple[str, int], Any] = {}
 
     @cached_property
@@ -50,12 +53,13 @@ class Explanation:
         given = (
             getattr(self.data, "annotations", {}) if self.annotations is None else self.annotations
         )
-        useful = (own for own in annotations_in(given).items() if own[1].tells_groups)
+        useful = (item for item in annotations_in(given).items() if item[1].tells_groups)
         return dict(islice(useful, _MOST_ANNOTATIONS))
 
     @cached_property
     def _table(self) -> Table:
-        table, shape = named(self.data), (self.n, self.fit._exact_centers.shape[1])
+        table = named(self.data)
+        shape = (self.n, self.fit._exact_centers.shape[1])
         if storage_of(table.values).backend and hasattr(table.values, "columns"):
             return replace(table, values=table.values.compute())
         if (found := shape_of(table.values)) != shape:

@@ -1,5 +1,6 @@
 """The CSV files that say what the clusters are. One that does not apply has only its header."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 from kstable.app.jobs._explaining import Explanation
 from kstable.backend import HostArray
 from kstable.io._write import write_csv
-from kstable.selection._stability_result import Stability
+from kstable.selection.stability._result import Stability
 
 _MOST_MARKERS = 50_000  # for each cluster
 _MOST_PAIRED = 1000  # rows of the consensus
@@ -37,9 +38,9 @@ def _associations(about: Explanation, names: Sequence[Any]) -> _Rows:
 def _cross_tables(about: Explanation, names: Sequence[Any]) -> _Rows:
     found = about.associations(about.k)
     return ["annotation", "cluster", "level", "rows"], (
-        [name, own.clusters[j], own.levels[level], count]
-        for name, own in (found.cross_tables.items() if found else ())
-        for (j, level), count in np.ndenumerate(own.counts)
+        [name, crosstab.clusters[j], crosstab.levels[level], count]
+        for name, crosstab in (found.cross_tables.items() if found else ())
+        for (j, level), count in np.ndenumerate(crosstab.counts)
     )
 
 
@@ -50,7 +51,7 @@ def _silhouette(about: Explanation, names: Sequence[Any]) -> _Rows:
     each = zip(
         range(about.n), found._clusters.names[found._clusters.codes], found.values, strict=True
     )
-    return header, ([names[i], j, round(own, 6)] for i, j, own in each if own == own)
+    return header, ([names[i], j, round(width, 6)] for i, j, width in each if not math.isnan(width))
 
 
 def _consensus(about: Explanation, names: Sequence[Any]) -> _Rows:

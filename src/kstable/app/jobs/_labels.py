@@ -8,9 +8,9 @@ import numpy as np
 from kstable.backend import HostArray, to_host
 from kstable.cluster._result import Clustering
 from kstable.io._write import csv_cells
-from kstable.selection._choice import Choice
-from kstable.selection._seco_result import SecoMap
-from kstable.selection._stability_result import Stability
+from kstable.selection.choice._result import Choice
+from kstable.selection.seco._result import SecoMap
+from kstable.selection.stability._result import Stability
 
 
 def columns(result: Any, fit: Clustering) -> dict[str, HostArray]:
@@ -42,7 +42,9 @@ def cells(
     """The file at a k is the columns ``first``, ``by_k[k]`` and ``last``. Each has its header."""
 
     def written(named: dict[str, HostArray]) -> list[str]:
-        return ["\n".join([name, *map(str, own[rows].tolist())]) for name, own in named.items()]
+        return [
+            "\n".join([name, *map(str, labels[rows].tolist())]) for name, labels in named.items()
+        ]
 
     return {
         "first": csv_cells(["row", *names]),

@@ -9,8 +9,8 @@ from kstable.cluster._kmodes import kmodes
 from kstable.cluster._result import Clustering
 from kstable.inputs._table import Table
 from kstable.io._read import read
-from kstable.selection._choice import Choice
-from kstable.selection._choose import choose_k
+from kstable.selection.choice._choose import choose_k
+from kstable.selection.choice._result import Choice
 
 
 def read_rows(path: str | PathLike[str]) -> Table:

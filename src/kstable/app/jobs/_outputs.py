@@ -32,11 +32,11 @@ def check(paths: Sequence[Path], out: Path, sources: Sequence[Path], flag: str =
     if out in paths and not out.parent.is_dir():
         raise ValueError(f"{flag} {out}: there is no folder {out.parent}")
     for path in paths:
-        if path.exists() and any(own.exists() and path.samefile(own) for own in sources):
+        if path.exists() and any(source.exists() and path.samefile(source) for source in sources):
             raise ValueError(f"{flag} {out} would replace the input {path}")
         if path.is_dir():
             raise ValueError(f"{flag} {out}: {path} is a folder")
-    if blocking := next((own for own in paths[0].parents if own.is_file()), None):
+    if blocking := next((parent for parent in paths[0].parents if parent.is_file()), None):
         raise ValueError(f"{flag} {out}: {blocking} is a file; name a folder, or a .csv file")
 
 
@@ -70,7 +70,10 @@ def writers(
     about: Explanation, settings: dict[str, Any], report: Callable[..., None]
 ) -> list[Callable[[Path], object]]:
     """One for each of `FILES`."""
-    result, fit, table, figures = about.result, about.fit, about.data, by_k(about.result)
+    result = about.result
+    fit = about.fit
+    table = about.data
+    figures = by_k(about.result)
     centers = ([j, *center.tolist()] for j, center in enumerate(fit.centers))
 
     def save(path: Path) -> None:

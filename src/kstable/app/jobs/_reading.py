@@ -32,7 +32,7 @@ _MOST_EMPTY = 2**20  # columns; hashing gives this many by default
 
 def prepared(options: Namespace, read: list[Table] | None = None) -> Table:
     """``read`` may hold what `as_read` gave. It is taken out, so that it can be freed."""
-    steps = {name: own for name in STEPS if (own := getattr(options, name)) is not None}
+    steps = {name: step for name in STEPS if (step := getattr(options, name)) is not None}
     held = [chosen_columns(options, options.metric, read=read)]
     return learned(held, options.metric, options.preset, steps)
 
@@ -44,10 +44,8 @@ def prepared_like(options: Namespace, recipe: Recipe) -> Table:
         start = start.earlier
     fitted = start.inputs or start.columns or ()
     needed = {"columns": None if options.transpose else fitted}
-    errors, options = (
-        [],
-        Namespace(**vars(options), categorical=recipe.categorical, remove_batch=recipe.batch),
-    )
+    errors = []
+    options = Namespace(**vars(options), categorical=recipe.categorical, remove_batch=recipe.batch)
     for more in ({}, needed, {"as_written": True}):
         try:
             table = chosen_columns(Namespace(**vars(options) | more), recipe.metric, fitted)
@@ -114,7 +112,8 @@ def chosen_columns(
         raise advising(error, "--metric", "matching")
     for column, flag in _annotating(options).items():
         table = _with_annotation(table, column, flag)
-    named, wanted = named_columns(options), options.columns or []
+    named = named_columns(options)
+    wanted = options.columns or []
     # What the reader has chosen still takes the order in which it was asked for.
     if options.transpose or matching(table._titles(), wanted).keys() != {*wanted}:
         text = table.annotations.keys() - {*named}
@@ -178,8 +177,14 @@ def _without_empty_columns(table: Table, fitted: Sequence[str]) -> Table:
 
 def sources(options: Namespace) -> Sequence[Path]:
     """Every file that the command may have read."""
-    given = [own for name in ("file", "result") if (own := getattr(options, name, None))]
+    given = [
+        given_path for name in ("file", "result") if (given_path := getattr(options, name, None))
+    ]
     given += getattr(options, "samples", None) or []
     matrices = _tenx.matrices_in(options.file) or [options.file]
-    beside = (own for path in matrices for own in (path, *_tenx.companions(path)) if own)
-    return [*given, *beside, *(companion(p, own) for p in given if p.name for own in COMPANIONS)]
+    beside = (source for path in matrices for source in (path, *_tenx.companions(path)) if source)
+    return [
+        *given,
+        *beside,
+        *(companion(p, suffix) for p in given if p.name for suffix in COMPANIONS),
+    ]

@@ -58,7 +58,9 @@ def recognised(options: Namespace) -> Recognised:
         caught = []
     for caution in caught or ():
         warnings.warn(caution.message, stacklevel=1)
-    return Recognised(turning | guess.options, said, doubts, [] if read_anew else [table])
+    return Recognised(
+        added=turning | guess.options, said=said, doubts=doubts, read=[] if read_anew else [table]
+    )
 
 
 def _oriented(options: Namespace) -> tuple[Table, Orientation]:

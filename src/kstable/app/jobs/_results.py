@@ -7,9 +7,9 @@ import numpy as np
 
 from kstable.backend._storage import storage_of
 from kstable.cluster._result import Clustering
-from kstable.selection._choice import Choice
-from kstable.selection._seco_result import SecoMap
-from kstable.selection._stability_result import Stability
+from kstable.selection.choice._result import Choice
+from kstable.selection.seco._result import SecoMap
+from kstable.selection.stability._result import Stability
 
 
 def main_fit(result: Any) -> Clustering:
@@ -28,7 +28,7 @@ def gathered(result: Any) -> Any:
         return {k: gathered(fit) for k, fit in result.items()}
     if not isinstance(result, Clustering | SecoMap):
         return storage_of(result).gathered(result)
-    return replace(result, **{name: gathered(own) for name, own in vars(result).items()})
+    return replace(result, **{name: gathered(value) for name, value in vars(result).items()})
 
 
 def fits(result: Any) -> dict[int, Any]:
@@ -46,9 +46,9 @@ def by_k(result: Any) -> list[dict[str, Any]]:
         ]
     if isinstance(result, SecoMap):
         return [
-            {"k": k, "inertia": own.inertia, "separation": own.separation}
-            | {"concordance": own.concordance, "lowest_inertia": own.lowest.inertia}
-            for k, own in result.items()
+            {"k": k, "inertia": chosen.inertia, "separation": chosen.separation}
+            | {"concordance": chosen.concordance, "lowest_inertia": chosen.lowest.inertia}
+            for k, chosen in result.items()
         ]
     row = {"k": len(result.centers), "inertia": result.inertia}
     if isinstance(result, Stability):

@@ -14,9 +14,9 @@ from kstable.app.report._sheet import WIDE, Sheet
 from kstable.inputs._conversion import with_names
 from kstable.plot import _clusters, _explanation
 from kstable.plot._sample import column_names
-from kstable.selection._choice import Choice
-from kstable.selection._seco_result import SecoMap
-from kstable.selection._stability_result import Stability
+from kstable.selection.choice._result import Choice
+from kstable.selection.seco._result import SecoMap
+from kstable.selection.stability._result import Stability
 
 _PLAIN = 0.09, 0.11, 0.98, 0.93
 _CAPTIONS = {
@@ -47,7 +47,12 @@ class Drawn(NamedTuple):
 
 
 def _drawn(sheet: Sheet, draw: Callable[..., object]) -> Drawn:
-    return Drawn(sheet.name, sheet.svg(draw), _CAPTIONS[sheet.name], sheet.size[0] == WIDE[0])
+    return Drawn(
+        name=sheet.name,
+        svg=sheet.svg(draw),
+        caption=_CAPTIONS[sheet.name],
+        wide=sheet.size[0] == WIDE[0],
+    )
 
 
 def overview(result: Any) -> list[Drawn]:
@@ -98,7 +103,8 @@ class OfOneK:
         return [_drawn(self._centers, draw)] if k > 1 else []
 
     def of_rows(self, k: int) -> list[Drawn]:
-        fit, figures = self._about.fits[k], []
+        fit = self._about.fits[k]
+        figures = []
         resampled = k > 1 and isinstance(fit, Stability)
         if k in self.levels and (found := self._about.silhouette(k)):
             figures.append(_drawn(Sheet("silhouette", box=_PLAIN), partial(plot.silhouette, found)))

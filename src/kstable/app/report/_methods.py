@@ -6,9 +6,9 @@ from typing import Any
 
 from kstable.app.jobs._explaining import Explanation
 from kstable.preparation._recipe import Recipe
-from kstable.selection._choice import Choice, ks_text
-from kstable.selection._stability_result import Stability
 from kstable.selection._thresholds import p_text
+from kstable.selection.choice._result import Choice, ks_text
+from kstable.selection.stability._result import Stability
 
 # What a step did, by its name or by its name and value.
 _STEPS = {
@@ -64,11 +64,13 @@ def paragraph(about: Explanation) -> str:
 def _call(call: str | None) -> tuple[str, dict[str, Any]]:
     """The function and the arguments. One that is no literal is its name."""
     node: Any = ast.parse(call or "ks.kmeans()", mode="eval").body
-    calls = [own for own in ast.walk(node) if isinstance(own, ast.Call)][::-1]
+    calls = [call for call in ast.walk(node) if isinstance(call, ast.Call)][::-1]
     given = {
-        own.arg: own.value.value if isinstance(own.value, ast.Constant) else ast.unparse(own.value)
+        keyword.arg: keyword.value.value
+        if isinstance(keyword.value, ast.Constant)
+        else ast.unparse(keyword.value)
         for call in calls  # SeCo's ``at`` overrules what ``seco`` was given
-        for own in call.keywords
+        for keyword in call.keywords
     }
     return calls[0].func.attr, given  # type: ignore[attr-defined, return-value]
 
@@ -94,7 +96,8 @@ def _preparing(recipe: Recipe | None) -> Iterator[str]:
 
 
 def _clustering(about: Explanation, function: str, given: Mapping[str, Any]) -> Iterator[str]:
-    fit, coding = about.fit, about.fit._coding
+    fit = about.fit
+    coding = about.fit._coding
     table = f"The {about.n:,} rows of {fit._exact_centers.shape[1]:,} columns were clustered by"
     if (resolution := getattr(fit, "resolution", None)) is not None:
         yield (
@@ -106,28 +109,31 @@ def _clustering(about: Explanation, function: str, given: Mapping[str, Any]) -> 
     if method := getattr(fit, "_method", None):
         yield f"{table} {method}."
         return
-    metric, algorithm = coding.metric, _ALGORITHMS.get(coding.metric.name, coding.metric.name)
+    metric = coding.metric
+    algorithm = _ALGORITHMS.get(coding.metric.name, coding.metric.name)
     if metric.name == "mixed":
         scaled = "" if coding.shift is None else "numbers at unit variance and "
         algorithm += f", with {scaled}a weight of {metric.layout.gamma:.4g} for the categories"
-    center = f" and the {metric.center} as the centre" * (metric.name == "asd")
+    center = f" and the {metric.center} as the centre" if metric.name == "asd" else ""
     yield f"{table} {algorithm}{center}."
     published = given.get("rule") == "mckmeans"
     start = given.get("init", "random" if published or function == "seco" else "k-means++")
     starts = {"random": "random rows", "init": "given centres"}.get(start, f"{start} seeds")
     moves = metric.kernels.sum_of_squares and not published and given.get("algorithm") != "lloyd"
     moves = moves and about.k > 1
-    then = ", followed by Hartigan's moves" * moves
+    then = ", followed by Hartigan's moves" if moves else ""
     end = f"a relative shift of {given['tol']:g}" if given.get("tol") else "convergence"
     yield (
         f"Each run started from {starts} and made Lloyd's iterations until {end} (at most "
         f"{given.get('max_iter', 300)}){then}"
-        f"{', with weighted rows' * ('sample_weight' in given)}."
+        f"{(', with weighted rows' if 'sample_weight' in given else '')}."
     )
     if not fit.converged:
         yield "The final fit was stopped at that limit, before it had converged."
     if given.get("n_init", 1) > 1:
-        more = ", and of up to five times as many on all rows" * (given.get("rule") == "auto")
+        more = (
+            ", and of up to five times as many on all rows" if given.get("rule") == "auto" else ""
+        )
         yield f"Each fit was the best of {given['n_init']} runs{more}."
     if getattr(about.result, "_raced", False):
         yield (
@@ -138,7 +144,8 @@ def _clustering(about: Explanation, function: str, given: Mapping[str, Any]) -> 
 
 
 def _judging(about: Explanation, function: str, given: Mapping[str, Any]) -> Iterator[str]:
-    result, ks = about.result, [k for k in about.fits if k > 1] or [1]
+    result = about.result
+    ks = [k for k in about.fits if k > 1] or [1]
     tried = ks_text(ks)
     if function == "seco":
         kept = getattr(about.fit, "kept", None)  # the run of the lowest inertia has no such field
@@ -193,7 +200,7 @@ def _outliers(count: int) -> str:
 
 def _explaining(about: Explanation) -> Iterator[str]:
     if found := about.markers(about.k):
-        sample = f", on a random {about.rows.size:,} rows" * (about.rows.size < about.n)
+        sample = f", on a random {about.rows.size:,} rows" if about.rows.size < about.n else ""
         yield (
             f"Markers were ranked among {found._features.table.values.shape[1]:,} columns by the "
             f"area under the ROC curve of each cluster against the other rows{sample}, without "

@@ -12,7 +12,7 @@ from kstable.app.jobs._explaining import Explanation
 from kstable.cluster._provenance import row_names
 from kstable.inputs._vocabulary import OF_ROWS
 from kstable.io._write import replacing
-from kstable.selection._stability_result import Stability
+from kstable.selection.stability._result import Stability
 
 _Splitting = Callable[[str, int], str] | None
 _MOST_COMMANDS = 50
@@ -47,7 +47,13 @@ def report(
         raise FileNotFoundError(f"{path}: there is no folder {Path(path).parent}")
     data = _results.main_fit(result)._provenance.data() if data is None else data
     with replacing(Path(path)) as draft:
-        write(Explanation(_results.gathered(result), data, annotations, all_k=True), {}, draft)
+        write(
+            Explanation(
+                result=_results.gathered(result), data=data, annotations=annotations, all_k=True
+            ),
+            {},
+            draft,
+        )
 
 
 def why_not() -> str | None:
@@ -79,29 +85,35 @@ def _page(about: Explanation, settings: Mapping[str, Any], splitting: _Splitting
     from kstable.app.report import _figures, _methods
     from kstable.app.report._rows import clipped, packed, row_list, row_map
 
-    result, k, n = about.result, about.k, about.n
+    result = about.result
+    k = about.k
+    n = about.n
     names = row_names(about.data) or about.fit._provenance.row_names or range(n)
     rows, all_rows = row_list(about, names)
     points = "" if about.data is None else row_map(about, names)
-    figures, overview = _figures.OfOneK(about), _figures.overview(result)
+    figures = _figures.OfOneK(about)
+    overview = _figures.overview(result)
     levels = _figures.of_levels(result)
-    shown, others = _view(about, k, names, figures, splitting), {}
-    texts = rows, points, *shown.values(), *(own.svg for own in (*overview, *levels))
+    shown = _view(about, k, names, figures, splitting)
+    others = {}
+    texts = rows, points, *shown.values(), *(figure.svg for figure in (*overview, *levels))
     room = _ROOM - sum(len(text.encode(errors="replace")) for text in texts)
-    for own in sorted(
-        about.fits.keys() - {k}, key=lambda own: (own not in figures.levels, abs(own - k))
+    for shown_k in sorted(
+        about.fits.keys() - {k},
+        key=lambda other_k: (other_k not in figures.levels, abs(other_k - k)),
     ):
-        view = packed(_view(about, own, names, figures, splitting))
+        view = packed(_view(about, shown_k, names, figures, splitting))
         if (room := room - len(view)) < 0:
             break
-        others[own] = view
+        others[shown_k] = view
     return _templates.page(
         "report",
         "'none'",
         title=clipped(_headline(about), 120),
         sentences=result._sentences(),
         warnings=[
-            clipped(own, 1000) for own in (*about.warnings, *settings.get("warnings", ())[:20])
+            clipped(warning, 1000)
+            for warning in (*about.warnings, *settings.get("warnings", ())[:20])
         ],
         k=k,
         ks=sorted({k, *others}),

@@ -3,6 +3,7 @@
 import base64
 import gzip
 import json
+import math
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -16,12 +17,14 @@ from kstable.explanation._annotations import Annotation
 from kstable.inputs._names import shortened
 from kstable.plot import _scatter, _style
 
-_LISTED_UP_TO, _LIST_BYTES = 150_000, 2_400_000
+_LISTED_UP_TO = 150_000
+_LIST_BYTES = 2_400_000
 _SHORT_LIST = 2000  # rows, where there is no room for all
 _SEARCHABLE = 200  # characters of a name, in that list
 _MOST_STORED = 3  # layouts
 _FIRST_AXIS = re.compile(r"(umap|t.?sne)([ _.-]?)1", re.IGNORECASE)
-_MOST_LEVELS, _MOST_COLOURINGS = 30, 30
+_MOST_LEVELS = 30
+_MOST_COLOURINGS = 30
 
 
 def packed(value: Any) -> str:
@@ -62,11 +65,18 @@ def row_map(about: Explanation, names: Sequence[Any]) -> str:
     ]
     by_k: dict[int, list[Any]] = {}
     for k, fit in about.fits.items():
-        own = {"name": "cluster", "levels": [*map(str, range(k))], "colors": _style.colors(fit)}
-        by_k[k] = [own | {"values": to_host(fit.labels)[rows].tolist()}]
+        cluster_colouring = {
+            "name": "cluster",
+            "levels": [*map(str, range(k))],
+            "colors": _style.colors(fit),
+        }
+        by_k[k] = [cluster_colouring | {"values": to_host(fit.labels)[rows].tolist()}]
         if (confidence := getattr(fit, "row_confidence", None)) is not None:
             by_k[k].append(_colouring("confidence", Annotation(to_host(confidence)), rows))
-    known = [_colouring(name, own, rows) for name, own in [*about.known.items()][:_MOST_COLOURINGS]]
+    known = [
+        _colouring(name, annotation, rows)
+        for name, annotation in [*about.known.items()][:_MOST_COLOURINGS]
+    ]
     shown = [clipped(names[i]) for i in rows.tolist()]
     return packed({"n": about.n, "names": shown, "layouts": layouts, "by_k": by_k, "known": known})
 
@@ -84,7 +94,13 @@ def _stored_views(about: Explanation, rows: HostArray) -> Iterator[_scatter.View
         if (placed := np.isfinite(points).all(axis=1)).any():
             method = "UMAP" if "umap" in name.lower() else "t-SNE"
             title = f"{method}, as stored in {clipped(name, 30)}"
-            yield _scatter.View(rows[placed], points[placed], f"{method} 1", f"{method} 2", title)
+            yield _scatter.View(
+                numbers=rows[placed],
+                points=points[placed],
+                x=f"{method} 1",
+                y=f"{method} 2",
+                title=title,
+            )
 
 
 def _on_a_grid(points: HostArray) -> Any:
@@ -100,13 +116,13 @@ def _colouring(name: Any, known: Annotation, rows: HostArray) -> dict[str, Any]:
     if known.levels is None:
         return {
             "name": clipped(name),
-            "values": [float(f"{own:.4g}") if np.isfinite(own) else None for own in values],
+            "values": [float(f"{value:.4g}") if np.isfinite(value) else None for value in values],
         }
     common = known.commonest(_MOST_LEVELS).tolist()
-    levels = [clipped(known.levels[own], 60) for own in common] + ["others"] * (
+    levels = [clipped(known.levels[code], 60) for code in common] + ["others"] * (
         len(known.levels) > len(common)
     )
     colors = [*[*_style.LEVEL_PALETTE, *_style.PALETTE][: len(common)], "#d9d9d9"]
     places = {level: place for place, level in enumerate(common)}
-    codes = [places.get(own, len(common)) if own == own else None for own in values]
+    codes = [places.get(value, len(common)) if not math.isnan(value) else None for value in values]
     return {"name": clipped(name), "levels": levels, "colors": colors, "values": codes}

@@ -12,7 +12,8 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-NORMAL, WIDE = (6.8, 4.6), (10.4, 5.4)
+NORMAL = (6.8, 4.6)
+WIDE = (10.4, 5.4)
 _ONE_AT_A_TIME = threading.Lock()  # matplotlib's settings are global while a figure is drawn
 _SETTINGS = {
     "svg.fonttype": "none",
@@ -27,7 +28,9 @@ class Sheet:
 
     def __init__(self, name: str, size: tuple[float, float] = NORMAL, box: Any = None) -> None:
         """Fixed margins, as ``box``, take half the time of fitted ones."""
-        self.name, self.size, self._box = name, size, box
+        self.name = name
+        self.size = size
+        self._box = box
         self._target: Any = None
 
     def svg(self, draw: Callable[..., object]) -> str:
@@ -63,9 +66,9 @@ class Sheet:
 
 
 def _wiped(ax: Axes) -> Axes:
-    for own in ax.collections:
-        if own.colorbar:
-            own.colorbar.remove()
+    for collection in ax.collections:
+        if collection.colorbar:
+            collection.colorbar.remove()
     for drawn in [*ax.lines, *ax.collections, *ax.patches, *ax.texts]:
         drawn.remove()
     ax.set_rasterization_zorder(None)
@@ -85,7 +88,8 @@ def _dots_as_strokes(ax: Axes) -> None:
 
 
 def _text(figure: Figure) -> str:
-    out, unsigned = io.StringIO(), dict.fromkeys(["Creator", "Date", "Format", "Type"])
+    out = io.StringIO()
+    unsigned = dict.fromkeys(["Creator", "Date", "Format", "Type"])
     figure.savefig(out, format="svg", dpi=150, metadata=unsigned)
     text = out.getvalue()
     text = re.sub(r' id="[\w.]+_\d+"', "", text[text.index("<svg") :])

@@ -12,39 +12,51 @@ from kstable.backend import to_host
 from kstable.explanation._associations import Associations, CrossTable
 from kstable.explanation._markers import Markers, title
 from kstable.plot._style import colors
-from kstable.selection._seco_result import SecoChoice
-from kstable.selection._stability_result import Stability
 from kstable.selection._thresholds import SHAKY
+from kstable.selection.seco._result import SecoChoice
+from kstable.selection.stability._result import Stability
 
-_CLUSTERS, _ROWS, _MARKERS, _LEVELS, _CROSS_TABLES = 100, 20, 10, 14, 12
+_CLUSTERS = 100
+_ROWS = 20
+_MARKERS = 10
+_LEVELS = 14
+_CROSS_TABLES = 12
 
 
 def clusters(about: Explanation, k: int, names: Sequence[Any]) -> list[dict[str, Any]]:
-    fit, found, tests = about.fits[k], about.markers(k), about.associations(about.k)
-    labels, rows = to_host(fit.labels), []
+    fit = about.fits[k]
+    found = about.markers(k)
+    tests = about.associations(about.k)
+    labels = to_host(fit.labels)
+    rows = []
     best = found._rows(found._telling(4, 1)) if found else None
     # The categories that the chosen clusters follow most closely help to name them.
     ranked: Any = tests.table["annotation"] if tests else []
     groupings = [name for name in ranked if about.known[name].levels is not None][:2]
     for j, color in enumerate(colors(fit)[:_CLUSTERS]):
-        own = np.flatnonzero(labels == j)
-        row = {"color": color, "rows": f"{len(own):,} ({len(own) / len(labels):.0%})"}
+        members = np.flatnonzero(labels == j)
+        row = {"color": color, "rows": f"{len(members):,} ({len(members) / len(labels):.0%})"}
         if isinstance(fit, Stability):
             jaccard = fit.cluster_jaccard[j]
-            row["stability"] = f"{jaccard:.2f}{' (shaky)' * bool(jaccard < SHAKY)}"
+            row["stability"] = f"{jaccard:.2f}{(' (shaky)' if jaccard < SHAKY else '')}"
         if best is not None:
             each = best[best["cluster"] == j]
-            row["markers"] = ", ".join("low " * bool(m["auc"] < 0.5) + title(m, 32) for m in each)
+            row["markers"] = ", ".join(
+                ("low " if m["auc"] < 0.5 else "") + title(m, 32) for m in each
+            )
         for name in groupings:
-            values, levels = about.known[name].values[own], about.known[name].levels or []
+            values = about.known[name].values[members]
+            levels = about.known[name].levels or []
             counts = np.bincount(values[~np.isnan(values)].astype(int), minlength=1)
             commonest = (
-                c for c in np.argsort(-counts, kind="stable")[:2] if counts[c] > own.size / 10
+                c for c in np.argsort(-counts, kind="stable")[:2] if counts[c] > members.size / 10
             )
-            shares = (f"{clipped(levels[c], 40)} ({counts[c] / own.size:.0%})" for c in commonest)
+            shares = (
+                f"{clipped(levels[c], 40)} ({counts[c] / members.size:.0%})" for c in commonest
+            )
             row[f"commonest {clipped(name, 30)}"] = ", ".join(shares)
         if not groupings:
-            row["first rows"] = ", ".join(clipped(names[i], 40) for i in own[:3].tolist())
+            row["first rows"] = ", ".join(clipped(names[i], 40) for i in members[:3].tolist())
         rows.append(row)
     return rows
 
@@ -93,7 +105,8 @@ def cross_tables(tests: Associations | None) -> list[dict[str, Any]]:
 
 
 def _shaded(table: CrossTable) -> dict[str, Any]:
-    counts, levels = table.counts[:_CLUSTERS], [clipped(own, 40) for own in table.levels]
+    counts = table.counts[:_CLUSTERS]
+    levels = [clipped(level, 40) for level in table.levels]
     if len(levels) > _LEVELS:
         kept = np.sort(np.argsort(-counts.sum(axis=0), kind="stable")[: _LEVELS - 1])
         counts = np.column_stack([counts[:, kept], np.delete(counts, kept, axis=1).sum(axis=1)])

@@ -20,8 +20,11 @@ class PortableData(Data):
     def __init__(self, X: Array, metric: Metric) -> None:
         location = ArrayLocation.of(X)
         xp = self.xp = location.xp
-        self.device, self.dtype = location.device, widest_float(xp, location.device)
-        self.metric, (self.n, self.d), self._X = metric, X.shape, X
+        self.device = location.device
+        self.dtype = widest_float(xp, location.device)
+        self.metric = metric
+        (self.n, self.d) = X.shape
+        self._X = X
         # Not every library's max passes a NaN on, so those are looked for apart.
         present = (xp.where(xp.isnan(rows), 0.0, xp.abs(rows)) for _, rows in self.blocks(1))
         self.column_peaks = to_host(xp.max(xp.stack([xp.max(x, axis=0) for x in present]), axis=0))
@@ -63,18 +66,20 @@ class PortableData(Data):
         return found.astype(self.metric.code_type) if self.metric.levels else found
 
     def distances(self, centers: Array, labels: Array) -> Array:
-        xp, (n_runs, k, d), parts = self.xp, centers.shape, []
+        xp = self.xp
+        (n_runs, k, d) = centers.shape
+        parts = []
         stacked = xp.reshape(centers, (n_runs * k, d))
         first = xp.arange(n_runs, device=self.device)[:, None] * k
         for span, rows in self.blocks(k):
-            own = xp.take(stacked, xp.reshape(labels[:, span] + first, (-1,)), axis=0)
-            parts.append(self.metric.distance(xp, rows, xp.reshape(own, (n_runs, -1, d))))
+            row_centers = xp.take(stacked, xp.reshape(labels[:, span] + first, (-1,)), axis=0)
+            parts.append(self.metric.distance(xp, rows, xp.reshape(row_centers, (n_runs, -1, d))))
         return xp.concat(parts, axis=1)
 
     def nearest(self, centers: Array) -> Array:
         xp = self.xp
         tied = (self.metric.nearest(xp, rows, centers) for _, rows in self.blocks(centers.shape[1]))
-        firsts = [xp.argmax(xp.astype(own, xp.int8), axis=-1) for own in tied]
+        firsts = [xp.argmax(xp.astype(is_tied, xp.int8), axis=-1) for is_tied in tied]
         return xp.astype(xp.concat(firsts, axis=1), xp.int32)
 
     def _tally(self, labels: Array, k: int, weights: Array) -> tuple[Array, Array]:
@@ -88,7 +93,8 @@ class PortableData(Data):
 
     @cached_property
     def _whole_center(self) -> Array:
-        xp, ones = self.xp, self.asarray(np.ones((1, self.n)))
+        xp = self.xp
+        ones = self.asarray(np.ones((1, self.n)))
         sums, sizes = self.metric.totals(self, xp.zeros_like(ones, dtype=xp.int32), 1, ones)
-        center = self.metric.centers(xp, Totals(sums, sizes, None))[0, 0, :]
+        center = self.metric.centers(xp, Totals(sums=sums, weights=sizes, moved=None))[0, 0, :]
         return xp.where(xp.isnan(center), 0.0, center)

@@ -31,7 +31,8 @@ class PortableRuns(Runs):
         return self._adopt(self._data.nearest(centers), active)
 
     def move(self, active: HostArray, rows: HostArray, clusters: HostArray) -> Totals:
-        xp, moving = self._data.xp, clusters >= 0
+        xp = self._data.xp
+        moving = clusters >= 0
         wanted = np.full((active.size, self._data.n), -1, dtype=np.int32)
         wanted[np.nonzero(moving)[0], rows[moving]] = clusters[moving]
         new = xp.asarray(wanted, device=self._data.device)
@@ -41,7 +42,8 @@ class PortableRuns(Runs):
         return self._data.xp.stack([self._labels[run] for run in active])
 
     def _adopt(self, labels: Array, active: HostArray) -> Totals:
-        data, xp = self._data, self._data.xp
+        data = self._data
+        xp = self._data.xp
         moved = xp.count_nonzero(labels != self.labels(active), axis=1)
         for position, run in enumerate(active):
             self._labels[run] = labels[position, :]

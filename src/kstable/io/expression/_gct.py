@@ -42,14 +42,17 @@ def read_gct(request: Request) -> Table:
     genes, samples, gene_fields, sample_fields = [*map(int, sizes), int(version == "#1.2"), 0][:4]
     check_size((genes, samples), 8, request.path)
     span = slice(1 + gene_fields, 1 + gene_fields + samples)
-    described, rows, annotations = [], [], {}
+    described = []
+    rows = []
+    annotations = {}
     for number, cells in chain([(3, opening[2])], lines):
         if len(cells) < span.stop or any(cells[span.stop :]):
             raise ValueError(
                 f"line {number} has {len(cells)} cells, but line 2 implies {span.stop}"
             )
         if sample_fields and cells is not opening[2]:
-            annotations[cells[0]], sample_fields = cells[span], sample_fields - 1
+            annotations[cells[0]] = cells[span]
+            sample_fields = sample_fields - 1
         elif cells is not opening[2]:
             described.append(cells[: span.start])
             rows.append(matrix_row(cells[span], number, request))
@@ -59,4 +62,10 @@ def read_gct(request: Request) -> Table:
     names, *fields = map(list, zip(*described, strict=True))
     about = dict(zip(opening[2][1:], fields, strict=False))
     values = np.stack(rows, axis=1)
-    return Table(values, opening[2][span], names, annotations=annotations, column_annotations=about)
+    return Table(
+        values=values,
+        row_names=opening[2][span],
+        column_names=names,
+        annotations=annotations,
+        column_annotations=about,
+    )

@@ -22,7 +22,9 @@ def read_geo(request: Request) -> Table:
             break
         fields.append(cells)
     _, header = next(lines, (0, []))
-    samples, names, rows = [name for name in header[1:] if name], [], []
+    samples = [name for name in header[1:] if name]
+    names = []
+    rows = []
     for number, cells in lines:
         if cells[0] == "!series_matrix_table_end":
             break
@@ -43,9 +45,15 @@ def read_geo(request: Request) -> Table:
         if key.startswith("!Sample_") and len(cells := cells[: len(samples)]) == len(samples):
             prefix = cells[0].partition(": ")[0] + ": "
             if "characteristics" in key and all(cell.startswith(prefix) for cell in cells):
-                key, cells = prefix[:-2], [cell.removeprefix(prefix) for cell in cells]
+                key = prefix[:-2]
+                cells = [cell.removeprefix(prefix) for cell in cells]
             annotations.setdefault(key.removeprefix("!Sample_"), cells)
     request.notes.append(
         "The file's columns (samples) are the rows; its descriptions are set aside."
     )
-    return Table(np.stack(rows, axis=1), samples, names, annotations=annotations)
+    return Table(
+        values=np.stack(rows, axis=1),
+        row_names=samples,
+        column_names=names,
+        annotations=annotations,
+    )

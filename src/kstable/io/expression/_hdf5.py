@@ -19,19 +19,26 @@ _GENES = "gene", "varname", "genename", "geneid", "accession", "featurename", "f
 
 
 def read_hdf5(request: Request) -> Table:
-    h5py, sets = library("h5py"), _Sets()
+    h5py = library("h5py")
+    sets = _Sets()
     with damage("an HDF5 file"):
         file = h5py.File(request.path, "r")
     with file:
         with damage("an HDF5 file"):
             file.visititems(
-                lambda name, own: sets.update({name: own} if hasattr(own, "shape") else {})
+                lambda name, dataset: sets.update(
+                    {name: dataset} if hasattr(dataset, "shape") else {}
+                )
             )
             annotated = "obs" in file and "var" in file
-        check_size([sum(own.nbytes for own in sets.values())], 1, request.path)
+        check_size([sum(dataset.nbytes for dataset in sets.values())], 1, request.path)
         if annotated:
             return read_h5ad(request)
-        if genomes := [own.removesuffix("/barcodes") for own in sets if own.endswith("/barcodes")]:
+        if genomes := [
+            dataset_path.removesuffix("/barcodes")
+            for dataset_path in sets
+            if dataset_path.endswith("/barcodes")
+        ]:
             return _tenx(sets, genomes, request)
         if "sample/matrix/indptr" in sets:
             return _biom(sets, request)
@@ -48,8 +55,8 @@ def _values(sets: _Sets, name: str) -> Any:
 def _strings(sets: _Sets, name: str) -> list[str]:
     cells = _values(sets, name).tolist()
     return [
-        own.decode(errors="replace") if isinstance(own, bytes) else str(own).removesuffix(".0")
-        for own in cells
+        cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell).removesuffix(".0")
+        for cell in cells
     ]
 
 
@@ -57,7 +64,7 @@ def _csr(sets: _Sets, group: str, shape: Any) -> Any:
     from scipy import sparse
 
     data, indices, starts = (
-        _values(sets, f"{group}/{own}") for own in ("data", "indices", "indptr")
+        _values(sets, f"{group}/{part}") for part in ("data", "indices", "indptr")
     )
     with damage("a whole sparse matrix"):
         check_rows(shape[0], len(data))
@@ -66,33 +73,39 @@ def _csr(sets: _Sets, group: str, shape: Any) -> Any:
         if X.nnz != len(data):
             raise ValueError("indptr does not span its data")
     if max(X.nnz, *X.shape) < 2**31:
-        X.indices, X.indptr = (own.astype("int32", copy=False) for own in (X.indices, X.indptr))
+        X.indices, X.indptr = (part.astype("int32", copy=False) for part in (X.indices, X.indptr))
     X.sum_duplicates()
     return X
 
 
 def _tenx(sets: _Sets, genomes: list[str], request: Request) -> Table:
     if "matrix/features/id" in sets:
-        group, ids = "matrix", "features/id"
+        group = "matrix"
+        ids = "features/id"
         fields = {"symbol": "features/name", "feature_type": "features/feature_type"}
     else:  # Cell Ranger 2 has a group for each genome
-        group, ids, fields = _one_of(genomes, "genome", request), "genes", {"symbol": "gene_names"}
+        group = _one_of(genomes, "genome", request)
+        ids = "genes"
+        fields = {"symbol": "gene_names"}
         request = replace(request, layer=None)
     X = _csr(sets, group, tuple(_values(sets, f"{group}/shape")[::-1]))
     about = {title: _strings(sets, f"{group}/{name}") for title, name in fields.items()}
-    names = (_strings(sets, f"{group}/{own}") for own in ("barcodes", ids))
+    names = (_strings(sets, f"{group}/{part}") for part in ("barcodes", ids))
     return cells_by_features(X, next(names), next(names), about, request)
 
 
 def _biom(sets: _Sets, request: Request) -> Table:
-    samples, taxa = _strings(sets, "sample/ids"), _strings(sets, "observation/ids")
+    samples = _strings(sets, "sample/ids")
+    taxa = _strings(sets, "observation/ids")
     request.notes.append("It is a BIOM table; the samples are the rows.")
     X = _csr(sets, "sample/matrix", (len(samples), len(taxa)))
-    return Table(X, samples, taxa, _rows_are="samples", _tool="BIOM")
+    return Table(values=X, row_names=samples, column_names=taxa, _rows_are="samples", _tool="BIOM")
 
 
 def _plain(sets: _Sets, request: Request) -> Table:
-    matrices = [name for name, own in sets.items() if own.ndim == 2 and own.dtype.kind in "biuf"]
+    matrices = [
+        name for name, dataset in sets.items() if dataset.ndim == 2 and dataset.dtype.kind in "biuf"
+    ]
     loom = "matrix" in matrices and any(name.startswith("col_attrs/") for name in sets)
     name = "matrix" if loom and not request.layer else _one_of(matrices, "matrix", request)
     X = _values(sets, name)
@@ -104,17 +117,27 @@ def _plain(sets: _Sets, request: Request) -> Table:
     )
 
     def lists(length: int, other_side: str) -> dict[str, list[str]]:
-        fitting = (own for own in sets if sets[own].shape == (length,) and other_side not in own)
-        return {own.rpartition("/")[2]: _strings(sets, own) for own in fitting}
+        fitting = (
+            dataset_name
+            for dataset_name in sets
+            if sets[dataset_name].shape == (length,) and other_side not in dataset_name
+        )
+        return {
+            dataset_name.rpartition("/")[2]: _strings(sets, dataset_name)
+            for dataset_name in fitting
+        }
 
-    rows, columns = lists(X.shape[0], "row_attrs/"), lists(X.shape[1], "col_attrs/")
-    row_names, column_names = _names_among(rows, _CELLS), _names_among(columns, _GENES)
+    rows = lists(X.shape[0], "row_attrs/")
+    columns = lists(X.shape[1], "col_attrs/")
+    row_names = _names_among(rows, _CELLS)
+    column_names = _names_among(columns, _GENES)
     if not loom and not (row_names or column_names):  # it may have its genes as rows
-        row_names, column_names = _names_among(rows, _GENES), _names_among(columns, _CELLS)
+        row_names = _names_among(rows, _GENES)
+        column_names = _names_among(columns, _CELLS)
     return Table(
-        X,
-        row_names,
-        column_names,
+        values=X,
+        row_names=row_names,
+        column_names=column_names,
         annotations=rows,
         column_annotations=columns,
         _rows_are="cells" if loom else None,

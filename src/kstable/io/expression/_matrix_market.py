@@ -120,7 +120,9 @@ def _sparse(file: IO[bytes], header: _Header, turned: bool) -> Any:
     """Parsed whole, the entries would take twice the matrix, and converting them as much again."""
     from scipy.sparse import csr_array
 
-    n, d, count = header.n_rows, header.n_columns, header.n_entries
+    n = header.n_rows
+    d = header.n_columns
+    count = header.n_entries
     index: Any = np.int32 if count < 2**30 else np.int64
     rows = np.empty(count, index)
     columns = np.empty(count, index)

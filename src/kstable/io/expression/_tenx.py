@@ -37,11 +37,11 @@ def companions(matrix: Path) -> list[Path | None]:
 def matrices_in(folder: Path) -> list[Path]:
     """Cell Ranger 2 has a folder for each genome."""
     patterns = (f"{depth}*matrix.mtx{gz}" for depth in ("", "*/") for gz in ("", ".gz"))
-    return next(filter(None, (sorted(folder.glob(own)) for own in patterns)), [])
+    return next(filter(None, (sorted(folder.glob(pattern)) for pattern in patterns)), [])
 
 
 def read_folder(request: Request) -> Table:
-    found = {str(own.relative_to(request.path)): own for own in matrices_in(request.path)}
+    found = {str(matrix.relative_to(request.path)): matrix for matrix in matrices_in(request.path)}
     if not found:
         raise ValueError("it is a folder, but neither 10x's with a matrix.mtx nor a Zarr array")
     if len(found) > 1:
@@ -87,7 +87,7 @@ def _with_listed_names(X: Any, request: Request) -> Table | None:
                     f"lists {len(rows)} and {paths[1].name} {len(columns)}"
                 )
             request.notes.append(f"The names are from {paths[0].name} and {paths[1].name}.")
-            return Table(X, rows, columns, _rows_are=rows_are)
+            return Table(values=X, row_names=rows, column_names=columns, _rows_are=rows_are)
     return None
 
 
@@ -103,7 +103,7 @@ def _read_set(matrix: Path, request: Request) -> Table:
         X = read_matrix(matrix, turned=True)
     ids, *more = map(list, zip(*lists[1], strict=True))
     about = dict(zip(("symbol", "feature_type"), more, strict=False))
-    return cells_by_features(X, [own[0] for own in lists[0]], ids, about, request)
+    return cells_by_features(X, [fields[0] for fields in lists[0]], ids, about, request)
 
 
 def cells_by_features(
@@ -119,7 +119,9 @@ def cells_by_features(
             f"{len(ids)} features and {len(barcodes)} barcodes"
         )
     request.notes.append("It is 10x Genomics' matrix; the cells are the rows.")
-    table = Table(X, barcodes, ids, column_annotations=about, _rows_are="cells")
+    table = Table(
+        values=X, row_names=barcodes, column_names=ids, column_annotations=about, _rows_are="cells"
+    )
     kinds = [*dict.fromkeys(types := about.get("feature_type", ()))]
     if request.layer is not None and request.layer not in kinds:
         raise ValueError(
@@ -128,6 +130,6 @@ def cells_by_features(
     wanted = request.layer or (_GENES if _GENES in kinds and not request.as_written else None)
     if wanted is None or len(kinds) == 1:
         return table
-    rest = listed([own for own in kinds if own != wanted])
+    rest = listed([kind for kind in kinds if kind != wanted])
     request.notes.append(f"Read {wanted}, and not {rest}; if not, set {option('layer')}.")
-    return table._with_columns([c for c, own in enumerate(types) if own == wanted])
+    return table._with_columns([c for c, kind in enumerate(types) if kind == wanted])

@@ -27,7 +27,9 @@ def _counted(pairs: HostArray, names: list[str], loci: Sequence[str], request: R
     """
     called = pairs.min(axis=2) >= 0
     seen = [
-        (c, own) for c in range(len(loci)) for own in np.unique(pairs[called[:, c], c]).tolist()
+        (c, allele)
+        for c in range(len(loci))
+        for allele in np.unique(pairs[called[:, c], c]).tolist()
     ]
     if not seen:
         raise ValueError("it has no genotype calls")
@@ -38,10 +40,17 @@ def _counted(pairs: HostArray, names: list[str], loci: Sequence[str], request: R
         f"Each of the {len(seen)} alleles of its {len(loci)} loci is a column of counts; "
         f"{np.count_nonzero(~called)} genotypes are missing."
     )
-    about = {"locus": [loci[c] for c, _ in seen], "allele": [str(own) for _, own in seen]}
-    titles = [f"{loci[c]}.{own}" for c, own in seen]
+    about = {"locus": [loci[c] for c, _ in seen], "allele": [str(allele) for _, allele in seen]}
+    titles = [f"{loci[c]}.{allele}" for c, allele in seen]
     values = np.where(called[:, places], counts, np.int8(-1))
-    return Table(values, names, titles, "asd", -1, column_annotations=about)
+    return Table(
+        values=values,
+        row_names=names,
+        column_names=titles,
+        metric="asd",
+        missing=-1,
+        column_annotations=about,
+    )
 
 
 def is_genepop(head: list[str]) -> bool:
@@ -70,7 +79,8 @@ def read_genepop(request: Request) -> Table:
             "it is truncated, or not Genepop's: it needs loci, and individuals under Pop"
         )
     check_size((len(people), len(loci)), 8, request.path)
-    pairs, digits = np.empty((len(people), len(loci), 2), np.int32), [0] * len(loci)
+    pairs = np.empty((len(people), len(loci), 2), np.int32)
+    digits = [0] * len(loci)
     for row, (number, _, _, codes) in zip(pairs, people, strict=True):
         if len(codes) != len(loci):
             raise ValueError(f"line {number} has {len(codes)} genotypes, for {len(loci)} loci")
@@ -83,22 +93,22 @@ def read_genepop(request: Request) -> Table:
                     )
             half = len(code) // 2
             row[c] = (code[:half], code[half:]) if half > 1 else code  # haploid counts twice
-    names = [own[1] for own in people]
+    names = [person[1] for person in people]
     if len({*names}) < len(names):
         request.notes.append("Names are repeated, so each has its number in the file added.")
         names = [f"{name}_{i}" for i, name in enumerate(names, 1)]
     table = _counted(np.where(pairs > 0, pairs, -1), names, loci, request)
-    return replace(table, annotations={"population": [str(own[2]) for own in people]})
+    return replace(table, annotations={"population": [str(person[2]) for person in people]})
 
 
 def is_structure(head: list[str]) -> bool:
     """Each name on two lines of whole numbers, with -9 among them, under no full header."""
-    rows = [own for own in map(str.split, head) if own]
+    rows = [fields for fields in map(str.split, head) if fields]
     rows = rows[1:] if len(rows) > 1 and len(rows[0]) < len(rows[1]) - 1 else rows
-    names = [own[0] for own in rows[: len(rows) // 2 * 2]]
+    names = [row[0] for row in rows[: len(rows) // 2 * 2]]
     if len(names) < 4 or names[::2] != names[1::2] or len({*names}) < len(names) / 2:
         return False
-    cells = {cell for own in rows for cell in own[1:]}
+    cells = {cell for row in rows for cell in row[1:]}
     return "-9" in cells and all(map(_WHOLE.fullmatch, cells))
 
 
@@ -107,7 +117,10 @@ def read_structure(request: Request) -> Table:
     lines = [(number, line.split()) for number, line in text if line.strip() and line[0] != "#"]
     if not lines:
         raise ValueError("it is empty")
-    width = max(Counter(len(own) for _, own in lines).items(), key=lambda own: own[::-1])[0]
+    width = max(
+        Counter(len(fields) for _, fields in lines).items(),
+        key=lambda width_count: width_count[::-1],
+    )[0]
     above: list[list[str]] = []  # the markers' names, then recessive alleles or map distances
     while len(above) < 3 and len(lines) > 1 and len(lines[0][1]) < width:
         above.append(lines.pop(0)[1])
@@ -127,7 +140,7 @@ def read_structure(request: Request) -> Table:
     calls = np.where(cells[:, first:] == "NA", "-9", cells[:, first:])
     if not calls.size or calls.shape[1] % (2 - paired):
         raise ValueError("it does not have two alleles for each locus")
-    if bad := [own for own in np.unique(calls).tolist() if not _WHOLE.fullmatch(own)]:
+    if bad := [call for call in np.unique(calls).tolist() if not _WHOLE.fullmatch(call)]:
         raise ValueError(f"it has {bad[0]!r:.40}, which is not an allele's number")
     alleles = calls.astype(np.int32)
     if alleles.min() == 0 and alleles.max() > 1:
@@ -139,9 +152,9 @@ def read_structure(request: Request) -> Table:
     )
     titles = (above[0] if above else [])[-calls.shape[1] :]
     loci = next(
-        own
-        for own in (markers, titles[:: 2 - paired], [f"L{c + 1}" for c in range(pairs.shape[1])])
-        if len(own) == pairs.shape[1]
+        option
+        for option in (markers, titles[:: 2 - paired], [f"L{c + 1}" for c in range(pairs.shape[1])])
+        if len(option) == pairs.shape[1]
     )
     extras = {
         "population" if c == 1 else str(c + 1): people[:, c].tolist() for c in range(1, first)

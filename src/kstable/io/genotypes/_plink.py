@@ -47,8 +47,10 @@ def _needed(request: Request, suffix: str, least: int) -> list[list[str]]:
 def genotypes(
     values: HostArray, people: list[str], snps: list[str] | None, alleles: Sequence[Sequence[str]]
 ) -> Table:
-    known = [tuple("" if own in ("0", ".") else own for own in pair) for pair in alleles]
-    return Table(values, people, snps, "asd", -1, _alleles=known)
+    known = [tuple("" if allele in ("0", ".") else allele for allele in pair) for pair in alleles]
+    return Table(
+        values=values, row_names=people, column_names=snps, metric="asd", missing=-1, _alleles=known
+    )
 
 
 def people_named(
@@ -64,7 +66,7 @@ def people_named(
 
 def calls(fields: Sequence[str], number: int) -> HostArray:
     try:
-        return np.array([_CALLS[own] for own in fields], dtype=np.int8)
+        return np.array([_CALLS[field] for field in fields], dtype=np.int8)
     except KeyError as error:
         raise ValueError(f"line {number} has {error}, which is not 0, 1, 2 or NA") from None
 
@@ -84,19 +86,21 @@ def _panel(
 def _variants(request: Request, suffix: str, width: int) -> list[list[str]]:
     """The lines of a .bim or .map file, with the genetic distance put in where it is left out."""
     lines = _needed(request, suffix, width - 1)
-    return lines if len(lines[0]) >= width else [[*own[:2], "0", *own[2:]] for own in lines]
+    return (
+        lines if len(lines[0]) >= width else [[*fields[:2], "0", *fields[2:]] for fields in lines]
+    )
 
 
 def _placed(table: Table, snps: list[list[str]], request: Request) -> Table:
     """With the variants' names and places. As in PLINK, a negative position excludes one."""
-    if bad := next((own[3] for own in snps if not re.fullmatch(r"-?\d[\d.e+]*", own[3])), None):
+    if bad := next((snp[3] for snp in snps if not re.fullmatch(r"-?\d[\d.e+]*", snp[3])), None):
         raise ValueError(f"a variant has the position {bad!r:.40}")
-    names = [f"{own[0]}:{own[3]}" if own[1] == "." else own[1] for own in snps]
-    about = {"CHR": [own[0] for own in snps], "POS": [own[3] for own in snps]}
-    if gone := [name for name, own in zip(names, snps, strict=True) if own[3][0] == "-"]:
+    names = [f"{snp[0]}:{snp[3]}" if snp[1] == "." else snp[1] for snp in snps]
+    about = {"CHR": [snp[0] for snp in snps], "POS": [snp[3] for snp in snps]}
+    if gone := [name for name, snp in zip(names, snps, strict=True) if snp[3][0] == "-"]:
         request.notes.append(f"Set aside for a negative position, as in PLINK: {listed(gone)}.")
     table = replace(table, column_names=names, column_annotations=about)
-    return table._with_columns([c for c, own in enumerate(snps) if own[3][0] != "-"])
+    return table._with_columns([c for c, snp in enumerate(snps) if snp[3][0] != "-"])
 
 
 def read_bed(request: Request) -> Table:
@@ -106,14 +110,15 @@ def read_bed(request: Request) -> Table:
         if request.path.suffix in (".bim", ".fam")
         else request
     )
-    people, snps = _needed(request, ".fam", 6), _variants(request, ".bim", 6)
+    people = _needed(request, ".fam", 6)
+    snps = _variants(request, ".bim", 6)
     check_size((len(people), len(snps)), 1)
     with damage(f"the .bed file of {len(people)} people and {len(snps)} SNPs"):
         sizes = {"iid_count": len(people), "sid_count": len(snps)}
         with reader.open_bed(request.path, **sizes) as bed:
             values = bed.read(dtype="int8", order="C")
     np.maximum(values, -1, out=values)
-    table = _panel(values, [own[:6] for own in people], None, [own[4:6] for own in snps])
+    table = _panel(values, [person[:6] for person in people], None, [snp[4:6] for snp in snps])
     return _placed(table, snps, request)
 
 
@@ -125,7 +130,8 @@ def read_raw(request: Request) -> Table:
     columns = [c for c in range(6, len(header)) if not header[c].endswith("_HET")]
     if len(columns) < len(header) - 6:
         request.notes.append("Set aside the _HET columns.")
-    people, rows = [], []
+    people = []
+    rows = []
     for number, fields in lines:
         people.append(fields[:6])
         rows.append(calls([fields[c] for c in columns], number))
@@ -135,13 +141,15 @@ def read_raw(request: Request) -> Table:
         m.groups("") if (m := _RAW_NAME.fullmatch(header[c])) else (header[c], "", "")
         for c in columns
     ]
-    return _panel(np.stack(rows), people, [own[0] for own in parts], [own[1:] for own in parts])
+    return _panel(np.stack(rows), people, [part[0] for part in parts], [part[1:] for part in parts])
 
 
 def read_ped(request: Request) -> Table:
     """As in PLINK, allele 1 is the rarer one, and of two as common the one that is seen second."""
     snps = _variants(request, ".map", 4) if companion(request.path, ".map").exists() else None
-    codes, people, rows = {"0": 0}, [], []
+    codes = {"0": 0}
+    people = []
+    rows = []
     for number, fields in records(request, request.path, 7):
         letters = fields[6:]
         if snps and len(letters) == len(snps):  # written AG, not A G
@@ -149,10 +157,11 @@ def read_ped(request: Request) -> Table:
         if len(letters) % 2 or (snps and len(letters) != 2 * len(snps)):
             raise ValueError(f"line {number} has {len(letters)} alleles, not two for each SNP")
         people.append(fields[:6])
-        own = [codes.setdefault(call, len(codes)) for call in letters]
-        rows.append(np.array(own, np.min_scalar_type(len(codes))).reshape(-1, 2))
+        coded = [codes.setdefault(call, len(codes)) for call in letters]
+        rows.append(np.array(coded, np.min_scalar_type(len(codes))).reshape(-1, 2))
     calls_by_snp = np.stack(rows, axis=1).reshape(len(rows[0]), -1)
-    places, there = np.arange(len(calls_by_snp)), calls_by_snp > 0
+    places = np.arange(len(calls_by_snp))
+    there = calls_by_snp > 0
     first = calls_by_snp[places, there.argmax(axis=1)]
     other = there & (calls_by_snp != first[:, None])
     second = calls_by_snp[places, other.argmax(axis=1)] * other.any(axis=1)

@@ -23,10 +23,12 @@ _LIKE_BED = b"\x6c\x1b\x01"  # the storage mode of PLINK 1, which has no counts 
 
 def _fields(request: Request, suffix: str, older: str, usual: list[str]) -> dict[str, list[str]]:
     """The columns of a .psam or .pvar file, or of the .fam or .bim file that may stand for it."""
-    paths = [companion(request.path, own) for own in (suffix, suffix + ".gz", older)]
-    if not (path := next((own for own in paths if own.exists()), None)):
+    paths = [companion(request.path, ending) for ending in (suffix, suffix + ".gz", older)]
+    if not (path := next((candidate for candidate in paths if candidate.exists()), None)):
         packed = companion(request.path, suffix + ".zst").exists()
-        raise ValueError(f"it needs {paths[0].name} beside it{'; unpack it with zstd -d' * packed}")
+        raise ValueError(
+            f"it needs {paths[0].name} beside it{'; unpack it with zstd -d' if packed else ''}"
+        )
     with _text.naming(path):
         text = [line for line in _text.lines(replace(request, path=path)) if line.strip()]
         remarks = list(takewhile(lambda line: line.startswith("#"), text))
@@ -73,11 +75,13 @@ def read_pgen(request: Request) -> Table:
     pgenlib = library("pgenlib")
     if request.path.suffix in (".psam", ".pvar"):
         request = replace(request, path=companion(request.path, ".pgen"))
-    people, snps = _fields(request, ".psam", ".fam", _FAM), _fields(request, ".pvar", ".bim", _BIM)
-    n, d = len(people["IID"]), len(snps["ID"])
+    people = _fields(request, ".psam", ".fam", _FAM)
+    snps = _fields(request, ".pvar", ".bim", _BIM)
+    n = len(people["IID"])
+    d = len(snps["ID"])
     check_size((n, d), 1)
     _check_header(request.path, n, d)
-    alleles = [own.count(",") + 2 for own in snps["ALT"]]
+    alleles = [alleles.count(",") + 2 for alleles in snps["ALT"]]
     offsets = np.cumsum([0, *alleles], dtype=np.uintp) if max(alleles) > 2 else None
     values = np.empty((n, d), np.int8)
     with (
@@ -91,7 +95,9 @@ def read_pgen(request: Request) -> Table:
     if offsets is not None:
         request.notes.append("At variants with several ALT alleles, all count alike.")
     places = zip(snps["ID"], snps["CHROM"], snps["POS"], strict=True)
-    names = [f"{chrom}:{position}" if own == "." else own for own, chrom, position in places]
+    names = [
+        f"{chrom}:{position}" if snp_id == "." else snp_id for snp_id, chrom, position in places
+    ]
     rows = people_named(people.get("FID", ["0"] * n), people.pop("IID"), people.get("SID", ()))
     table = genotypes(values, rows, names, [*zip(snps["ALT"], snps["REF"], strict=True)])
     about = {name: snps[name] for name in ("CHROM", "POS")}
@@ -103,14 +109,15 @@ def read_traw(request: Request) -> Table:
     _, header = next(lines)
     if header[4:6] != ["COUNTED", "ALT"]:
         raise ValueError("a .traw file opens with CHR SNP (C)M POS COUNTED ALT")
-    snps, rows = [], []
+    snps = []
+    rows = []
     for number, fields in lines:
         snps.append(fields[:6])
         rows.append(calls(fields[6:], number))
     if not rows:
         raise ValueError("it has no variants")
-    names = [f"{own[0]}:{own[3]}" if own[1] == "." else own[1] for own in snps]
-    table = genotypes(np.stack(rows, axis=1), header[6:], names, [own[4:] for own in snps])
+    names = [f"{snp[0]}:{snp[3]}" if snp[1] == "." else snp[1] for snp in snps]
+    table = genotypes(np.stack(rows, axis=1), header[6:], names, [snp[4:] for snp in snps])
     request.notes.append("The file's columns (people) are the rows.")
-    about = {"CHR": [own[0] for own in snps], "POS": [own[3] for own in snps]}
+    about = {"CHR": [snp[0] for snp in snps], "POS": [snp[3] for snp in snps]}
     return replace(table, column_annotations=about)

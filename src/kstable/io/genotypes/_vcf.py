@@ -44,14 +44,20 @@ def read_vcf(request: Request) -> Table:
         raise ValueError("it has no line #CHROM, with its fields separated by tabs")
     if len(header) < 10:
         raise ValueError("it has no samples")
-    known, rows, names, alleles, skipped = _Genotypes(), [], [], [], 0
+    known = _Genotypes()
+    rows = []
+    names = []
+    alleles = []
+    skipped = 0
     for number, line in lines:
         if len(fields := line.split("\t")) != len(header):
             raise ValueError(f"line {number} has {len(fields)} fields, not {len(header)}")
         if fields[8].partition(":")[0] != "GT":
             skipped += 1
             continue
-        calls = fields[9:] if fields[8] == "GT" else [own.partition(":")[0] for own in fields[9:]]
+        calls = (
+            fields[9:] if fields[8] == "GT" else [field.partition(":")[0] for field in fields[9:]]
+        )
         try:
             rows.append(np.fromiter(map(known.__getitem__, calls), np.int8, len(calls)))
         except KeyError as error:
@@ -62,7 +68,7 @@ def read_vcf(request: Request) -> Table:
         raise ValueError("it has no site with genotypes (GT)")
     if skipped:
         request.notes.append(f"Set aside {skipped} site(s) without GT.")
-    if several := sum("," in own for own, _ in alleles):
+    if several := sum("," in alternative for alternative, _ in alleles):
         request.notes.append(f"At {several} site(s) with several ALT alleles, all count alike.")
     if known.other_ploidy:
         request.notes.append("Haploid and polyploid calls are 0 (all REF), 2 (no REF) or else 1.")

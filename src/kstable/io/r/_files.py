@@ -33,7 +33,8 @@ _ROW_NAMES = "row.names"
 
 def read_r(request: Request) -> Table:
     """``layer`` names an object, a layer of the only one, or both as in pbmc/data."""
-    rdata, content = library("rdata"), _unpacked(request.path)
+    rdata = library("rdata")
+    content = _unpacked(request.path)
     several = content.startswith(b"RD")
     with damage(_KIND), warnings.catch_warnings(action="ignore"):
         root = Value(

@@ -38,7 +38,7 @@ def matrix(value: Value) -> Table:
     names = [one.text() or None for one in lists]
     if any(one and len(one) != length for one, length in zip(names, shape, strict=True)):
         raise ValueError("a matrix has more or fewer names than it has rows or columns")
-    return Table(X, names[0], names[1])
+    return Table(values=X, row_names=names[0], column_names=names[1])
 
 
 def _sparse(value: Value, shape: tuple[int, ...]) -> Any:
@@ -89,7 +89,12 @@ def _seurat(value: Value) -> Annotated:
         layers |= {prefix + title: found for title, found in _assay(assays[name], cells).items()}
     reductions = value.slot("reductions").members().items()
     embeddings = {name: matrix(found.slot("cell.embeddings")).values for name, found in reductions}
-    return Annotated(layers, embeddings, cells, _as_text(value.slot("meta.data"), len(cells)))
+    return Annotated(
+        layers=layers,
+        embeddings=embeddings,
+        cells=cells,
+        annotations=_as_text(value.slot("meta.data"), len(cells)),
+    )
 
 
 def _assay(assay: Value, cells: list[str]) -> dict[str, Matrix]:
@@ -127,7 +132,11 @@ def _layers_of_version_5(assay: Value) -> dict[str, Table]:
         return [name for name, there in zip(held.row_names or (), marks, strict=True) if there]
 
     tables = {
-        layer: Table(matrix(found).values, names(features, layer), names(cells, layer))
+        layer: Table(
+            values=matrix(found).values,
+            row_names=names(features, layer),
+            column_names=names(cells, layer),
+        )
         for layer, found in assay.slot("layers").members().items()
         if is_matrix(found)
     }
@@ -148,7 +157,7 @@ def _side_by_side(parts: list[Table], features: list[str]) -> Table:
         rows = np.array([places[name] for name in part.row_names or ()])[X.row]
         blocks.append(sparse.csc_array((X.data, (rows, X.col)), (len(features), X.shape[1])))
     cells = [name for part in parts for name in part.column_names or ()]
-    return Table(sparse.hstack(blocks, "csc"), features, cells)
+    return Table(values=sparse.hstack(blocks, "csc"), row_names=features, column_names=cells)
 
 
 def _summarized(value: Value) -> Annotated:
@@ -169,11 +178,16 @@ def _summarized(value: Value) -> Annotated:
     about = _as_text(value.slot("elementMetadata"), n_features)
     about |= _as_text(ranges.slot("elementMetadata"), n_features)
     layers = {
-        name: Matrix(table.values.T, features, about, logs=_LOGS.get(name))
+        name: Matrix(values=table.values.T, names=features, about=about, logs=_LOGS.get(name))
         for name, table in tables.items()
     }
     reduced = columns(columns(value.slot("int_colData")).get("reducedDims", Value()))
     embeddings = {name: matrix(found).values for name, found in reduced.items() if is_matrix(found)}
     known = value.slot("colData")
     cells = frame_names(known) or first.column_names
-    return Annotated(_counts_first(layers), embeddings, cells, _as_text(known, n_cells))
+    return Annotated(
+        layers=_counts_first(layers),
+        embeddings=embeddings,
+        cells=cells,
+        annotations=_as_text(known, n_cells),
+    )

@@ -1,5 +1,6 @@
 """The tree that rdata parses a file into. Only what is asked for is converted, and nothing runs."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -86,10 +87,11 @@ class Value:
         numbers = self.numbers().tolist()
         levels = self.slot("levels").text() if "factor" in self.classes else None
         if self.type == "LGL":
-            levels, numbers = ["FALSE", "TRUE"], [number + 1 for number in numbers]
+            levels = ["FALSE", "TRUE"]
+            numbers = [number + 1 for number in numbers]
         if levels is not None:
-            return [levels[int(code) - 1] if code == code else "NA" for code in numbers]
-        return [f"{number:.15g}" if number == number else "NA" for number in numbers]
+            return [levels[int(code) - 1] if not math.isnan(code) else "NA" for code in numbers]
+        return [f"{number:.15g}" if not math.isnan(number) else "NA" for number in numbers]
 
 
 def _text(string: Any) -> str:

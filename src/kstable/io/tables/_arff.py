@@ -17,7 +17,8 @@ from kstable.io.tables._ids import is_id
 from kstable.io.tables._numbers import parsed
 
 _TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[{}]|%.*|['"]|[^\s,{}%'"][^\s,{}%]*""")
-_NUMERIC, _OTHER = ("numeric", "real", "integer"), ("string", "date")
+_NUMERIC = ("numeric", "real", "integer")
+_OTHER = ("string", "date")
 
 
 class _Attribute(NamedTuple):
@@ -28,7 +29,7 @@ class _Attribute(NamedTuple):
 
 def _tokens(request: Request) -> Iterator[tuple[int, list[str]]]:
     for number, line in enumerate(_text.lines(request), 1):
-        if tokens := [own for own in _TOKEN.findall(line) if own[0] != "%"]:
+        if tokens := [token for token in _TOKEN.findall(line) if token[0] != "%"]:
             if "'" in tokens or '"' in tokens:
                 raise ValueError(f"line {number}: a quotation mark is not closed")
             yield number, tokens
@@ -41,22 +42,25 @@ def _unquoted(token: str) -> str:
 def _attribute(number: int, tokens: list[str]) -> _Attribute:
     kind = tokens[2].lower() if len(tokens) > 2 else ""
     if tokens[0].lower() == "@attribute" and (kind, tokens[-1]) == ("{", "}"):
-        return _Attribute(_unquoted(tokens[1]), False, [*map(_unquoted, tokens[3:-1])])
+        return _Attribute(
+            name=_unquoted(tokens[1]), numeric=False, levels=[*map(_unquoted, tokens[3:-1])]
+        )
     if tokens[0].lower() != "@attribute" or kind not in _NUMERIC + _OTHER:
         raise ValueError(f"line {number} is not a numeric, nominal, string or date attribute")
-    return _Attribute(_unquoted(tokens[1]), kind in _NUMERIC, [])
+    return _Attribute(name=_unquoted(tokens[1]), numeric=kind in _NUMERIC, levels=[])
 
 
 def _row(number: int, tokens: list[str], attributes: list[_Attribute]) -> list[str | None]:
     if "{" in tokens[1:]:
         raise ValueError(f"line {number} has a weight, which is not read")
-    cells = [None if own == "?" else _unquoted(own) for own in tokens]
+    cells = [None if token == "?" else _unquoted(token) for token in tokens]
     if tokens[0] == "{":  # sparse: what is not listed is 0, or the first level
-        places, values = tokens[1:-1:2], cells[2:-1:2]
-        known = all(own.isdecimal() and int(own) < len(attributes) for own in places)
+        places = tokens[1:-1:2]
+        values = cells[2:-1:2]
+        known = all(place.isdecimal() and int(place) < len(attributes) for place in places)
         if tokens[-1] != "}" or len(places) != len(values) or not known:
             raise ValueError(f"line {number} is not a whole list of attributes' numbers and values")
-        cells = [own.levels[0] if own.levels else "0" for own in attributes]
+        cells = [attribute.levels[0] if attribute.levels else "0" for attribute in attributes]
         for place, value in zip(places, values, strict=True):
             cells[int(place)] = value
     if len(cells) != len(attributes):
@@ -65,7 +69,8 @@ def _row(number: int, tokens: list[str], attributes: list[_Attribute]) -> list[s
 
 
 def read_arff(request: Request) -> Table:
-    lines, attributes = _tokens(request), []
+    lines = _tokens(request)
+    attributes = []
     for number, tokens in lines:
         if tokens[0].lower() == "@data":
             break
@@ -78,17 +83,23 @@ def read_arff(request: Request) -> Table:
         raise ValueError("it has no attributes")
     if not rows:
         raise ValueError("it is truncated: it has no rows under @data")
-    columns, numbers, decimals = [*zip(*rows.values(), strict=True)], [*rows], {}
-    for c, (own, column) in enumerate(zip(attributes, columns, strict=True)):
-        if own.numeric:
+    columns = [*zip(*rows.values(), strict=True)]
+    numbers = [*rows]
+    decimals = {}
+    for c, (attribute, column) in enumerate(zip(attributes, columns, strict=True)):
+        if attribute.numeric:
             decimals[c], bad = parsed([cell or "" for cell in column], ".")
         else:
-            allowed = {None, *(own.levels or column)}
+            allowed = {None, *(attribute.levels or column)}
             bad = [i for i, cell in enumerate(column) if cell not in allowed]
         if bad:
             cell = column[bad[0]]
-            raise ValueError(f"line {numbers[bad[0]]} has {cell!r:.40}, which {own.name} cannot be")
-    request.declared_text.update(own.name for own in attributes if not own.numeric)
+            raise ValueError(
+                f"line {numbers[bad[0]]} has {cell!r:.40}, which {attribute.name} cannot be"
+            )
+    request.declared_text.update(
+        attribute.name for attribute in attributes if not attribute.numeric
+    )
     kept, as_text = _chosen(attributes, columns, request)
     if as_text:
         values = np.array([columns[c] for c in kept], dtype=object).T
@@ -107,8 +118,8 @@ def _chosen(
     attributes: list[_Attribute], columns: list[Any], request: Request
 ) -> tuple[list[int], bool]:
     """The places of the values, and whether they are categories."""
-    names = [own.name for own in attributes]
-    chosen, asked = (request.claim(own, names) for own in (request.columns, request.text))
+    names = [attribute.name for attribute in attributes]
+    chosen, asked = (request.claim(option, names) for option in (request.columns, request.text))
     kept = sorted({*(chosen or range(len(names)))} - {*asked})
     classes = [c for c in kept if names[c].lower() in ("class", "target", "label")]
     if classes and not (chosen or request.as_written):

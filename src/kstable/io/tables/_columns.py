@@ -19,17 +19,16 @@ from kstable.io.tables._vector_cells import vectors
 
 def table_of(lines: list[Line], found: Top, usual_mark: str | None, request: Request) -> Table:
     columns = list(zip(*(line.cells for line in lines), strict=True))
-    own, named = roles(found.header, columns, request), titles(found.header, len(columns))
-    if own.vector is not None:
-        values = vectors(columns[own.vector], named[own.vector])
-    elif own.categories:
-        values = np.stack([categories(columns[c]) for c in own.values], axis=1)
+    column_roles = roles(found.header, columns, request)
+    named = titles(found.header, len(columns))
+    if column_roles.vector is not None:
+        values = vectors(columns[column_roles.vector], named[column_roles.vector])
+    elif column_roles.categories:
+        values = np.stack([categories(columns[c]) for c in column_roles.values], axis=1)
     else:
-        values, mark = (
-            np.empty((len(lines), len(own.values))),
-            mark_of(lines, own, usual_mark, request),
-        )
-        for place, c in enumerate(own.values):
+        values = np.empty((len(lines), len(column_roles.values)))
+        mark = mark_of(lines, column_roles, usual_mark, request)
+        for place, c in enumerate(column_roles.values):
             values[:, place], text = parsed(columns[c], mark)
             if text:
                 error = ValueError(
@@ -38,36 +37,38 @@ def table_of(lines: list[Line], found: Top, usual_mark: str | None, request: Req
                     "is not a number; mend it, or set the column aside with text= (--drop)"
                 )
                 raise advising(error, "--drop", named[c])
-    return assembled(values, found.header, own, {c: columns[c] for c in own.others}, request)
+    return assembled(
+        values, found.header, column_roles, {c: columns[c] for c in column_roles.others}, request
+    )
 
 
-def mark_of(lines: list[Line], own: Roles, usual: str | None, request: Request) -> str:
+def mark_of(lines: list[Line], column_roles: Roles, usual: str | None, request: Request) -> str:
     """Only the values have a say in the decimal mark."""
-    rows = ((number, [cells[c] for c in own.values]) for number, cells in lines)
+    rows = ((number, [cells[c] for c in column_roles.values]) for number, cells in lines)
     return decimal_mark(rows, request, usual)
 
 
 def assembled(
     values: HostArray,
     header: Sequence[str] | None,
-    own: Roles,
+    column_roles: Roles,
     text: Mapping[int, Sequence[str]],
     request: Request,
 ) -> Table:
-    named = titles(header, max(own.values + own.others) + 1)
+    named = titles(header, max(column_roles.values + column_roles.others) + 1)
     table = Table(
-        values,
-        None if own.names is None else list(text[own.names]),
-        [named[c] for c in own.values] if header else None,
-        "matching" if own.categories else None,
-        annotations={named[c]: list(text[c]) for c in own.aside},
-        _places=None if header else [c + 1 for c in own.values],
+        values=values,
+        row_names=None if column_roles.names is None else list(text[column_roles.names]),
+        column_names=[named[c] for c in column_roles.values] if header else None,
+        metric="matching" if column_roles.categories else None,
+        annotations={named[c]: list(text[c]) for c in column_roles.aside},
+        _places=None if header else [c + 1 for c in column_roles.values],
     )
-    if own.vector is not None:
-        names = part_names(named[own.vector], values.shape[1])
+    if column_roles.vector is not None:
+        names = part_names(named[column_roles.vector], values.shape[1])
         table = replace(table, column_names=names, _places=None)
-    names_title = "" if own.names is None else named[own.names]
-    return _pipelines.cleaned(table, own.pipeline, names_title, request)
+    names_title = "" if column_roles.names is None else named[column_roles.names]
+    return _pipelines.cleaned(table, column_roles.pipeline, names_title, request)
 
 
 def categories(column: Sequence[str]) -> HostArray:

@@ -29,7 +29,8 @@ def split(text: Iterable[str], sep: str, strict: bool = True) -> Iterator[Line]:
             words = (a.replace('""', '"') or b for a, b in _WORD.findall(line))
             yield Line(number, [*words] if '"' in line else line.split())
         return
-    text, number = iter(text), 1
+    text = iter(text)
+    number = 1
     for line in text:
         if '"' not in line:
             yield Line(number, [cell.strip() for cell in line.split(sep)] if line != "\n" else [])
@@ -84,20 +85,24 @@ def _separator(head: list[str]) -> str:
         widths = [min(len(cells), 50) for cells in rows]
         width = _layout.usual_width(widths)
         cells = [
-            cell for row, own in zip(rows, widths, strict=True) if own == width for cell in row[:50]
+            cell
+            for row, row_width in zip(rows, widths, strict=True)
+            if row_width == width
+            for cell in row[:50]
         ]
         numeric = sum(map(is_number, cells)) / max(1, len(cells) - cells.count(""))
         return widths.count(width) / len(rows) * (0.3 + numeric) * (1 if width > 1 else 0.3)
 
     merits = [*map(merit, _SEPARATORS)]
     return next(
-        sep for sep, own in zip(_SEPARATORS, merits, strict=True) if own >= 0.8 * max(merits)
+        sep for sep, merit in zip(_SEPARATORS, merits, strict=True) if merit >= 0.8 * max(merits)
     )
 
 
 def read_delimited(request: Request) -> Table:
     with closing(_text.lines(request)) as text:
-        head, size = [], 0
+        head = []
+        size = 0
         for line in text:
             head.append(line)
             if (size := size + len(line)) > _HEAD_BYTES and len(head) > 12 + (request.header or 0):
@@ -149,7 +154,9 @@ def read_eigenvec(request: Request) -> Table:
     lines = [line for line in split(_text.lines(request), request.sep or " ") if line.filled]
     if not lines or (width := len(lines[0].cells)) < 3:
         raise ValueError("it has no lines of FID, IID and principal components")
-    found = _layout.Top(["FID", "IID", *(f"PC{c}" for c in range(1, width - 1))], 1, width)
+    found = _layout.Top(
+        header=["FID", "IID", *(f"PC{c}" for c in range(1, width - 1))], first=1, width=width
+    )
     return _columns.table_of(_layout.body(lines, found, request), found, None, request)
 
 

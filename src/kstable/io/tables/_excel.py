@@ -64,7 +64,8 @@ def _extent(path: Path) -> tuple[int, int]:
 
 
 def _chosen(sheets: dict[str, Any], request: Request) -> str:
-    names, wanted = list(sheets), request.sheet
+    names = list(sheets)
+    wanted = request.sheet
     filled = [name for name in names if sheets[name].height]
     if wanted is None and len(filled) == 1:
         name = filled[0]
@@ -80,7 +81,7 @@ def _chosen(sheets: dict[str, Any], request: Request) -> str:
         error = ValueError(f"{cause}; set {option('sheet')} to one of {sizes}")
         largest = max(filled, key=lambda name: sheets[name].height * sheets[name].width)
         raise advising(error, "--sheet", largest)
-    if rest := [own for own in filled if own != name]:
+    if rest := [sheet for sheet in filled if sheet != name]:
         request.notes.append(f"Read the sheet {name}, and not {listed(rest)}.")
     return name
 

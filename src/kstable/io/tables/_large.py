@@ -57,42 +57,51 @@ def read_clean(
     if any(_needs_care(cells, sep) for cells in text.values()):
         return None
     trial = replace(request, notes=[], claimed=set())
-    own = roles(found.header, [text.get(c, cells) for c, cells in enumerate(columns)], trial)
-    if own.categories or own.values != guess.values or own.vector is not None:
+    column_roles = roles(
+        found.header, [text.get(c, cells) for c, cells in enumerate(columns)], trial
+    )
+    if (
+        column_roles.categories
+        or column_roles.values != guess.values
+        or column_roles.vector is not None
+    ):
         return None
     compute = library("pyarrow.compute")
     if any(compute.any(compute.is_nan(table[c])).as_py() for c in numeric):  # such as nan(7)
         return None
-    for c in text.keys() & set(own.values):
+    for c in text.keys() & set(column_roles.values):
         numbers, words = parsed(text[c], mark)
         if words or not are_whole(text[c]):
             return None
         table = table.set_column(c, str(c), library("pyarrow").array(numbers))
-    values = matrix(table.select(own.values))
-    last = np.isnan(values[-1]).sum() + sum(not text[c][-1] for c in text.keys() - {*own.values})
+    values = matrix(table.select(column_roles.values))
+    last = np.isnan(values[-1]).sum() + sum(
+        not text[c][-1] for c in text.keys() - {*column_roles.values}
+    )
     empty = np.isnan(values[np.isnan(values[:, 0])]).all(axis=1).any()
     if 2 * last >= found.width or empty:  # a footer, or a line of no cells
         return None
-    _columns.mark_of(rows, own, usual_mark, trial)
+    _columns.mark_of(rows, column_roles, usual_mark, trial)
     request.notes.extend(trial.notes)
     request.claimed.update(trial.claimed)
-    return _columns.assembled(values, found.header, own, text, request)
+    return _columns.assembled(values, found.header, column_roles, text, request)
 
 
 def _needs_care(cells: list[str], sep: str) -> bool:
     """Whether pyarrow may have cut a column of text otherwise, or it may end in a footer."""
-    odd = r'["\0\r\n\x1a\ufeff]' + r"|\s" * (sep == " ")
+    odd = r'["\0\r\n\x1a\ufeff]' + (r"|\s" if sep == " " else "")
     blank = sep == " " and "" in cells
     return bool(blank or re.search(odd, "".join(cells)) or SUMMARY.fullmatch(cells[-1]))
 
 
 def _parsed(request: Request, sep: str, mark: str, found: Top, numeric: set[int], row: Line) -> Any:
-    pa, csv = library("pyarrow"), library("pyarrow.csv")
+    pa = library("pyarrow")
+    csv = library("pyarrow.csv")
     names = [*map(str, range(found.width))]
     kinds = {name: pa.float64() if c in numeric else pa.string() for c, name in enumerate(names)}
     block = min(max(2**21, 200 * len("".join(row.cells))), 2**30)
     reading = {"skip_rows": found.first - 1, "encoding": _text.encoding_of(request)}
-    gaps = [own for own in _GAPS if own or sep != " "]
+    gaps = [mark for mark in _GAPS if mark or sep != " "]
     # Each cell is held twice, by pyarrow and in the table; and text as Python's strings too.
     row_bytes = 16 * len(numeric) + 80 * (found.width - len(numeric))
     most_bytes = allowance(request.path) // row_bytes * (len(sep.join(row.cells)) + 1)
@@ -126,10 +135,8 @@ def _is_plain(file: Any) -> bool:
 def matrix(numbers: Any) -> HostArray:
     """An Arrow table of float64 as an array of rows, with NaN for its nulls."""
     check_size(numbers.shape, 8)
-    values, batches = (
-        np.empty(numbers.shape),
-        numbers.to_batches(max(64, 2**18 // numbers.num_columns)),
-    )
+    values = np.empty(numbers.shape)
+    batches = numbers.to_batches(max(64, 2**18 // numbers.num_columns))
 
     def fill(first: int, batch: Any) -> None:
         if len(batch):

@@ -77,15 +77,17 @@ class _Head:
 
     def could_be_names(self, line: Line) -> bool:
         """For a first line with few words or none: years, doses, or the numbers of the columns."""
-        cells, below = self.aligned(line), [own for own in self.whole if own is not line.cells]
+        cells = self.aligned(line)
+        below = [row for row in self.whole if row is not line.cells]
         if not below:
             return all(map(is_text, filter(None, cells)))
         if not self.numeric:
-            again = sum(any(own[c] == cells[c] for own in below) for c in self.used)
+            again = sum(any(row[c] == cells[c] for row in below) for c in self.used)
             return again <= len(self.used) // 10
         numbers = [cells[c] for c in self.numeric if is_number(cells[c])]
         whole = all(cell.isdecimal() and len(cell) < 19 for cell in numbers)
-        corner, first = cells[self.used[0]], [own[self.used[0]] for own in below]
+        corner = cells[self.used[0]]
+        first = [row[self.used[0]] for row in below]
         if self.texts(line):  # a word among fractions is more likely a slip
             return whole and len({*numbers}) == len(numbers) and len(self.numeric) > 2
         if NAME_HEADER.fullmatch(corner) and (corner or all(map(is_text, first))):
@@ -95,21 +97,23 @@ class _Head:
         steps = [int(b) - int(a) for a, b in pairwise(numbers)]
         if not corner:
             return {*steps} == {1} and len({*first}) == len(first)
-        fractions = not any(all(own[c].isdecimal() for c in self.numeric) for own in below)
+        fractions = not any(all(row[c].isdecimal() for c in self.numeric) for row in below)
         return fractions and len(steps) > (1 if {*steps} == {1} else 3) and min(steps) > 0
 
 
 def top(lines: list[Line], request: Request) -> Top:
     filled = [line for line in lines if line.filled and line.number >= (request.header or 0)][:HEAD]
     if not filled:
-        raise ValueError(f"it is empty{f' from line {request.header} on' * bool(request.header)}")
+        raise ValueError(
+            f"it is empty{(f' from line {request.header} on' if request.header else '')}"
+        )
     head = _Head(filled)
     header, count = (filled[0], 1) if request.header else _opening(head, request.header is None)
     if count == len(filled):
         raise ValueError("it has no rows of data")
     first = filled[count].number
     skipped = [
-        own.number for own in lines if own.number < first and own.filled and own is not header
+        line.number for line in lines if line.number < first and line.filled and line is not header
     ]
     if skipped:
         request.notes.append(f"Set aside above the table: line {listed(skipped)}.")
@@ -117,12 +121,14 @@ def top(lines: list[Line], request: Request) -> Top:
         found = f"Line {header.number} is the header" if header else "There is no header"
         request.notes.append(f"{found}; if not, set {option('header', 'its line, or to 0')}.")
     names = head.aligned(header) if header else None
-    return Top(names and [names[0].lstrip("# "), *names[1:]], first, head.width)
+    return Top(header=names and [names[0].lstrip("# "), *names[1:]], first=first, width=head.width)
 
 
 def _opening(head: _Head, with_header: bool) -> tuple[Line | None, int]:
     """The header, and how many lines come before the data."""
-    lines, count, wordy = head.lines, 0, []
+    lines = head.lines
+    count = 0
+    wordy = []
     for line, following in zip(lines, [*lines[1:], None], strict=True):
         if with_header and not head.is_title(line) and head.is_wordy(line):
             wordy.append(line)
@@ -144,7 +150,8 @@ def body(lines: list[Line], found: Top, request: Request) -> list[Line]:
     """The lines of data, all of one length."""
     lines = [line for line in lines if line.number >= found.first]
     typical = sorted(line.filled for line in lines if line.filled)
-    most, end = typical[len(typical) // 2], len(lines)
+    most = typical[len(typical) // 2]
+    end = len(lines)
     for place in range(len(lines) - 1, 0, -1):
         line = lines[place]
         opening = next(filter(None, line.cells), "")
@@ -161,7 +168,7 @@ def body(lines: list[Line], found: Top, request: Request) -> list[Line]:
         request.notes.append(f"Set aside below the table: line {listed(footer)}.")
     kept = [line for line in lines[:end] if line.filled]
     remarks = {
-        own.number for own in kept if own.cells[0][:1] == "#" and len(own.cells) != found.width
+        line.number for line in kept if line.cells[0][:1] == "#" and len(line.cells) != found.width
     }
     gaps = [line.number for line in lines[:end] if not line.filled and len(line.cells) > 1]
     if remarks or gaps:
@@ -171,7 +178,7 @@ def body(lines: list[Line], found: Top, request: Request) -> list[Line]:
     kept = [line for line in kept if line.number not in remarks]
     known = [
         found.header or [],
-        *(own.cells for own in kept[:HEAD] if len(own.cells) == found.width),
+        *(line.cells for line in kept[:HEAD] if len(line.cells) == found.width),
     ]
     width = max(max((c + 1 for c, cell in enumerate(cells) if cell), default=0) for cells in known)
     for line in kept:

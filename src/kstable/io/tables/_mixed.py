@@ -15,11 +15,12 @@ def with_numbers(table: Table, request: Request) -> Table:
     """A column becomes numbers unless it is wordy, or the file or the user says otherwise."""
     if table.values.dtype.kind != "O":
         return table
-    titles, values = table._titles(), table.values.copy()
+    titles = table._titles()
+    values = table.values.copy()
     found = matching(titles, request.categorical)
     if unknown := [name for name in request.categorical if name not in found]:
         raise ValueError(f"it has no column {unknown[0]!r} among its values, but {listed(titles)}")
-    named = {c for own in found.values() for c in own}
+    named = {c for places in found.values() for c in places}
     texts = {c: [cell or "" for cell in column] for c, column in enumerate(values.T)}
     numbers = {
         c: cells

@@ -1,5 +1,6 @@
 """Numbers and gaps, as people write them."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 
@@ -64,7 +65,7 @@ def parsed(cells: Sequence[str], mark: str) -> tuple[HostArray, list[int]]:
         for cell in set(cells)
     }
     text = {
-        cell for cell, value in known.items() if value != value and cell.lower() not in NO_NUMBER
+        cell for cell, value in known.items() if math.isnan(value) and cell.lower() not in NO_NUMBER
     }
     places = [place for place, cell in enumerate(cells) if cell in text] if text else []
     return np.array([known[cell] for cell in cells]), places

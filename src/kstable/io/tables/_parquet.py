@@ -37,12 +37,12 @@ def table_of_arrow(table: Any, request: Request) -> Table:
     pa = library("pyarrow")
     if 0 in table.shape:
         raise ValueError("it is empty")
-    header, checks = (
-        table.column_names,
-        (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal),
-    )
+    header = table.column_names
+    checks = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
     numeric = [any(check(kind) for check in checks) for kind in table.schema.types]
-    request.declared_text.update(name for name, own in zip(header, numeric, strict=True) if not own)
+    request.declared_text.update(
+        name for name, is_numeric in zip(header, numeric, strict=True) if not is_numeric
+    )
     vectors = [c for c, kind in enumerate(table.schema.types) if is_arrow_vector(kind)]
     lengths = {c: _length(table[c]) for c in vectors}
     # The types are known, so a sample decides the roles. Text is marked, in case it is all digits.
@@ -53,18 +53,22 @@ def table_of_arrow(table: Any, request: Request) -> Table:
         ]
         for column, is_number in zip(table.columns, numeric, strict=True)
     ]
-    own = roles(header, sample, request, lengths)
-    if own.vector in vectors:
-        values = from_arrow(table[own.vector], header[own.vector])
-    elif own.vector is not None:
-        values = _vector_cells.vectors(_cells(table[own.vector]), header[own.vector])
-    elif own.categories:
-        values = np.stack([_columns.categories(_cells(table[c])) for c in own.values], axis=1)
+    column_roles = roles(header, sample, request, lengths)
+    if column_roles.vector in vectors:
+        values = from_arrow(table[column_roles.vector], header[column_roles.vector])
+    elif column_roles.vector is not None:
+        values = _vector_cells.vectors(
+            _cells(table[column_roles.vector]), header[column_roles.vector]
+        )
+    elif column_roles.categories:
+        values = np.stack(
+            [_columns.categories(_cells(table[c])) for c in column_roles.values], axis=1
+        )
     else:
-        floats = [table[c].cast(pa.float64(), safe=False) for c in own.values]
-        values = _large.matrix(pa.table(floats, names=[*map(str, own.values)]))
-    text = {c: _cells(table[c]) for c in own.others}
-    return _columns.assembled(values, header, own, text, request)
+        floats = [table[c].cast(pa.float64(), safe=False) for c in column_roles.values]
+        values = _large.matrix(pa.table(floats, names=[*map(str, column_roles.values)]))
+    text = {c: _cells(table[c]) for c in column_roles.others}
+    return _columns.assembled(values, header, column_roles, text, request)
 
 
 def _length(column: Any) -> int:

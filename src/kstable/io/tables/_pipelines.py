@@ -53,27 +53,31 @@ def pipeline(titles: Sequence[str], request: Request) -> Pipeline | None:
         return None
     words = [*map(_vocabulary.words, titles)]
     if {*_FEATURECOUNTS} <= {*words}:
-        about = [words.index(own) for own in _FEATURECOUNTS]
+        about = [words.index(title) for title in _FEATURECOUNTS]
         # A first column without a title holds row numbers, if the file was saved again.
         samples = [c for c in range(titles[0] == "1", len(words)) if c not in about]
-        return Pipeline("featureCounts", about[0], samples)
+        return Pipeline(name="featureCounts", names=about[0], samples=samples)
     if "iid" in words[:2] and words[0] in ("fid", "iid") and not request.categories:
         values = [c for c, word in enumerate(words) if word not in _ABOUT_A_PERSON]
-        return Pipeline("PLINK", words.index("iid"), values)
+        return Pipeline(name="PLINK", names=words.index("iid"), samples=values)
     if words[:3] == ["label", "group", "numotus"]:
-        return Pipeline("mothur", 1, [*range(3, len(words))])
+        return Pipeline(name="mothur", names=1, samples=[*range(3, len(words))])
     if "protein group" in words or {"genes", "n proteotypic sequences"} <= {*words}:
         runs = [c for c, word in enumerate(words) if not _ABOUT_A_PROTEIN.fullmatch(word)]
         titles_of_names = "precursor id", "protein group", "genes"
         if "run" not in words:  # which its long report has
             return Pipeline(
-                "DIA-NN", next(words.index(t) for t in titles_of_names if t in words), runs
+                name="DIA-NN",
+                names=next(words.index(t) for t in titles_of_names if t in words),
+                samples=runs,
             )
-    if ids := [words.index(own) for own in ("protein ids", "majority protein ids") if own in words]:
-        each = [(c, own) for c, own in enumerate(words) if not _NOT_A_SAMPLE.fullmatch(own)]
+    if ids := [
+        words.index(title) for title in ("protein ids", "majority protein ids") if title in words
+    ]:
+        each = [(c, word) for c, word in enumerate(words) if not _NOT_A_SAMPLE.fullmatch(word)]
         for prefix in _INTENSITIES:
-            if samples := [c for c, own in each if own.startswith(prefix)]:
-                return Pipeline("MaxQuant", ids[0], samples)
+            if samples := [c for c, word in each if word.startswith(prefix)]:
+                return Pipeline(name="MaxQuant", names=ids[0], samples=samples)
     return None
 
 
@@ -98,7 +102,8 @@ def cleaned(table: Table, tool: Pipeline | None, names_title: str, request: Requ
         table = replace(table, values=np.where(table.values == 0, np.nan, table.values))
     program = tool and tool.name
     if _has_several_ranks(names):
-        (table, aside), program = _one_rank(table, request), "MetaPhlAn"
+        (table, aside) = _one_rank(table, request)
+        program = "MetaPhlAn"
     if len(aside) == (n := table.values.shape[0]):
         raise ValueError(f"all its rows were set aside; {AS_WRITTEN}")
     if aside:
@@ -147,7 +152,9 @@ def _maxquant(table: Table, request: Request) -> tuple[Table, list[int]]:
     zeros = (table.values == 0) & intensity
     request.notes.append(f"Intensities of 0 are missing values ({zeros.sum()}); {AS_WRITTEN}.")
     marks = {
-        name: own for name, own in table.annotations.items() if _vocabulary.words(name) in _MARKS
+        name: annotation
+        for name, annotation in table.annotations.items()
+        if _vocabulary.words(name) in _MARKS
     }
     aside = [i for i, cells in enumerate(zip(*marks.values(), strict=True)) if "+" in cells]
     if aside:

@@ -44,7 +44,8 @@ def roles(
     lengths: Mapping[int, int] | None = None,
 ) -> Roles:
     """``lengths`` has those of the columns of vectors, where the file's types tell them."""
-    named, note = titles(header, len(columns)), request.notes.append
+    named = titles(header, len(columns))
+    note = request.notes.append
     used = [c for c, column in enumerate(columns) if any(column)]
     wordy = {c for c in used if is_wordy(columns[c])}
     lengths = {c: n for c in wordy if (n := vector_length(columns[c]))} | dict(lengths or {})
@@ -58,7 +59,8 @@ def roles(
         names = _name_column(header, columns, used, wordy, barred, request)
     row_names = [] if names is None else columns[names]
     if header is None and request.transpose:  # numbers then go by the columns after the turn
-        asked, chosen = [], []
+        asked = []
+        chosen = []
     else:
         asked = request.claim(request.text, named, row_names, numbered=True)
         # Repeated titles are told apart only once the table has been read.
@@ -76,7 +78,14 @@ def roles(
         note(f"The values are the vectors in column {named[vector]}{others}.")
         if names is not None and request.row_names is None:
             note(_naming_note(named[names]))
-        return Roles(names, [vector], aside, categories=False, pipeline=None, vector=vector)
+        return Roles(
+            names=names,
+            values=[vector],
+            aside=aside,
+            categories=False,
+            pipeline=None,
+            vector=vector,
+        )
     offered = {*(chosen or (tool.samples if tool else rest))} - {*asked}
     candidates = [c for c in rest if c in offered]
     categories = request.categories or {*(candidates if chosen else rest)} <= wordy | {*asked}
@@ -100,7 +109,13 @@ def roles(
     if empty and not (tool or chosen):
         note(f"Set aside as empty: column {listed([named[c] for c in empty])}.")
     blank = [c for c in empty if header and c < len(header) and header[c]]
-    return Roles(names, values, sorted({*rest} - {*values}) + blank, categories, tool)
+    return Roles(
+        names=names,
+        values=values,
+        aside=sorted({*rest} - {*values}) + blank,
+        categories=categories,
+        pipeline=tool,
+    )
 
 
 def _naming_note(title: str) -> str:

@@ -48,7 +48,8 @@ def _lazy(array: Any, dask_array: Any) -> Any:
     _refuse_pickles(array)
     if 0 in array.shape:
         raise ValueError("it is empty")
-    stored, row_bytes = array.chunks[0], math.prod(array.shape[1:]) * array.dtype.itemsize
+    stored = array.chunks[0]
+    row_bytes = math.prod(array.shape[1:]) * array.dtype.itemsize
     rows = stored * max(1, _CHUNK_BYTES // (stored * row_bytes))
     if rows * row_bytes > 16 * _CHUNK_BYTES:  # it is stored by columns, so those are read again
         rows = max(1, 16 * _CHUNK_BYTES // row_bytes)

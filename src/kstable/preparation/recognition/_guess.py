@@ -82,9 +82,14 @@ def _of_kind(
         unfit = (title for title in seen.text if title not in seen.categories)
         aside |= {title: _why_unfit(title, seen.table.annotations[title]) for title in unfit}
     if not aside:
-        return Guess(kind.name, sign.because, options, "")
+        return Guess(kind=kind.name, because=sign.because, options=options, aside="")
     said = listed([f"{title} ({like})" for title, like in aside.items()], 8)
-    return Guess(kind.name, sign.because, options | {"drop": list(aside)}, f" Set aside: {said}.")
+    return Guess(
+        kind=kind.name,
+        because=sign.because,
+        options=options | {"drop": list(aside)},
+        aside=f" Set aside: {said}.",
+    )
 
 
 def _why_unfit(title: str, cells: Sequence[str]) -> str:

@@ -25,26 +25,44 @@ _OMITTED = {"missing": "omit"}
 _AXES = {"pca": 30}
 
 DIFFERENT_UNITS = Kind(
-    "measurements in different units", Seen.different_units, {"scale": "zscore"}, _OMITTED
+    name="measurements in different units",
+    sign=Seen.different_units,
+    options={"scale": "zscore"},
+    with_gaps=_OMITTED,
 )
-MIXED = Kind("numbers and categories", Seen.mixed, {"metric": "mixed"})
+MIXED = Kind(name="numbers and categories", sign=Seen.mixed, options={"metric": "mixed"})
 
 # The first whose sign shows is taken. If that is not sure, the next one that shows is offered.
 KINDS = (
-    Kind("genotypes", Seen.genotypes, {"metric": "asd"}),
-    Kind("categories", Seen.only_categories, {"metric": "matching"}),
+    Kind(name="genotypes", sign=Seen.genotypes, options={"metric": "asd"}),
+    Kind(name="categories", sign=Seen.only_categories, options={"metric": "matching"}),
     MIXED,
-    Kind("an embedding's axes", Seen.axes, {}, _OMITTED),
-    Kind("shares of methylation", Seen.methylation, _VARIED, _FILLED),
-    Kind("abundances of taxa", Seen.taxa, {"preset": "microbiome"}),
-    Kind("protein intensities", Seen.proteins, {"preset": "proteomics"}),
-    Kind("raw counts of single cells", Seen.cell_counts, {"preset": "single-cell"}),
-    Kind("raw counts of bulk RNA", Seen.bulk_counts, {"preset": "rnaseq"}),
-    Kind("embeddings", Seen.embeddings, {"metric": "cosine"}),
-    Kind("logs already", Seen.logs, _VARIED, _FILLED, _AXES),
-    Kind("intensities", Seen.intensities, {"floor": 20, "log2": True} | _VARIED, _FILLED),
-    Kind("normalised abundances", Seen.abundances, {"log1p": True} | _VARIED, _FILLED, _AXES),
-    Kind("ratings", Seen.ratings, {}, _OMITTED),
+    Kind(name="an embedding's axes", sign=Seen.axes, options={}, with_gaps=_OMITTED),
+    Kind(name="shares of methylation", sign=Seen.methylation, options=_VARIED, with_gaps=_FILLED),
+    Kind(name="abundances of taxa", sign=Seen.taxa, options={"preset": "microbiome"}),
+    Kind(name="protein intensities", sign=Seen.proteins, options={"preset": "proteomics"}),
+    Kind(
+        name="raw counts of single cells", sign=Seen.cell_counts, options={"preset": "single-cell"}
+    ),
+    Kind(name="raw counts of bulk RNA", sign=Seen.bulk_counts, options={"preset": "rnaseq"}),
+    Kind(name="embeddings", sign=Seen.embeddings, options={"metric": "cosine"}),
+    Kind(
+        name="logs already", sign=Seen.logs, options=_VARIED, with_gaps=_FILLED, of_many_cells=_AXES
+    ),
+    Kind(
+        name="intensities",
+        sign=Seen.intensities,
+        options={"floor": 20, "log2": True} | _VARIED,
+        with_gaps=_FILLED,
+    ),
+    Kind(
+        name="normalised abundances",
+        sign=Seen.abundances,
+        options={"log1p": True} | _VARIED,
+        with_gaps=_FILLED,
+        of_many_cells=_AXES,
+    ),
+    Kind(name="ratings", sign=Seen.ratings, options={}, with_gaps=_OMITTED),
     DIFFERENT_UNITS,
-    Kind("measurements on one scale", Seen.one_scale, {}, _OMITTED),
+    Kind(name="measurements on one scale", sign=Seen.one_scale, options={}, with_gaps=_OMITTED),
 )

@@ -11,7 +11,8 @@ from kstable.preparation._profile import Profile
 
 _FEWEST_FEATURES = 300  # rows, below which values alone are no cause to turn a table
 _SPREAD_OF_FEATURES = 1.2  # the deviation of their log abundances, at least
-_PLAINLY, _PERHAPS = 2.5, 1.3  # times that the rows' levels spread more than the columns'
+_PLAINLY = 2.5
+_PERHAPS = 1.3  # times that the rows' levels spread more than the columns'
 
 
 class Orientation(NamedTuple):
@@ -52,10 +53,12 @@ def _by_values(profile: Profile, n: int) -> Orientation:
     if n < _FEWEST_FEATURES:
         return Orientation(turned=False)
     if profile.has_a_long_tail and profile.quantile(0.25) > 0:
-        of_rows, of_columns = _log_spread(rows), _log_spread(columns)
+        of_rows = _log_spread(rows)
+        of_columns = _log_spread(columns)
         telling = of_rows > _SPREAD_OF_FEATURES
     else:
-        of_rows, of_columns = rows.std(), columns.std()
+        of_rows = rows.std()
+        of_columns = columns.std()
         # The rows' levels must be most of what varies. Short scales of ratings can do that too.
         within = np.square(profile.column_deviations).sum() / d
         telling = of_rows**2 > 0.6 * within and profile.whole_share < 0.5 and n > 3 * d > 9

@@ -150,9 +150,11 @@ class Seen:
     def cell_counts(self) -> Sign | None:
         if not self.are_counts:
             return None
-        depth, zeros = float(np.median(self.profile.row_totals)), self.profile.zero_share
+        depth = float(np.median(self.profile.row_totals))
+        zeros = self.profile.zero_share
         because = f"they are whole numbers, {zeros:.0%} of them 0, with about {depth:,.0f} in a row"
-        many, shallow = self.n >= MANY_CELLS, depth < _DEEP
+        many = self.n >= MANY_CELLS
+        shallow = depth < _DEEP
         if self.of_cells and (many or shallow):
             return Sign(because)
         if many and (zeros > 0.6 or shallow):
@@ -176,7 +178,8 @@ class Seen:
         return None
 
     def embeddings(self) -> Sign | None:
-        profile, spreads = self.profile, self.profile.column_deviations
+        profile = self.profile
+        spreads = self.profile.column_deviations
         if self.d < 48 or self.features or self.of_cells or self.has_gaps or not spreads.size:
             return None
         signed = profile.quantile(0.35) < 0 < profile.quantile(0.65)
@@ -222,7 +225,8 @@ class Seen:
 
     def ratings(self) -> Sign | None:
         profile = self.profile
-        low, high = profile.least, profile.greatest
+        low = profile.least
+        high = profile.greatest
         if profile.whole_share < 1 or not 0 <= high - low <= _LONGEST_SCALE or abs(low) > 3:
             return None
         if self.d < 3 or np.median(profile.column_maxima) < high:

@@ -1,0 +1,1 @@
+"""What every family shares: distances, sums, Hartigan's rule and threads."""

@@ -1,0 +1,1 @@
+"""Compiled code, under the rules of `kstable_cpu._toolchain.declare`."""

@@ -1,0 +1,99 @@
+"""Hartigan's moves on dense rows."""
+
+import numpy as np
+
+from kstable.backend import Hartigan, Totals, tie_tolerance
+from kstable_cpu import _plan
+from kstable_cpu._dense.kernels import candidates, group_candidates, retry
+from kstable_cpu._dense.runs import CpuRuns
+from kstable_cpu._dense.table import CpuTable
+from kstable_cpu._dense.yinyang import YinyangLabeller
+from kstable_cpu._toolchain.signatures import Buffer
+
+
+class CpuHartigan(Hartigan):
+    def __init__(self, data: CpuTable, runs: CpuRuns) -> None:
+        self._table = data
+        self._batch = runs
+        shape = runs.labeller.centers.reach.shape
+        self._factors = candidates.MoveFactors(
+            join=np.ones(shape, np.float32),
+            leave=np.ones(shape, np.float32),
+            limit=np.ones(shape, np.float32),
+            group_join=np.ones(shape, np.float32),
+        )
+        self._heaviest = float(runs.row_weights.max(initial=0)) or 1.0
+
+    def candidates(self, totals: Totals, active: Buffer) -> list[tuple[Buffer, ...]]:
+        self._find(totals, active.astype(np.int64))
+        state = self._batch.labeller.state
+        weights = self._batch.row_weights
+        found: list[tuple[Buffer, ...]] = []
+        for run in active:
+            counts = state.n_moves[run]
+            firsts = np.repeat(np.arange(counts.size) * state.chunk, counts)
+            slots = firsts + np.arange(firsts.size) - np.repeat(counts.cumsum() - counts, counts)
+            rows = firsts + state.moves[run, slots, 0]
+            row_weights = weights[run % len(weights), rows] if weights.size else np.ones(rows.size)
+            found.append((rows, state.labels[run, rows], row_weights))
+        return found
+
+    def _find(self, totals: Totals, active: Buffer) -> Buffer:
+        """List the candidates in the state, and return the centres."""
+        data = self._table
+        labeller = self._batch.labeller
+        centers = totals.sums / np.where(totals.weights > 0, totals.weights, 1)[..., None]
+        labeller.adopt(centers, active)
+        data.threads.run(
+            candidates.set_factors,
+            labeller.centers,
+            np.ascontiguousarray(totals.weights),
+            active,
+            self._heaviest,
+            data.radius,
+            self._factors,
+            n_tasks=active.size,
+            cycles=centers.size,
+        )
+        by_groups = isinstance(labeller, YinyangLabeller)
+        labeller.launch(
+            group_candidates.find if by_groups else candidates.find, active, self._factors
+        )
+        return np.asarray(centers)
+
+    def round(self, totals: Totals, active: Buffer) -> Totals:
+        data = self._table
+        labeller = self._batch.labeller
+        active = active.astype(np.int64)
+        centers = self._find(totals, active)
+        k = centers.shape[1]
+        round_ = retry.Round(
+            row_weights=self._batch.row_weights,
+            sums=totals.sums.copy(),
+            sizes=totals.weights.repeat(2, axis=0),
+            centers=centers.repeat(2, axis=0),
+            tie=tie_tolerance(data.d),
+        )
+        n_candidates = int(labeller.state.n_moves[active].sum())
+        cycles = n_candidates * (k + 4) * (_plan.MOVE_CYCLES + data.d)
+        shared = data.values, labeller.centers, labeller.state, active, round_
+        if isinstance(labeller, YinyangLabeller) and labeller.quantized_rows:
+            block = labeller.block
+            data.threads.run(
+                retry.retry_screened,
+                *shared,
+                labeller.quantized_rows,
+                labeller.tiles,
+                n_tasks=active.size,
+                cycles=cycles,
+                scratch=lambda thread: (np.empty((3, k)), block(thread)),
+            )
+        else:
+            data.threads.run(
+                retry.retry,
+                *shared,
+                n_tasks=active.size,
+                cycles=cycles,
+                scratch=lambda thread: np.empty(k),
+            )
+        return self._batch.tally(active)

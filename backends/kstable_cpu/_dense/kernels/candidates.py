@@ -1,0 +1,205 @@
+"""The first half of a round of Hartigan's moves: finding the rows that may gain.
+
+A row can gain only if ``join[j] * (distance to j) < leave[home] * (distance to home)`` for some
+other cluster j. Keys and bounds are kept up for the row's own cluster, nearest or not.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kstable_cpu._common.kernels.exact import distance
+from kstable_cpu._common.kernels.hartigan_rule import screen_factors
+from kstable_cpu._common.kernels.margins import DOWN, INFINITY, ONE, TINY, UNKNOWN, UP, ZERO
+from kstable_cpu._dense.kernels import elkan, panel
+from kstable_cpu._dense.kernels.hamerly import find_doubtful
+from kstable_cpu._dense.kernels.layout import BLUR, KEY, NORM, UPPER, Centers, Rows, Scratch, State
+from kstable_cpu._toolchain import simd
+from kstable_cpu._toolchain.declare import inline, kernel
+from kstable_cpu._toolchain.queue import Queue, tasks
+from kstable_cpu._toolchain.signatures import Buffer, Doubles2, Floats2, Longs1
+from kstable_cpu._toolchain.target import LANES, PANEL
+
+_GENEROUSLY = 1.001  # covers every rounding of a row's and a centre's length
+# With an empty cluster, these leave a limit above every real key, and below the padding's.
+_LEAST_JOIN = 2.0**-60
+_MOST_LIMIT = 2.0**126
+_UNDERFLOW = np.float32(2.0**-50)  # the root of TINY
+_CENTERS_PER_RIVAL = 12  # a panel scores about so many in the time of one distance in float64
+
+
+class MoveFactors(NamedTuple):
+    """Each is (B, k padded), and holds for the heaviest row."""
+
+    join: Floats2  # at most sqrt(W / (W + w))
+    leave: Floats2  # at least sqrt(W / (W - w))
+    limit: Floats2  # a row whose key is above this cannot gain
+    group_join: Floats2  # the least ``join`` in each group of centres
+
+
+@kernel
+def set_factors(
+    queue: Queue,
+    centers: Centers,
+    sizes: Doubles2,
+    active: Longs1,
+    heaviest: float,
+    radius: float,
+    factors: MoveFactors,
+) -> None:
+    """``sizes`` (A, k) are the clusters' weights, and ``radius`` bounds the screened rows."""
+    k = sizes.shape[1]
+    for a in tasks(queue):
+        run = active[a]
+        least_join = 1.0
+        for j in range(k):
+            factors.join[run, j], factors.leave[run, j] = screen_factors(sizes[a, j], heaviest)
+            least_join = min(least_join, np.float64(factors.join[run, j]))
+        for j in range(k):
+            # A row cannot gain if its gap is over (leave / join - 1) times its own distance.
+            length = math.sqrt(distance(centers.origin[None], 0, centers.exact, run, j))
+            farthest = (radius + centers.scale * length) * _GENEROUSLY
+            ratio = factors.leave[run, j] / max(least_join, _LEAST_JOIN)
+            limit = (centers.reach[run, j] + (ratio - 1) * farthest) * UP
+            factors.limit[run, j] = min(limit, _MOST_LIMIT)
+        group_size = max(centers.group_size, 1)
+        for first in range(0, k, group_size):
+            least = INFINITY
+            for lane in range(first, min(first + group_size, k)):
+                least = min(least, factors.join[run, centers.members[run, lane]])
+            factors.group_join[run, first // group_size] = least
+
+
+@kernel
+def find(
+    queue: Queue,
+    scratch: Scratch,
+    rows: Rows,
+    centers: Centers,
+    state: State,
+    active: Longs1,
+    factors: MoveFactors,
+) -> None:
+    """List each chunk's candidates, in row order, where its moves will go."""
+    n = rows.values.shape[0]
+    k = centers.exact.shape[1]
+    chunks = state.n_moves.shape[1]
+    for task in tasks(queue):
+        run = active[task // chunks]
+        chunk = task % chunks
+        start = chunk * state.chunk
+        size = min(state.chunk, n - start)
+        count = find_doubtful(centers, factors.limit, state, run, start, size, scratch)
+        # From here on, a candidate is marked by the complement of its label in `before`.
+        full_scan = scratch.todo
+        many = count
+        grouped = state.upper.size > 0
+        if grouped and not centers.fresh[run]:
+            full_scan = scratch.full_scan
+            many = 0
+            for m in range(count):
+                full_scan[many] = i = scratch.todo[m]
+                many += not _judge_row(rows, centers, state, factors, run, start + i, i, scratch)
+        for first in range(0, many, PANEL):
+            chosen = full_scan[first:]
+            left = min(PANEL, many - first)
+            panel.score(rows, centers, run, start, chosen, left, scratch)
+            _judge_panel(rows, centers, state, factors, run, start, chosen, left, scratch)
+            if grouped:
+                elkan.keep_bounds(rows, centers, state, run, start, chosen, left, scratch)
+        found = 0
+        for m in range(count):
+            i = simd.item(scratch.todo, m)
+            simd.put(state.moves, (run, start + found, 0), i)
+            found += simd.item(scratch.before, i) < 0
+        state.n_moves[run, chunk] = found
+        state.n_distances[run, chunk] += many * k
+
+
+@inline
+def _judge_panel(
+    rows: Rows,
+    centers: Centers,
+    state: State,
+    factors: MoveFactors,
+    run: int,
+    start: int,
+    chosen: Buffer,
+    count: int,
+    scratch: Scratch,
+) -> None:
+    lanes = scratch.lanes
+    for p in range(PANEL):
+        scratch.labels[p] = scratch.before[chosen[p]] if p < count else 0
+    labels = simd.load(scratch.labels, 0, PANEL)
+    norms = simd.load(lanes, (NORM, 0), PANEL)
+    blur = simd.load(lanes, (BLUR, 0), PANEL)
+    least_norms = norms * (ONE - rows.gamma) - TINY
+    to_home = second = cheapest = simd.splat(INFINITY, PANEL)
+    for j in range(centers.exact.shape[1]):
+        scores = simd.load(scratch.scores, (j, 0), PANEL)
+        other = labels != j
+        cost = (scores + least_norms) * (factors.join[run, j] * factors.join[run, j])
+        to_home = simd.where(other, to_home, scores)
+        second = simd.where(other, simd.minimum(second, scores), second)
+        cheapest = simd.where(other, simd.minimum(cheapest, cost), cheapest)
+    panel.bound(rows, centers, run, labels, to_home, second, lanes)
+    saving = simd.load(lanes, (UPPER, 0), PANEL) * simd.look_up(factors.leave, (run, 0), labels)
+    cleared = simd.bits(simd.sqrt(simd.maximum(cheapest, ZERO)) * DOWN - blur > saving)
+    for p in range(count):
+        simd.put(state.keys, (run, start + chosen[p]), lanes[KEY, p])
+        simd.put(scratch.before, chosen[p], scratch.labels[p] if cleared >> p & 1 else -1)
+
+
+@inline
+def _judge_row(
+    rows: Rows,
+    centers: Centers,
+    state: State,
+    factors: MoveFactors,
+    run: int,
+    row: int,
+    i: int,
+    scratch: Scratch,
+) -> bool:
+    """Judge a row by its bounds and a few distances, or decline it if many centres are open."""
+    label = simd.item(scratch.before, i)
+    drift = centers.drift
+    width = state.lower.shape[2]
+    upper = state.upper[run, row] + drift[run, label]
+    leave = factors.leave[run, label]
+    count = 0
+    for j in range(0, width, LANES):
+        cost = elkan.lower_now(state, centers, run, row, j) * simd.load(
+            factors.join, (run, j), LANES
+        )
+        rivals = simd.bits(cost <= upper * leave)
+        while rivals:
+            scratch.shortlist[count] = j + simd.lowest_bit(rivals)
+            rivals &= rivals - 1
+            count += 1
+    if count > 1 + centers.exact.shape[1] // _CENTERS_PER_RIVAL:
+        return False
+    scratch.shortlist[count] = label
+    for m in range(count if count else -1, -1, -1):  # its own centre first
+        j = scratch.shortlist[m]
+        if (
+            m < count
+            and (state.lower[run, row, j] - drift[run, j]) * factors.join[run, j] > upper * leave
+        ):
+            continue
+        squared = distance(rows.values, row, centers.exact, run, j)
+        found = np.float32(min(math.sqrt(squared) * centers.scale, float(UNKNOWN)))
+        if m == count:
+            upper = found * UP + _UNDERFLOW
+            state.upper[run, row] = elkan.stored_upper(upper, drift[run, j])
+        else:
+            state.lower[run, row, j] = elkan.stored_lower(found * DOWN, drift[run, j])
+            if found * DOWN * factors.join[run, j] <= upper * leave:
+                scratch.before[i] = -1
+    lowest = simd.splat(INFINITY, LANES)
+    for j in range(0, width, LANES):
+        lowest = simd.minimum(lowest, elkan.lower_now(state, centers, run, row, j))
+    state.keys[run, row] = (simd.least(lowest) - upper + centers.reach[run, label]) * DOWN
+    return True

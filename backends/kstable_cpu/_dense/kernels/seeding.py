@@ -1,0 +1,209 @@
+"""k-means++: candidates are screened, and the distances that are kept are exact."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kstable_cpu._common.kernels.exact import distance
+from kstable_cpu._common.kernels.margins import ONE, TINY, ZERO
+from kstable_cpu._dense.kernels import panel, tiles
+from kstable_cpu._dense.kernels.layout import BLUR, NORM, Centers, Rows, Scratch
+from kstable_cpu._dense.kernels.quantization import Quantized
+from kstable_cpu._dense.kernels.tiles import Meeting, Tiles
+from kstable_cpu._toolchain import simd
+from kstable_cpu._toolchain.declare import kernel
+from kstable_cpu._toolchain.queue import Queue, tasks
+from kstable_cpu._toolchain.signatures import (
+    AnyTable,
+    Doubles2,
+    Doubles3,
+    Doubles4,
+    Longs2,
+    Longs3,
+    Values,
+)
+from kstable_cpu._toolchain.target import PANEL, TILE
+
+SPAN = 256
+"""Rows in one partial sum. It is fixed, so that no sum depends on how tasks are cut."""
+
+_SHARE = np.float32(2.0**-13)
+
+
+class Costs(NamedTuple):
+    """Each run's rows against its seeds so far. Rows are padded to whole spans, with weight 0."""
+
+    closest: Doubles2  # (B, n): the squared distance to the nearest seed
+    weights: Doubles2  # (B, n) or (1, n)
+    spans: Doubles2  # (B, n / SPAN): the sum of weight times distance
+    chunk: int  # rows in a task
+
+
+@kernel
+def draw(queue: Queue, costs: Costs, uniforms: Doubles2, out: Longs2) -> None:
+    """The rows at which the running cost passes each share of the total; 0 if that is 0."""
+    for run in tasks(queue):
+        spans = costs.spans[run]
+        weights = costs.weights[run % costs.weights.shape[0]]
+        total = 0.0
+        for cost in spans:
+            total += cost
+        for t in range(uniforms.shape[1]):
+            target = uniforms[run, t] * total
+            # Both searches stop at the last positive cost if rounding carries them past it.
+            span = row = 0
+            running = before = 0.0
+            for s in range(spans.size):
+                if spans[s] > 0:
+                    span = s
+                    before = running
+                    running += spans[s]
+                    if running > target:
+                        break
+            for i in range(span * SPAN, (span + 1) * SPAN):
+                cost = weights[i] * costs.closest[run, i]
+                if cost > 0:
+                    row = i
+                    before += cost
+                    if before > target:
+                        break
+            out[run, t] = row
+
+
+@kernel
+def screen(
+    queue: Queue,
+    scratch: Scratch,
+    rows: Rows,
+    candidates: Centers,
+    costs: Costs,
+    nearer: Longs3,
+    gains: Doubles4,
+) -> None:
+    """Bound each candidate's gain, and mark the rows that it may be nearer to.
+
+    ``nearer`` (B, T, panels) gets a bit for each row. ``gains`` (B, T, 2, chunks) gets a lower
+    and an upper bound, in the screen's units.
+    """
+    n = rows.values.shape[0]
+    trials = gains.shape[1]
+    chunks = gains.shape[3]
+    square_scale = candidates.scale * candidates.scale
+    for i in range(scratch.todo.size):
+        scratch.todo[i] = i
+    for task in tasks(queue):
+        run = task // chunks
+        chunk = task % chunks
+        weighted = run % costs.weights.shape[0]
+        for start in range(chunk * costs.chunk, min((chunk + 1) * costs.chunk, n), PANEL):
+            panel.score(rows, candidates, run, start, scratch.todo, min(PANEL, n - start), scratch)
+            closest = simd.to_float32(simd.load(costs.closest, (run, start), PANEL) * square_scale)
+            weights = simd.to_float32(simd.load(costs.weights, (weighted, start), PANEL))
+            norms = simd.load(scratch.lanes, (NORM, 0), PANEL)
+            blur = simd.load(scratch.lanes, (BLUR, 0), PANEL)
+            # A blur b moves D by at most 2b sqrt(D) + b² <= s D + b² (1 + 1 / s), for any s. That
+            # matters only where D is below closest, or near it; doubling covers the rest.
+            slack = (closest * _SHARE + blur * blur * (ONE / _SHARE)) * 2 + TINY
+            most = closest + slack - norms * (ONE - rows.gamma)
+            least = closest - slack - norms * (ONE + rows.gamma)
+            for t in range(trials):
+                scores = simd.load(scratch.scores, (t, 0), PANEL)
+                high = most - scores
+                low = least - scores - candidates.margin[run, t]
+                nearer[run, t, start // PANEL] = simd.bits(high > ZERO)
+                gains[run, t, 0, chunk] += simd.total(simd.maximum(low, ZERO) * weights)
+                gains[run, t, 1, chunk] += simd.total(simd.maximum(high, ZERO) * weights)
+
+
+@kernel
+def screen_quantized(
+    queue: Queue,
+    meeting: Meeting,
+    values: AnyTable,
+    quantized: Quantized,
+    tiled: Tiles,
+    candidates: Doubles3,
+    square_scale: float,
+    costs: Costs,
+    nearer: Longs3,
+    gains: Doubles3,
+) -> None:
+    """As `screen`, for the rows that ``quantized`` has, and a tile of candidates for each run.
+
+    Quantised rows are too coarse to bound a gain, so ``gains`` (B, T, spans) gets the exact ones.
+    """
+    n = quantized.facts.shape[0]
+    chunks = -(-quantized.facts.shape[0] // costs.chunk)
+    for task in tasks(queue):
+        run = task // chunks
+        chunk = task % chunks
+        closest = costs.closest[run]
+        weights = costs.weights[run % costs.weights.shape[0]]
+        for first in range(chunk * costs.chunk, min((chunk + 1) * costs.chunk, n), SPAN):
+            count = min(SPAN, n - first)
+            start = quantized.first + first
+            hits = 0
+            for m in range(count):
+                simd.put(meeting.rows, m, first + m)
+            tiles.meet(quantized, meeting, count, tiled, run)
+            for m in range(count):
+                limit = np.float32(simd.item(closest, start + m) * square_scale)
+                marks = simd.bits(simd.load(meeting.bounds, m * TILE, TILE) <= limit)
+                simd.put(meeting.rows, hits, start + m)
+                simd.put(meeting.sums, hits, marks)
+                hits += marks != 0
+            for h in range(hits):
+                row = simd.item(meeting.rows, h)
+                marks = np.int64(simd.item(meeting.sums, h))
+                for c in range(0, values.shape[1] if h + 1 < hits else 0, 16):
+                    simd.prefetch(values, (simd.item(meeting.rows, h + 1), c))
+                while marks and closest[row] > 0:
+                    t = simd.lowest_bit(marks)
+                    marks &= marks - 1
+                    saved = closest[row] - distance(values, row, candidates, run, t)
+                    if saved > 0:
+                        gains[run, t, start // SPAN] += weights[row] * saved
+                        nearer[run, t, row // PANEL] |= 1 << row % PANEL
+
+
+@kernel
+def measure(
+    queue: Queue,
+    values: Values,
+    candidates: Doubles3,
+    costs: Costs,
+    nearer: Longs3,
+    pairs: Longs2,
+    keep: bool,
+    gains: Doubles2,
+) -> None:
+    """The exact gain, by span, of each (run, candidate) in ``pairs``. ``keep`` makes it a seed."""
+    n = values.shape[0]
+    chunks = -(-n // costs.chunk)
+    for task in tasks(queue):
+        pair = task // chunks
+        first = task % chunks * costs.chunk
+        run = pairs[pair, 0]
+        t = pairs[pair, 1]
+        closest = costs.closest[run]
+        weights = costs.weights[run % costs.weights.shape[0]]
+        for span in range(first, min(first + costs.chunk, n), SPAN):
+            gain = 0.0
+            for start in range(span, min(span + SPAN, n), PANEL):
+                marked = nearer[run, t, start // PANEL]
+                while marked:
+                    row = start + simd.lowest_bit(marked)
+                    marked &= marked - 1
+                    if row >= n:
+                        break
+                    old = simd.item(closest, row)
+                    new = min(old, distance(values, row, candidates, run, t))
+                    gain += simd.item(weights, row) * (old - new)
+                    if keep:
+                        simd.put(closest, row, new)
+            gains[pair, span // SPAN] = gain
+            if keep:
+                cost = simd.splat(0.0, 16)
+                for i in range(span, span + SPAN, 16):
+                    cost = cost + simd.load(weights, i, 16) * simd.load(closest, i, 16)
+                costs.spans[run, span // SPAN] = simd.total(cost)

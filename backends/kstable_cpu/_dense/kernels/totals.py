@@ -1,0 +1,54 @@
+"""Bringing the clusters' totals up with the rows that moved."""
+
+from kstable_cpu._common.kernels.sums import Ledger, add, add_up_again, has_collapsed
+from kstable_cpu._dense.kernels.layout import State
+from kstable_cpu._toolchain import simd
+from kstable_cpu._toolchain.declare import kernel
+from kstable_cpu._toolchain.queue import Queue, cancelled, tasks
+from kstable_cpu._toolchain.signatures import Doubles2, Doubles3, Longs1, Values
+
+_AHEAD = 8  # moves between asking for a row and reading it
+
+
+@kernel
+def tally(
+    queue: Queue,
+    values: Values,
+    state: State,
+    ledger: Ledger,
+    active: Longs1,
+    parts: int,
+    sums: Doubles3,
+    weights: Doubles2,
+) -> None:
+    """Record the listed moves, and write out the totals. A task is one part of a run's clusters."""
+    k, d = sums.shape[1:]
+    for task in tasks(queue):
+        a = task // parts
+        part = task % parts
+        run = active[a]
+        low = part * k // parts
+        high = (part + 1) * k // parts
+        given = ledger.row_weights[run % ledger.row_weights.shape[0]]
+        for chunk in range(state.n_moves.shape[1]):
+            if cancelled(queue):
+                return
+            start = chunk * state.chunk
+            stop = start + state.n_moves[run, chunk]
+            for m in range(start, stop):
+                later = start + simd.item(state.moves, (run, min(m + _AHEAD, stop - 1), 0))
+                row = start + simd.item(state.moves, (run, m, 0))
+                old = simd.item(state.moves, (run, m, 1))
+                new = simd.item(state.labels, (run, row))
+                weight = simd.item(given, row) if given.size else 1.0
+                simd.prefetch(values, (later, 0))
+                if low <= old < high:
+                    add(ledger, run, old, values, row, later, -weight)
+                if low <= new < high:
+                    add(ledger, run, new, values, row, later, weight)
+        for j in range(low, high):
+            if has_collapsed(ledger, run, j):
+                add_up_again(ledger, run, j, values, state.labels, given)
+            weights[a, j] = ledger.weights[run, j, 0] + ledger.weights[run, j, 1]
+            for c in range(d):
+                sums[a, j, c] = ledger.sums[run, j, 0, c] + ledger.sums[run, j, 1, c]

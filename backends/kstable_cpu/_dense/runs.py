@@ -1,0 +1,84 @@
+"""A batch of runs on dense rows."""
+
+import numpy as np
+
+from kstable.backend import Runs, Totals
+from kstable_cpu import _plan
+from kstable_cpu._common.arrays import aligned_zeros, padded, pieces, plain
+from kstable_cpu._common.kernels.sums import DOUBLES, Ledger
+from kstable_cpu._dense.kernels import totals
+from kstable_cpu._dense.labeller import Labeller
+from kstable_cpu._dense.table import CpuTable
+from kstable_cpu._dense.trial import screen_for
+from kstable_cpu._dense.yinyang import YinyangLabeller
+from kstable_cpu._toolchain.signatures import Buffer
+
+
+class CpuRuns(Runs):
+    def __init__(self, data: CpuTable, n_runs: int, k: int, weights: Buffer | None) -> None:
+        self._data = data
+        self._k = k
+        strategy = data.strategies.chosen(k, n_runs)
+        self.labeller: Labeller
+        if strategy.bounds == "yinyang":
+            self.labeller = YinyangLabeller(data, n_runs, k, screen_for, bounded=True)
+        else:
+            self.labeller = Labeller(data, n_runs, k, group_size=strategy.group_size)
+        self.row_weights = np.empty((1, 0)) if weights is None else plain(weights, np.float64)
+        self._ledger = Ledger(
+            sums=aligned_zeros((n_runs, k, 2, padded(data.d, DOUBLES)), np.float64),
+            weights=np.zeros((n_runs, k, 2)),
+            peaks=np.zeros((n_runs, k, 2)),
+            row_weights=self.row_weights,
+            exact=weights is None and data.values.itemsize == 1,
+        )
+
+    def assign(self, centers: Buffer, active: Buffer) -> Totals:
+        active = active.astype(np.int64)
+        self.labeller.relabel(centers, active)
+        return self.tally(active)
+
+    def move(self, active: Buffer, rows: Buffer, clusters: Buffer) -> Totals:
+        self.labeller.state.n_moves[active] = 0
+        moving = clusters >= 0
+        for a in np.flatnonzero(moving.any(axis=1)):
+            self.labeller.move(active[a], rows[a, moving[a]], clusters[a, moving[a]])
+        return self.tally(active.astype(np.int64))
+
+    def labels(self, active: Buffer) -> Buffer:
+        return self.labeller.state.labels[active, : self._data.n]
+
+    def remainders(self, active: Buffer) -> tuple[Buffer, Buffer]:
+        sums = self._ledger.sums[active, ..., : self._data.d]
+        return _remainder(sums), _remainder(self._ledger.weights[active])
+
+    def tally(self, active: Buffer) -> Totals:
+        """Record in the ledger the moves that the state lists."""
+        data = self._data
+        state = self.labeller.state
+        moved = state.n_moves[active].sum(axis=1)
+        sums = np.empty((active.size, self._k, data.d))
+        weights = np.empty((active.size, self._k))
+        cycles = int(moved.sum()) * (_plan.MOVE_CYCLES + 2 * data.d) + 2 * sums.size
+        # Every part of a run reads all its moves, so runs are cut only to occupy idle threads.
+        parts = min(self._k, pieces(data.threads.count_for(cycles), active.size))
+        data.threads.run(
+            totals.tally,
+            data.values,
+            state,
+            self._ledger,
+            active,
+            parts,
+            sums,
+            weights,
+            n_tasks=active.size * parts,
+            cycles=cycles,
+        )
+        return Totals(sums=sums, weights=weights, moved=moved)
+
+
+def _remainder(pairs: Buffer) -> Buffer:
+    """What is lost when a rounded total and its error, along the third axis, are added."""
+    rounded = pairs[:, :, 0]
+    error = pairs[:, :, 1]
+    return np.asarray(error - ((rounded + error) - rounded))

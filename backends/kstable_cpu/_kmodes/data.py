@@ -1,0 +1,166 @@
+"""k-modes on the CPU."""
+
+from collections import OrderedDict
+from collections.abc import Callable
+
+import numpy as np
+
+from kstable import _limits
+from kstable.backend import Data, Metric, PackedData, Runs, Totals, streamed
+from kstable_cpu import _plan
+from kstable_cpu._common.arrays import aligned_zeros, plain
+from kstable_cpu._common.planning import job_of, log
+from kstable_cpu._common.threads import WorkerThreads
+from kstable_cpu._kmodes.kernels import mismatches, votes
+from kstable_cpu._toolchain.signatures import Buffer
+
+_KNOWN_BYTES = 64 * 2**20  # of centres and their distances, which a wide table remembers
+
+
+class CpuModes(PackedData):
+    xp = np
+    device = "cpu"
+
+    def __init__(
+        self, X: Buffer, metric: Metric, n_threads: int | None, planner: _plan.Planner
+    ) -> None:
+        super().__init__(X, metric)
+        self.threads = WorkerThreads(n_threads)
+        self._X = X
+        self._known: OrderedDict[bytes, Buffer] = OrderedDict()
+        packed = _plan.Job(n=self.n, d=self.planes * self.words, itemsize=8)
+        self._remembers = planner(packed).remembered
+        log.debug("k-modes on %s\nremembered = %s", packed, self._remembers)
+
+    @classmethod
+    def load(cls, X: Buffer, metric: Metric, n_threads: int | None, planner: _plan.Planner) -> Data:
+        if planner(job_of(X)).large_file and X.size > _limits.memory() // 2:
+            return streamed(X, metric, n_threads, _plan.streamed_chunk_bytes(X.nbytes))
+        return cls(X, metric, n_threads, planner)
+
+    def start(self, n_runs: int, k: int, weights: Buffer | None) -> Runs:
+        return CpuModeRuns(self, n_runs, k, weights)
+
+    def nearest(self, centers: Buffer) -> Buffer:
+        if self._remembers:
+            return np.asarray(self._to_every_center(centers).argmin(axis=1), np.int32)
+        labels = np.empty((len(centers), self.n), np.int32)
+        self._measure(centers, labels, np.empty((0, 0)))
+        return labels
+
+    def distances(self, centers: Buffer, labels: Buffer) -> Buffer:
+        if self._remembers:
+            return np.take_along_axis(self._to_every_center(centers), labels[:, None], axis=1)[:, 0]
+        out = np.empty(labels.shape)
+        self._measure(centers, plain(labels, np.int32), out)
+        return out
+
+    def _to_every_center(self, centers: Buffer) -> Buffer:
+        """(B, k, n). Starts are rows, and most centres soon stop moving, so they come up again."""
+        each = centers.reshape(-1, centers.shape[2])
+        known = self._known
+        keys = [center.tobytes() for center in each]
+        if new := {key: place for place, key in enumerate(keys) if key not in known}:
+            out = np.empty((len(new), self.n))
+            self._measure(each[[*new.values()], None], np.zeros(out.shape, np.int32), out)
+            known.update(zip(new, map(np.copy, out), strict=True))
+        found = np.array([known[key] for key in keys]).reshape(*centers.shape[:2], -1)
+        for key in keys:
+            known.move_to_end(key)
+        while len(known) * (len(keys[0]) + 8 * self.n) > _KNOWN_BYTES:
+            known.popitem(last=False)
+        return found
+
+    def _measure(self, centers: Buffer, labels: Buffer, out: Buffer) -> None:
+        n_runs, k, size = centers.shape
+        chunk = max(1, min(2**15 // size, 4096))
+        self.threads.run(
+            mismatches.measure,
+            self.rows,
+            plain(centers, np.int64).reshape(n_runs, k, self.planes, self.words),
+            self.metric.planes_add_up,
+            chunk,
+            labels,
+            out,
+            n_tasks=n_runs * -(-self.n // chunk),
+            cycles=n_runs * self.n * (1 if out.size else k) * (size + 10),
+        )
+
+    def elect(self, ballot: votes.Ballot) -> None:
+        levels = self.metric.levels
+        count = len(ballot.clusters)
+        share = count * self.n / ballot.sizes.shape[1]  # about how many rows vote
+        tasks = count * -(-self.words // votes.SPAN)
+        members = (2, self.n + 1)
+        kernel: Callable[..., None]
+        given: tuple[object, ...]
+        counters: tuple[int, ...]
+        if levels <= 4:
+            codes = self.metric.bit_patterns()
+            patterns = np.array(codes if self.metric.center == "mode" else [], np.int64)
+            kernel = votes.by_planes
+            given = (self.rows, ballot, patterns)
+            counters = (5, votes.DIGITS, votes.WORDS)
+            cycles = share * (100 + 6 * self.words)
+        else:
+            self._X = plain(self._X, self.metric.code_type)
+            kernel = votes.by_codes
+            given = (self._X, ballot)
+            counters = (64, levels)
+            cycles = 3 * self.d * (share + count * levels)
+        self.threads.run(
+            kernel,
+            *given,
+            n_tasks=tasks,
+            cycles=cycles + 3 * tasks * self.n,
+            scratch=lambda thread: (np.empty(members, np.int64), aligned_zeros(counters, np.int64)),
+        )
+
+    def close(self) -> None:
+        self.threads.close()
+
+
+class CpuModeRuns(Runs):
+    """Only the clusters that rows have left or joined vote again."""
+
+    def __init__(self, data: CpuModes, n_runs: int, k: int, weights: Buffer | None) -> None:
+        whole = data.whole_center().reshape(data.planes, data.words).copy()
+        self._data = data
+        self._ballot = votes.Ballot(
+            labels=np.full((n_runs, data.n), -1, np.int32),
+            weights=np.ones((1, data.n), np.int64) if weights is None else plain(weights, np.int64),
+            clusters=np.empty((0, 2), np.int64),
+            whole=whole,
+            centers=np.tile(whole, (n_runs, k, 1, 1)),
+            sizes=np.zeros((n_runs, k)),
+        )
+
+    def assign(self, centers: Buffer, active: Buffer) -> Totals:
+        return self._adopt(self._data.nearest(centers), active)
+
+    def move(self, active: Buffer, rows: Buffer, clusters: Buffer) -> Totals:
+        labels = self.labels(active)
+        moving = clusters >= 0
+        labels[np.nonzero(moving)[0], rows[moving]] = clusters[moving]
+        return self._adopt(labels, active)
+
+    def labels(self, active: Buffer) -> Buffer:
+        return self._ballot.labels[active]
+
+    def _adopt(self, labels: Buffer, active: Buffer) -> Totals:
+        ballot = self._ballot
+        before = self.labels(active)
+        n_runs, k = ballot.sizes.shape
+        moved = labels != before
+        counts = np.count_nonzero(moved, axis=1)
+        changed = np.zeros((n_runs, k + 1), dtype=bool)
+        runs = np.repeat(active, counts)
+        changed[runs, labels[moved]] = changed[runs, before[moved]] = True  # -1 goes to the spare
+        ballot.labels[active] = labels
+        if runs.size:
+            self._data.elect(ballot._replace(clusters=plain(np.argwhere(changed[:, :k]), np.int64)))
+        return Totals(
+            sums=ballot.centers[active].reshape(active.size, k, -1),
+            weights=ballot.sizes[active],
+            moved=counts,
+        )

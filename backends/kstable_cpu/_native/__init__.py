@@ -1,1 +1,0 @@
-"""Calling kernels as machine code, with no compiler in the process."""

@@ -1,0 +1,1 @@
+"""Declaring, compiling, storing and linking kernels."""

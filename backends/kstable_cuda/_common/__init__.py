@@ -1,0 +1,1 @@
+"""What every family shares: the card, the rows' storage and exact sums."""

@@ -1,0 +1,1 @@
+"""Dense rows, step by step: bounds, screens, seeding and Hartigan's moves."""

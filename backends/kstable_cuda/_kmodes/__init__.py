@@ -1,0 +1,1 @@
+"""Categories and genotypes, packed into bit planes."""

@@ -1,0 +1,1 @@
+"""Sparse rows, rows with gaps and mixed columns, all held as CSR."""

@@ -1,0 +1,1 @@
+"""Declaring, compiling and launching the kernels of the folder ``kernels``."""

@@ -1,0 +1,37 @@
+"""The rule ``mckmeans``, of Kraus and Kestler (2010)."""
+
+import numpy as np
+
+from kstable.selection.choice._rule import Rule, Search, Verdict
+from kstable.selection.stability._assess import assess
+from kstable.selection.stability._resampling import Design, jackknife_size
+
+
+def _design(n: int, k_max: int) -> Design:
+    return Design(
+        n_resamples=10,
+        size=jackknife_size(n, k_max),
+        replace=False,
+        n_init=10,
+        init="random",
+        hartigan=False,
+        max_iter=300,
+        index="mca",
+    )
+
+
+def _judge(search: Search) -> Verdict:
+    from scipy.stats import mannwhitneyu
+
+    fits = {k: assess(search.engine, k, search.design, search.provenance) for k in search.ks}
+    lists = [(fit.agreement, fit.baseline.values) for fit in fits.values()]
+    # Both medians are multiples of 1 / 2n, so rounding makes equal differences equal.
+    score = np.round([np.median(agreement) - np.median(chance) for agreement, chance in lists], 12)
+    with np.errstate(all="ignore"):  # two lists of one and the same value
+        p_values = np.nan_to_num([mannwhitneyu(*both).pvalue for both in lists], nan=1)
+    best = int(score.argmax())
+    columns = {"score": score, "p_value": p_values}
+    return Verdict(k=search.ks[best], p_value=float(p_values[best]), fits=fits, columns=columns)
+
+
+PUBLISHED = Rule(_design, _judge, grows=False)

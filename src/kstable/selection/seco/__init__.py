@@ -1,0 +1,1 @@
+"""SeCo: choosing among the partitions of many runs."""

@@ -1,0 +1,1 @@
+"""Whether a clustering comes back on resamples of the rows."""

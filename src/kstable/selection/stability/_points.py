@@ -1,0 +1,107 @@
+"""Sampled rows as points of a continuous Euclidean space, which is where the tests are made."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.random import Generator
+
+from kstable.backend import Array, HostArray, is_sparse
+from kstable.metrics._definition import MetricDefinition
+
+_FINEST = 4  # parts of a column's smallest gap that are tried as its step
+
+
+def steps(columns: HostArray) -> HostArray:
+    """The step of the grid that each column's values lie on; 0 for one without ties.
+
+    A grid that is uneven, as that of log counts is, has no one step, and gives NaN.
+    """
+    gaps = np.diff(np.sort(columns, axis=0), axis=0)
+    least = np.where(gaps > 0, gaps, np.inf).min(axis=0, initial=np.inf)
+    found = np.zeros(columns.shape[1])
+    tied = np.flatnonzero((gaps == 0).any(axis=0) & np.isfinite(least))
+    ratios = gaps[:, tied] / least[tied]
+    found[tied] = np.nan
+    for parts in range(_FINEST, 0, -1):
+        fitting = tied[(np.abs(ratios * parts - np.rint(ratios * parts)) < 0.01).all(axis=0)]
+        found[fitting] = least[fitting] / parts
+    return found
+
+
+def dithered(columns: HostArray, stream: Generator) -> HostArray:
+    """Each value spread evenly over its step of the grid: a continuity correction."""
+    widths = np.tile(steps(columns), (len(columns), 1))
+    for c in np.flatnonzero(np.isnan(widths[0])):  # a tie reaches half way to the nearest value
+        values, places, counts = np.unique(columns[:, c], return_inverse=True, return_counts=True)
+        gaps = np.diff(values)
+        widths[:, c] = (np.minimum(np.r_[np.inf, gaps], np.r_[gaps, np.inf]) * (counts > 1))[places]
+    return np.asarray(columns + widths * (stream.random(columns.shape) - 0.5))
+
+
+def principal_scores(blocks: Iterable[HostArray], most: int | None = None) -> HostArray:
+    """The rows on their leading principal axes, from blocks of their columns."""
+    centered = ((shifted := block - block[0]) - shifted.mean(axis=0) for block in blocks)
+    held = [next(centered)]
+    n = len(held[0])
+    while (
+        sum(block.shape[1] for block in held) <= n and (block := next(centered, None)) is not None
+    ):
+        held.append(block)
+    if (first := np.hstack(held)).shape[1] <= n:
+        squares, axes = np.linalg.eigh(first.T @ first)
+        scores = first @ axes
+    else:
+        squares, axes = np.linalg.eigh(first @ first.T + sum(block @ block.T for block in centered))
+        scores = axes * np.sqrt(squares.clip(0))
+    return _leading(scores, squares, most)
+
+
+def principal_coordinates(squares: HostArray, most: int) -> HostArray:
+    """The same from the rows' squared distances (Gower 1966)."""
+    means = squares.mean(axis=0)
+    values, axes = np.linalg.eigh((means + means[:, None] - means.mean() - squares) / 2)
+    return _leading(axes * np.sqrt(values.clip(0)), values, most)
+
+
+def _leading(scores: HostArray, squares: HostArray, most: int | None) -> HostArray:
+    scores = scores[:, ::-1][:, : np.count_nonzero(squares > squares[-1] * 1e-12)][:, :most]
+    largest = scores[np.abs(scores).argmax(axis=0), np.arange(scores.shape[1])]
+    return np.asarray(scores * np.sign(largest))  # the signs of eigenvectors vary with the BLAS
+
+
+def squared_distances(blocks: Iterable[HostArray]) -> HostArray:
+    """(n, n), about the median, so that one huge value costs the others no digits."""
+    centered = (block - np.median(block, axis=0) for block in blocks)
+    total = None
+    for block in centered:
+        norms = np.einsum("ij,ij->i", block, block)
+        ones = np.ones(len(block))
+        squares = (
+            np.column_stack([block, norms, ones]) @ np.column_stack([-2 * block, ones, norms]).T
+        )
+        total = squares if total is None else np.add(total, squares, out=total)
+    assert total is not None
+    np.fill_diagonal(total, 0)
+    return np.asarray(np.maximum(total, 0, out=total))
+
+
+def _from_products(products: HostArray) -> HostArray:
+    norms = products.diagonal().copy()
+    products *= -2
+    products += norms
+    products += norms[:, None]
+    np.fill_diagonal(products, 0)
+    return np.asarray(products.clip(0, out=products))
+
+
+def squares_between(X: Array, metric: MetricDefinition) -> HostArray:
+    """(n, n): squared Euclidean distances, which for codes are the metric's own distances."""
+    if not is_sparse(X):
+        return squared_distances(metric.coordinate_blocks(X, keep_distances=True))
+    X = X.astype(np.float64)
+    common = np.bincount(X.indices, minlength=X.shape[1]) > X.shape[0] / 16
+    rare = X[:, np.flatnonzero(~common)]
+    squares = _from_products((rare @ rare.T).toarray())
+    if common.any():  # for which a dense product is the quicker
+        squares += squared_distances(metric.coordinate_blocks(X[:, np.flatnonzero(common)], True))
+    return squares
