@@ -320,7 +320,7 @@ def _quantized_budget(job: Job) -> int:
 
 def streamed_chunk_bytes(file_bytes: int) -> int:
     """A file is never one chunk, since a chunk is copied."""
-    return min(STREAMED_CHUNK_BYTES, file_bytes // 8)
+    return min(STREAMED_CHUNK_BYTES, file_bytes // 32)
 
 
 def count_groups(k: int, group_size: int) -> int:

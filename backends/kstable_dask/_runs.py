@@ -33,7 +33,7 @@ class ChunkedRuns(Runs):
         by_span: Callable[[slice], dict[str, Any]] = lambda span: {},
         **shared: Any,
     ) -> Any:
-        """Take a step on every shard. ``own`` gives the arguments that differ between them."""
+        """Take a step on every shard. ``by_span`` gives the arguments that differ between them."""
         calls: dict[int, Any] = {}
         start = self._data.start_shard
         for c, span in enumerate(self._data.chunks.spans()):
@@ -53,7 +53,7 @@ class ChunkedRuns(Runs):
         found = self.ask(_steps.assign, _steps.added, active, centers=centers)
         for run, run_centers in zip(active, centers, strict=True):
             self._histories[run] = RunHistory(self._histories[run].steps + 1, run_centers.copy())
-        return self._booked(active, found)
+        return self._recorded(active, found)
 
     def move(self, active: HostArray, rows: HostArray, clusters: HostArray) -> Totals:
         moving = clusters >= 0
@@ -61,13 +61,13 @@ class ChunkedRuns(Runs):
             sums, sizes = map(np.stack, zip(*(self._totals[run] for run in active), strict=True))
             return Totals(sums=sums, weights=sizes, moved=np.zeros(active.size, np.int64))
 
-        def own(span: slice) -> dict[str, Any]:
+        def moves_within(span: slice) -> dict[str, Any]:
             inside = moving & (rows >= span.start) & (rows < span.stop)
             used = inside.any(axis=0)
             parts = np.where(inside, rows - span.start, 0), np.where(inside, clusters, -1)
             return {"rows": parts[0][:, used], "clusters": parts[1][:, used]}
 
-        found = self.ask(_steps.move, _steps.added, active, own)
+        found = self.ask(_steps.move, _steps.added, active, moves_within)
         for a, run in enumerate(active):
             history = self._histories[run]
             new = moving[a]
@@ -76,9 +76,9 @@ class ChunkedRuns(Runs):
             self._histories[run] = RunHistory(
                 steps=history.steps + 1, centers=history.centers, rows=moved, clusters=goals
             )
-        return self._booked(active, found)
+        return self._recorded(active, found)
 
-    def _booked(self, active: HostArray, found: tuple[_steps.Sum, ...]) -> Totals:
+    def _recorded(self, active: HostArray, found: tuple[_steps.Sum, ...]) -> Totals:
         sums, sizes, moved = (field.value() for field in found)
         sums = self._data.combined(sums)
         self._totals.update(zip(active.tolist(), zip(sums, sizes, strict=True), strict=True))

@@ -90,7 +90,7 @@ def test_every_kernel_is_found_under_a_name_of_its_own():
     ],
 )
 def test_an_argument_that_is_not_as_declared_is_refused_by_name(out):
-    with pytest.raises(TypeError, match=r"out of the kernel contingency\.count"):
+    with pytest.raises(TypeError, match=r"out of the kernel common\.contingency\.count"):
         contingency.count(np.array([0, 1]), np.eye(2, dtype="u1"), np.array([[0, 1]]), 1, out)
 
 
