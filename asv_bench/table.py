@@ -16,6 +16,7 @@ from benchmarks import (
     kinds,
     kmeans,
     kmodes,
+    quality,
     race,
     reading,
     reporting,
@@ -32,6 +33,7 @@ RACES = {
     **starting.RACES,
     **kmeans.RACES,
     **embeddings.RACES,
+    **quality.RACES,
     **kinds.RACES,
     **seco.RACES,
     **choosing.RACES,
@@ -45,7 +47,7 @@ RACES = {
     **sweep.RACES,
 }
 FIGURES = kmeans.FIGURES | seco.FIGURES | choosing.FIGURES | kmodes.FIGURES | reading.FIGURES
-FIGURES |= counts.FIGURES | cells.FIGURES
+FIGURES |= counts.FIGURES | cells.FIGURES | quality.FIGURES
 FIGURES |= embeddings.FIGURES | chunks.FIGURES | savings.FIGURES | sweep.FIGURES
 
 

@@ -68,7 +68,7 @@ def _ensemble() -> list[Entrant]:
 
 
 def _choose(X: Any, init: Any) -> object:
-    return ks.choose_k(X, [2, 3], n_resamples=4, max_iter=2, rng=0, progress=False)
+    return ks.choose_k(X, rng=0, progress=False)
 
 
 def _larger_than_memory(work: Callable[[Any, Any], object], workers: int = 2) -> float:
@@ -94,8 +94,8 @@ FIGURES = {
     "Dask, 5 iterations on a 4 GB file with 1 GB of workers": Figure(
         partial(_larger_than_memory, lambda X, init: _fit(X, init, 5)), "s"
     ),
-    "Dask, choose_k on a 4 GB file with 500 MB of workers": Figure(
-        partial(_larger_than_memory, _choose, 1), "s"
+    "Dask, choose_k on a 4 GB file with 1 GB of workers": Figure(
+        partial(_larger_than_memory, _choose), "s"
     ),
 }
 

@@ -51,7 +51,7 @@ def _genotypes() -> Fit:
 def _far_apart() -> Any:
     """Two far groups, in which bytes are too coarse to tell neighbours apart."""
     X = tables.blobs(50_000, 256, 100)
-    X[::2] += 60
+    X[::2] += 25
     return X
 
 
@@ -69,6 +69,7 @@ _WORK: dict[str, Callable[[], Fit]] = {
         lambda: (tables.blobs(10**5, 16, 16) * 99).astype(np.int32), 16, 100
     ),
     "500 restarts on 10,000 x 3": _restarts(partial(tables.blobs, 10_000, 3, 9), 9, 500),
+    "100 restarts on 30,000 x 2": _restarts(partial(tables.blobs, 30_000, 2, 15), 15, 100),
     "500 restarts on 465 x 465": _restarts(partial(tables.wide, shape=(465, 465)), 16, 500),
     "100 restarts on 465 x 22,277": _restarts(tables.wide, 16, 100),
     "stability of 200 x 100,000 genotypes": _genotypes,
@@ -86,7 +87,7 @@ _ABLATIONS: list[tuple[str, dict[str, object], str]] = [
     ("the screen by floats", {"screen": "bytes"}, "two far groups, 50,000 x 256, k = 512"),
     ("quantised seeding", {"quantized": False}, "seeds for embeddings, k = 256"),
     ("fused runs", {"fused": False}, "500 restarts on 10,000 x 3"),
-    ("sorted blocks", {"sorted_blocks": False}, "500 restarts on 10,000 x 3"),
+    ("sorted blocks", {"sorted_blocks": False}, "100 restarts on 30,000 x 2"),
     ("the Gram matrix", {"gram": False}, "500 restarts on 465 x 465"),
     ("the rotation", {"may_rotate": False}, "100 restarts on 465 x 22,277"),
     ("remembered distances", {"remembered": False}, "stability of 200 x 100,000 genotypes"),

@@ -109,7 +109,21 @@ def spaced_rows(X: NDArray[Any], k: int) -> NDArray[Any]:
     return X[:: X.shape[0] // k][:k].copy()
 
 
+def pixels() -> NDArray[np.float32]:
+    """The 273,280 colours of a photograph that comes with scikit-learn."""
+    from sklearn.datasets import load_sample_image
+
+    return load_sample_image("china.jpg").reshape(-1, 3).astype(np.float32) / 255
+
+
+def benchmark_set(name: str) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    """One of Fränti and Sieranoja's (2018), with its true labels."""
+    X = np.loadtxt(next(public("benchmarks").rglob(f"{name}.data*")))
+    return X, np.loadtxt(next(public("benchmarks").rglob(f"{name}.labels*")), np.int64)
+
+
 TOKEN_TABLES = {
+    "BERT": ("google-bert/bert-base-uncased", "bert.embeddings.word_embeddings.weight"),
     "distilgpt2": ("distilbert/distilgpt2", "transformer.wte.weight"),
     "MiniLM": (
         "sentence-transformers/paraphrase-multilingual-MiniLM-L12-v2",
@@ -119,7 +133,7 @@ TOKEN_TABLES = {
 
 
 def tokens(name: str) -> NDArray[np.float32]:
-    """A language model's token embeddings: 50,257 x 768, or 250,037 x 384."""
+    """A language model's token embeddings: 30,522 x 768, 50,257 x 768, or 250,037 x 384."""
     model, tensor = TOKEN_TABLES[name]
     try:
         from huggingface_hub import hf_hub_download

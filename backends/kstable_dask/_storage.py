@@ -58,6 +58,17 @@ class DaskStorage(Storage):
         looks = (dask.delayed(partial(_on_host, look, first))(block) for first, block in blocks)
         return list(dask.compute(*looks))
 
+    def scan_beside(
+        self, X: Array, by_row: HostArray, look: Callable[[HostArray, HostArray], Found]
+    ) -> Iterable[Found]:
+        """Each task gets its own part alone, and they share one copy of ``look``."""
+        parts = np.split(by_row, np.cumsum(X.chunks[0])[:-1])
+        shared = dask.delayed(look, traverse=False)
+        blocks = zip(parts, X.to_delayed().ravel(), strict=True)
+        return list(
+            dask.compute(*(dask.delayed(_on_host)(shared, part, block) for part, block in blocks))
+        )
+
     def column_blocks(self, X: Array) -> Iterable[Array]:
         return [X]
 
@@ -89,8 +100,8 @@ class DaskStorage(Storage):
         return x.sum(axis=-1)
 
 
-def _on_host(look: Callable[[int, HostArray], Found], first: int, block: Array) -> Found:
-    return look(first, csr(block) if is_sparse(block) else to_host(block))
+def _on_host(look: Callable[[Any, HostArray], Found], about: object, block: Array) -> Found:
+    return look(about, csr(block) if is_sparse(block) else to_host(block))
 
 
 def _as_array(function: Callable[[Any], Any], dtype: Any, frame: Any) -> HostArray:

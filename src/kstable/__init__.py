@@ -21,6 +21,7 @@ if _TYPE_CHECKING:
     from kstable.estimators._kmeans import KMeans
     from kstable.estimators._kmodes import KModes
     from kstable.estimators._kprototypes import KPrototypes
+    from kstable.estimators._minibatch_kmeans import MiniBatchKMeans
     from kstable.estimators._stable_kmeans import StableKMeans
     from kstable.explanation._associations import associations
     from kstable.explanation._markers import markers
@@ -38,6 +39,7 @@ __all__ = [
     "KMeans",
     "KModes",
     "KPrototypes",
+    "MiniBatchKMeans",
     "StableKMeans",
     "accuracy_and_affinity",
     "annotate",
@@ -87,7 +89,7 @@ _HOMES = {
     "selection.seco._seco": ("seco",),
     "selection.stability._stability": ("stability",),
     "app.report._page": ("report",),
-    "estimators": ("KMeans", "KModes", "KPrototypes", "StableKMeans"),
+    "estimators": ("KMeans", "KModes", "KPrototypes", "MiniBatchKMeans", "StableKMeans"),
 }
 _MODULES = ("backend", "datasets", "estimators", "io", "plot")
 

@@ -71,7 +71,7 @@ def test_a_change_to_any_kernel_source_is_another_build(monkeypatch):
 
 
 def test_every_kernel_is_found_under_a_name_of_its_own():
-    sources = Path(contingency.__file__).parent.glob("*.py")
+    sources = Path(contingency.__file__).parents[2].glob("*/kernels/*.py")
     assert len(kernels()) == sum(path.read_text("utf-8").count("\n@kernel\n") for path in sources)
     symbols = [own.symbol(s) for own in kernels().values() for s in range(len(own.signatures))]
     assert len({*symbols}) == len(symbols)

@@ -28,13 +28,15 @@ analysis <- function(name, class, x, k, options, table = as_table(x)) {
 }
 
 kmeans <- function(x, centers, iter.max = 300L, nstart = 1L,
-                   algorithm = c("Hartigan-Wong", "Lloyd", "Forgy", "MacQueen"), trace = FALSE, ...) {
+                   algorithm = c("Hartigan-Wong", "Lloyd", "Forgy", "MacQueen", "swap", "sampled"),
+                   trace = FALSE, ...) {
   table <- as_table(x)
   if (missing(centers)) fail("centers must be a number or a matrix")
   if (!is.null(table[["columns"]])) fail("x has categories, which have no mean; use kprototypes() or kmodes()")
+  algorithm <- match.arg(algorithm)
   options <- as_options(
     max_iter = count(iter.max, "iter.max"), n_init = count(nstart, "nstart"), progress = trace > 0,
-    algorithm = if (match.arg(algorithm) == "Hartigan-Wong") "hartigan" else "lloyd", ...
+    algorithm = switch(algorithm, "Hartigan-Wong" = "hartigan", swap = , sampled = algorithm, "lloyd"), ...
   )
   if (length(centers) == 1 && is.null(dim(centers))) {
     k <- count(centers, "centers")
@@ -43,12 +45,13 @@ kmeans <- function(x, centers, iter.max = 300L, nstart = 1L,
     k <- nrow(options$init)
   }
   fit <- as_fit(in_python("kmeans", x = table, k = k, options = options), table)
-  if (!fit$converged) warning(condition("warning", "did not converge in ", iter.max, " iterations"))
+  stopped <- !fit$converged && algorithm != "sampled"
+  if (stopped) warning(condition("warning", "did not converge in ", iter.max, " iterations"))
   within <- sum(fit$withinss)
   structure(
     list(cluster = fit$cluster, centers = fit$centers, totss = fit$totss, withinss = fit$withinss,
          tot.withinss = within, betweenss = fit$totss - within, size = fit$size,
-         iter = as.integer(fit$iter), ifault = if (fit$converged) 0L else 2L),
+         iter = as.integer(fit$iter), ifault = if (stopped) 2L else 0L),
     class = "kmeans", python = fit$python
   )
 }

@@ -5,7 +5,7 @@
 \description{It takes the same arguments, and gives a result of the same class and fields.}
 \usage{
 kmeans(x, centers, iter.max = 300L, nstart = 1L,
-       algorithm = c("Hartigan-Wong", "Lloyd", "Forgy", "MacQueen"),
+       algorithm = c("Hartigan-Wong", "Lloyd", "Forgy", "MacQueen", "swap", "sampled"),
        trace = FALSE, ...)
 
 \method{predict}{kmeans}(object, newdata, ...)
@@ -16,7 +16,8 @@ kmeans(x, centers, iter.max = 300L, nstart = 1L,
 \item{iter.max}{The most iterations, and the most rounds of Hartigan's moves.}
 \item{nstart}{The number of starts, of which the best is kept. \code{set.seed} decides them.}
 \item{algorithm}{\code{"Hartigan-Wong"} is Lloyd's algorithm and then Hartigan's moves of single rows.
-  The other three are Lloyd's alone.}
+  The next three are Lloyd's alone. \code{"swap"} also moves whole centres, and is the best for many
+  clusters. \code{"sampled"} learns the centres from samples of the rows, and is the quickest.}
 \item{trace}{Whether to draw a progress bar.}
 \item{...}{Further arguments of Python's \code{kstable.kmeans}, such as \code{metric = "cosine"},
   \code{nan_policy = "omit"} or \code{n_threads}.}

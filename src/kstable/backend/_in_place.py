@@ -36,6 +36,15 @@ def viewed(X: Array) -> Any:
     return to_host(X) if is_array(X) and place(X) == "host" else X
 
 
+def is_in_chunks(X: Array) -> bool:
+    return is_array(X) and storage_of(X).backend is not None
+
+
+def unless_in_chunks(X: Array) -> Any:
+    """As `viewed`. An array in chunks stays in them."""
+    return X if is_in_chunks(X) else in_one_piece(X)
+
+
 def in_one_piece(X: Array) -> Any:
     """As `viewed`, and an array in chunks is gathered."""
     return X if is_on_device(X) else to_host(X)
@@ -58,7 +67,7 @@ def beside(X: Array, values: Any) -> Array:
 def taken(X: Array, places: Sequence[int] | HostArray, axis: int) -> Any:
     """Some rows or some columns."""
     if not is_on_device(X):
-        X = viewed(X)
+        X = X if is_in_chunks(X) else viewed(X)
         return X[:, places] if axis else X[places]
     with on_device_of(X):
         return namespace(X).take(X, beside(X, np.asarray(places, np.int32)), axis=axis)

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
+import numpy as np
+
 from kstable.backend._arrays import Array, HostArray, is_sparse
 from kstable.backend._storage import Storage
 
@@ -61,3 +63,12 @@ def densified(X: Array, name: str, purpose: str = "this step") -> Any:
             f"TruncatedSVD, or pass {name}.toarray() if that fits in memory."
         )
     return dense(X)
+
+
+def stacked_rows(parts: list[Array]) -> Array:
+    """Tables on the host, one under the other. Sparse ones stay so."""
+    if not is_sparse(parts[0]):
+        return np.concatenate(parts)
+    from scipy.sparse import vstack
+
+    return vstack(parts, format="csr")

@@ -66,6 +66,12 @@ class Storage:
         step = max(1, _BLOCK // max(X.shape[1], 1))
         return (look(i, to_host(X[i : min(i + step, n), :])) for i in range(0, n, step))
 
+    def scan_beside(
+        self, X: Array, by_row: HostArray, look: Callable[[HostArray, HostArray], Found]
+    ) -> Iterable[Found]:
+        """``look(their part of by_row, rows)`` for each block of rows, in order."""
+        return self.scan(X, lambda first, rows: look(by_row[first : first + rows.shape[0]], rows))
+
     def column_blocks(self, X: Array) -> Iterable[Array]:
         """The columns, as many at a time as may be copied."""
         n, d = X.shape

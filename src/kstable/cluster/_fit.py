@@ -1,6 +1,7 @@
 """The best of several runs, as a `Clustering`: what the functions and the estimators share."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -12,17 +13,29 @@ from kstable.cluster._provenance import Provenance
 from kstable.cluster._result import Clustering, clustering_fields
 from kstable.engine import _starts
 from kstable.engine._category_starts import cao, huang
-from kstable.engine._lloyd import total_inertia
+from kstable.engine._lloyd import mean_variance
 from kstable.engine._loading import check_centers
 from kstable.engine._opening import open_engine
 from kstable.engine._options import Options
 from kstable.engine._plans import Plan
 from kstable.engine._running import run_batch
+from kstable.engine._sampling import sampled_run
 from kstable.engine._scheduling import best_runs
 from kstable.inputs import _arguments
 from kstable.inputs._conversion import as_weights
 from kstable.inputs._seed import Seed
 from kstable.metrics._definition import CodedTable
+
+ALGORITHMS = "hartigan", "lloyd", "swap", "sampled"
+
+
+def by_algorithm(plan: Plan, algorithm: str, seed: Callable[[], Seed]) -> Plan:
+    """``plan`` with what one of the `ALGORITHMS` adds to Lloyd's iterations."""
+    if algorithm == "swap":
+        return replace(plan, hartigan=True, swaps=seed().branch(1))
+    if algorithm == "sampled":
+        return replace(plan, sampling=seed().branch(1))
+    return replace(plan, hartigan=algorithm == "hartigan")
 
 
 def given_starts(table: CodedTable, init: Any) -> _starts.Starts:
@@ -70,14 +83,14 @@ def best_fit(
     warning: type[Warning] = UserWarning,
 ) -> Clustering:
     """``repeatable`` says that a run's start depends on its number alone, and is made of rows."""
-    n, d = table.values.shape
+    n = table.values.shape[0]
     _arguments.cluster_count(plan.k, n)
     weights = as_weights(sample_weight, n)
     unit = 1.0
     if weights is not None:
         weights, unit = table.coding.metric.scaled_weights(weights)
         plan = replace(plan, weights=lambda group: weights)
-    spare_runs = max(0, plan.n_runs - 2) if repeatable else 0
+    spare_runs = max(0, plan.n_runs - 2) if repeatable and not (plan.sampling or plan.swaps) else 0
     starts = _sparse_starts(table, plan)
     with open_engine(
         table, options, "clustering", runs={plan.k: spare_runs}, starts=starts
@@ -87,15 +100,14 @@ def best_fit(
             plan = replace(plan, starts=_starts.Given(starts.__getitem__))
         engine.progress.expect(plan.n_runs - spare_runs)
         data = engine.data
-        if plan.tol:  # as in scikit-learn, it is relative to the columns' mean variance
-            plan = replace(
-                plan, tol=plan.tol * total_inertia(data) * data.metric.divisor(d) / (n * d)
-            )
-        (run,) = best_runs(engine, plan)
+        if plan.tol and not plan.sampling:
+            plan = replace(plan, tol=plan.tol * mean_variance(data))
+        run = sampled_run(engine, plan) if plan.sampling else best_runs(engine, plan)[0]
         if engine.work is not data:  # the winner runs again, in the table's own columns
             (run,) = run_batch(data, plan, range(run.number, run.number + 1), engine.progress)
         fit = Clustering(
-            **clustering_fields(engine, run._replace(inertia=run.inertia * unit), provenance)
+            **clustering_fields(engine, run._replace(inertia=run.inertia * unit), provenance),
+            _from_a_sample=plan.sampling is not None,
         )
     if (found := run.filled or 0) < plan.k:
         rows = "row" if found == 1 else "rows"

@@ -3,7 +3,7 @@
 from typing import Any
 
 from kstable.backend import Backend
-from kstable.cluster._fit import best_fit, given_starts
+from kstable.cluster._fit import ALGORITHMS, best_fit, by_algorithm, given_starts
 from kstable.cluster._provenance import Provenance
 from kstable.cluster._result import Clustering
 from kstable.engine import _starts
@@ -21,7 +21,7 @@ def kmeans(
     metric: str | None = None,
     nan_policy: str = "raise",
     init: Any = "k-means++",
-    n_init: int = 10,
+    n_init: int | None = None,
     algorithm: str = "hartigan",
     max_iter: int = 300,
     tol: float = 0.0,
@@ -48,12 +48,15 @@ def kmeans(
         With "omit", NaN is a gap, which adds nothing to a distance or to a centre.
     init : "k-means++", "random" or array of shape (k, d)
         Greedy k-means++, k random rows, or the starting centres (then there is one run).
-    n_init : int
-        How many runs to make. The one with the lowest sum of squares is returned.
-    algorithm : "hartigan" or "lloyd"
+    n_init : int, optional
+        How many runs to make. The one with the lowest sum of squares is returned. The default is
+        10, but 1 for "swap" and "sampled".
+    algorithm : "hartigan", "lloyd", "swap" or "sampled"
         With "hartigan", Lloyd's iterations are followed by moves of single rows, until no such
         move lowers the sum of squares. That finds better clusterings, most of all on wide data.
-        A table with gaps gets no moves.
+        A table with gaps gets no moves. "swap" first moves whole centres to where they help most,
+        and finds the best clustering when k is large. "sampled" learns the centres from samples of
+        the rows, and is the quickest. It then labels all rows exactly, and does not use ``tol``.
     max_iter : int
         The most iterations of one run, and separately the most rounds of moves.
     tol : float
@@ -92,22 +95,24 @@ def kmeans(
     arguments = dict(locals())
     options = Options.of(arguments)
     k = _arguments.positive_integer(k, "k")
-    n_init = _arguments.positive_integer(n_init, "n_init")
+    _arguments.one_of(algorithm, "algorithm", ALGORITHMS)
+    usual = 1 if algorithm in ("swap", "sampled") else 10
+    n_init = _arguments.positive_integer(usual if n_init is None else n_init, "n_init")
     table = options.coded(X, metric_names("interval"))
     if isinstance(init, str):
         starts = _starts.DRAWN[_arguments.one_of(init, "init", (*_starts.DRAWN,))](options.seed)
     else:
         starts = given_starts(table, init)
         n_init = 1
-    hartigan = _arguments.one_of(algorithm, "algorithm", ("hartigan", "lloyd")) == "hartigan"
     plan = Plan(
         k=k,
         starts=starts,
         n_runs=n_init,
         group=n_init,
-        hartigan=hartigan,
+        hartigan=False,
         max_iter=options.max_iter,
         tol=_arguments.non_negative(tol, "tol"),
     )
+    plan = by_algorithm(plan, algorithm, lambda: options.seed)
     provenance = Provenance.of("kmeans", arguments | {"n_init": n_init}, options.seed, hold=False)
     return best_fit(table, plan, sample_weight, options, provenance, repeatable=True)

@@ -36,7 +36,8 @@ class Clustering(Frozen):
     n_iter : int
         Lloyd's iterations, counted as scikit-learn counts them.
     converged : bool
-        False if ``max_iter`` stopped the run.
+        False if ``max_iter`` stopped the run, or if the centres were learned from a sample and are
+        not the means of all the rows.
     backend : str
         The name of the backend that ran.
     """
@@ -56,6 +57,9 @@ class Clustering(Frozen):
     _provenance: Provenance = field(default_factory=Provenance, kw_only=True)
     _lineage: tuple[int, ...] | None = field(default=None, kw_only=True)
     """Numbers that the clusters keep from k to k, and that decide their colours."""
+    _notes: tuple[str, ...] = field(default=(), kw_only=True)
+    """What the summary says of a fit that is not plain k-means."""
+    _from_a_sample: bool = field(default=False, kw_only=True)
     _coded_inertia: float = field(default=np.nan, kw_only=True)
     """In the units of the fit, where it cannot underflow. It is not saved."""
 
@@ -76,9 +80,12 @@ class Clustering(Frozen):
         sizes = cluster_sizes(self.labels, k).tolist()
         shown = ", ".join(map(str, sizes)) if k <= 30 else f"{min(sizes)} to {max(sizes)}"
         ending = "converged" if self.converged else "was stopped before it converged"
+        if self._from_a_sample and not self.converged:
+            ending = "learned its centres from samples of the rows"
         return [
             f"The {n} rows of {d} columns were put into {k} clusters, of sizes {shown}.",
             f"The fit {ending}, with an inertia of {self.inertia:.6g}.",
+            *self._notes,
         ]
 
     def predict(

@@ -90,3 +90,8 @@ def total_inertia(data: Data, weights: HostArray | None = None) -> float:
     whole = Batch(data, 1, 1, weights)
     totals = whole.runs.assign(data.take(np.array([0]))[None, ...], np.array([0]))
     return float(whole.inertia(whole.centers(totals))[0])
+
+
+def mean_variance(data: Data) -> float:
+    """Of the columns. As in scikit-learn, ``tol`` is relative to it."""
+    return total_inertia(data) * data.metric.divisor(data.d) / (data.n * data.d)

@@ -25,10 +25,12 @@ def open_engine(
     *,
     runs: Mapping[int, int] = {},
     starts: HostArray | None = None,
+    all_columns: bool = False,
 ) -> Iterator[Engine]:
     """``runs`` has, for each k, the number that may be made on a rotation of the table.
 
-    ``starts`` are the first centres, if those are not rows of the table.
+    ``starts`` are the first centres, if those are not rows of the table. A wide sparse table
+    loses its empty columns, unless ``all_columns`` are wanted.
     """
     metric = table.coding.metric
     with ExitStack() as stack:
@@ -42,7 +44,7 @@ def open_engine(
             stack.enter_context(workers.as_current())
 
         whole = backend.whole_table(table.values)
-        used = UsedColumns.of(whole, starts) if whole is table.values else None
+        used = UsedColumns.of(whole, starts) if whole is table.values and not all_columns else None
         if used is not None:
             refuse_unfit(table, "X")
             whole = used.narrowed(whole)

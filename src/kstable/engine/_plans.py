@@ -8,6 +8,7 @@ from typing import NamedTuple
 from kstable.backend import Array, Data, HostArray
 from kstable.backend._tolerances import SUM_TOLERANCE
 from kstable.engine._starts import Starts
+from kstable.inputs._seed import Seed
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,15 @@ class Plan:
     """From a group's number to its row weights."""
     keep_labels: bool = True
     keep_centers: bool = True
+    swaps: Seed | None = None
+    """The runs' random streams, if they are to swap centres before they converge."""
+    sampling: Seed | None = None
+    """Likewise, if they are to learn from samples. `_sampling.sampled_run` makes those."""
+
+    @property
+    def one_by_one(self) -> bool:
+        """Whether the runs take steps of their own, and so cannot be fused or share a batch."""
+        return self.swaps is not None
 
 
 class Run(NamedTuple):

@@ -11,17 +11,22 @@ from kstable.engine._lloyd import lloyd
 from kstable.engine._plans import Plan, Run, compact, contenders
 from kstable.engine._progress import Progress
 from kstable.engine._starts import PlusPlus, RandomRows
+from kstable.engine._swaps import swapped
 
 _WORK_AT_ONCE = 2**32  # cells times centres, in the runs of one call; a few seconds
 
 
 def is_fused(data: Data, plans: Sequence[Plan]) -> bool:
+    if any(plan.one_by_one for plan in plans):
+        return False
     n_runs = sum(plan.n_runs for plan in plans)
     return data.metric.sum_of_squares and data.takes_whole_runs(max(p.k for p in plans), n_runs)
 
 
 def batches(data: Data, plan: Plan, most: int | None = None) -> list[range]:
-    if is_fused(data, [plan]):
+    if plan.one_by_one:
+        fitting = 1
+    elif is_fused(data, [plan]):
         fitting = _fused_at_once(data, plan.k)
     else:
         fitting = data.batch_bytes // data.run_bytes(plan.k)
@@ -71,6 +76,8 @@ def _by_steps(
     progress: Progress,
 ) -> list[Run]:
     batch = Batch(data, len(numbers), plan.k, weights)
+    if plan.swaps is not None and plan.k > 1:
+        starts = swapped(batch, starts, plan.max_iter, plan.swaps(numbers[0]), progress)
     outcome = lloyd(batch, starts, plan.max_iter, plan.tol, progress)
     if plan.hartigan and plan.k > 1 and data.metric.kernels.sum_of_squares:
         moves = hartigan if data.metric.sum_of_squares else borrowed_moves

@@ -70,7 +70,7 @@ class CentroidEstimator(TransformerMixin, ClusterMixin, BaseEstimator):  # type:
     def _adopt(self, fit: Clustering, table: Table) -> None:
         self._coding = fit._coding
         self._exact_centers = fit._exact_centers
-        self.cluster_centers_ = _like(table.values, fit.centers)
+        self.cluster_centers_ = centers_like(table.values, fit.centers)
         # Later edits of the centres are told by this. Wide ones are large, so it is seldom a copy.
         shared = fit.centers is fit._exact_centers
         self._fitted_centers = None if shared else to_host(self.cluster_centers_).copy()
@@ -148,7 +148,7 @@ def _is_float32(X: Array) -> bool:
     return is_host_bfloat16(X) or bool(X.dtype == namespace(X).float32)
 
 
-def _like(X: Array, centers: Array) -> Array:
+def centers_like(X: Array, centers: Array) -> Array:
     """A writable copy, in float32 if ``X`` is."""
     xp = ArrayLocation.of(X).xp
     with on_device_of(X):

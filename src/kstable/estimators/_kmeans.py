@@ -1,70 +1,21 @@
 """`KMeans`."""
 
-import math
 import warnings
-from collections.abc import Callable
 from functools import partial
-from numbers import Integral, Real
 from typing import Any, Self
 
-import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
 from kstable.backend import Array, Backend
-from kstable.cluster._fit import best_fit, given_starts
+from kstable.cluster._fit import best_fit, by_algorithm, given_starts
 from kstable.cluster._provenance import Provenance
 from kstable.engine import _starts
 from kstable.engine._plans import Plan
-from kstable.estimators._base import CentroidEstimator, all_or_nothing
-from kstable.inputs._seed import SeedLike
+from kstable.estimators._base import CentroidEstimator, all_or_nothing, as_rng
+from kstable.estimators._parameters import check_parameters
+from kstable.inputs._seed import Seed, SeedLike
 from kstable.metrics._definition import CodedTable, metric_names
-
-
-class InvalidParameterError(ValueError, TypeError):
-    """Both, as scikit-learn's own is."""
-
-
-def _from(least: int, kind: Any = Integral) -> Callable[[Any], bool]:
-    return lambda value: isinstance(value, kind) and least <= value < math.inf
-
-
-def _among(*names: str) -> Callable[[Any], bool]:
-    return lambda value: isinstance(value, str) and value in names
-
-
-def _is_start(init: Any) -> bool:
-    if isinstance(init, str):
-        return init in _starts.DRAWN
-    return callable(init) or any(hasattr(init, name) for name in ("__len__", "shape", "__array__"))
-
-
-def _is_seed(seed: Any) -> bool:
-    return isinstance(seed, np.random.RandomState | None) or (_from(0)(seed) and seed < 2**32)
-
-
-# What each parameter must be, and the test for it.
-_PARAMETERS: dict[str, tuple[str, Callable[[Any], bool]]] = {
-    "n_clusters": ("an int in the range [1, inf)", _from(1)),
-    "init": ("'k-means++', 'random', a callable or an array-like", _is_start),
-    "n_init": (
-        "'auto' or an int in the range [1, inf)",
-        lambda n: _among("auto")(n) or _from(1)(n),
-    ),
-    "max_iter": ("an int in the range [1, inf)", _from(1)),
-    "tol": ("a float in the range [0, inf)", _from(0, Real)),
-    "verbose": ("a bool or an int in the range [0, inf)", _from(0, Integral | np.bool_)),
-    "random_state": ("None, an int in the range [0, 2**32) or a RandomState", _is_seed),
-    "copy_x": ("a bool", lambda value: isinstance(value, bool | np.bool_)),
-    "algorithm": ("'lloyd', 'elkan' or 'hartigan'", _among("lloyd", "elkan", "hartigan")),
-    "metric": (
-        "'euclidean', 'cosine' or 'correlation'",
-        lambda metric_name: metric_name in metric_names("interval"),
-    ),
-    "nan_policy": ("'raise' or 'omit'", _among("raise", "omit")),
-    "n_threads": ("None or an int in the range [1, inf)", lambda n: n is None or _from(1)(n)),
-    "backend": ("a name or a Backend", lambda value: isinstance(value, str | Backend)),
-}
 
 
 class KMeans(CentroidEstimator):
@@ -79,9 +30,9 @@ class KMeans(CentroidEstimator):
         If not 0, draw a progress bar.
     copy_x : bool
         Has no effect: ``X`` is never written to.
-    algorithm : "lloyd", "elkan" or "hartigan"
-        The first two give Lloyd's result, and the backend picks its own bounds. The third goes
-        on to move single rows, as `kstable.kmeans` does.
+    algorithm : "lloyd", "elkan", "hartigan", "swap" or "sampled"
+        The first two give Lloyd's result, and the backend picks its own bounds. The others are
+        those of `kstable.kmeans`.
     metric, nan_policy, backend, n_threads
         As in `kstable.kmeans`.
 
@@ -131,12 +82,7 @@ class KMeans(CentroidEstimator):
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Cluster the rows of ``X``. ``y`` is ignored."""
-        for name, (wanted, is_valid) in _PARAMETERS.items():
-            if not is_valid(value := getattr(self, name)):
-                raise InvalidParameterError(
-                    f"The {name!r} parameter of {type(self).__name__} must be {wanted}. "
-                    f"Got {value!r} instead."
-                )
+        check_parameters(self)
         with all_or_nothing(self):
             given = self._checked(X, reset=True)
             options = self._options(progress=bool(self.verbose))
@@ -144,16 +90,16 @@ class KMeans(CentroidEstimator):
             if (n := table.values.shape[0]) < self.n_clusters:
                 raise ValueError(f"n_samples={n} should be >= n_clusters={self.n_clusters}.")
             starts, n_runs = self._starts(given.values, table)
-            hartigan = self.algorithm == "hartigan"
             plan = Plan(
                 k=int(self.n_clusters),
                 starts=starts,
                 n_runs=n_runs,
                 group=n_runs,
-                hartigan=hartigan,
+                hartigan=False,
                 max_iter=int(self.max_iter),
                 tol=float(self.tol),
             )
+            plan = by_algorithm(plan, self.algorithm, lambda: Seed.of(as_rng(self.random_state)))
             fit = best_fit(
                 table, plan, sample_weight, options, Provenance(), warning=ConvergenceWarning
             )
@@ -188,5 +134,7 @@ class KMeans(CentroidEstimator):
             usual = 10
         else:
             starts = _starts.PlusPlus(lambda run: stream)
+            usual = 1
+        if self.algorithm in ("swap", "sampled"):
             usual = 1
         return starts, usual if self.n_init == "auto" else int(self.n_init)

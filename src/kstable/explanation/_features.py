@@ -9,7 +9,7 @@ import numpy as np
 
 from kstable.backend import HostArray, is_sparse, to_host
 from kstable.backend._arrays import is_array
-from kstable.backend._in_place import in_one_piece, taken
+from kstable.backend._in_place import in_one_piece, is_in_chunks, taken, unless_in_chunks
 from kstable.backend._sparse import dense
 from kstable.cluster._result import Clustering
 from kstable.engine._options import Options
@@ -40,20 +40,20 @@ class Features(NamedTuple):
     def of(cls, table: Table, fit: Clustering | None, categorical: Any = None) -> "Features":
         """A fit to the same columns knows their kinds, and the code for a gap."""
         if is_array(table.values):
-            table = replace(table, values=in_one_piece(table.values))
+            table = replace(table, values=unless_in_chunks(table.values))
         same = fit is not None and fit._exact_centers.shape[1:] == shape_of(table.values)[1:]
         coding = fit._coding if fit is not None and same else None
         metric = coding.metric.name if coding else table.metric
         missing = coding.missing if coding and table.missing is None else table.missing
         if categorical is None and metric == "asd":
-            codes = in_one_piece(Options(metric="asd", missing=missing).coded(table).values)
+            codes = unless_in_chunks(Options(metric="asd", missing=missing).coded(table).values)
             return _numbers(replace(table, values=codes))._replace(genotypes=True)
         if categorical is None and not is_sparse(table.values):
             categorical = _categorical(table, coding, metric)
         if categorical is None or not np.size(categorical):
             numbers = as_table(table, "X")
             refuse_values(numbers, "X", np.finfo(np.float64).max, gaps=True)
-            return _numbers(replace(table, values=in_one_piece(numbers.values)))
+            return _numbers(replace(table, values=unless_in_chunks(numbers.values)))
         coded, known = as_codes(table, categorical, missing)
         plain = [
             (c, -1, None) for c, n_levels in enumerate(known.metric.layout.levels) if not n_levels
@@ -62,7 +62,9 @@ class Features(NamedTuple):
             (c, *level) for c, all_ in enumerate(known.categories) for level in enumerate(all_)
         ]
         columns, codes, names = zip(*each, strict=True)
-        table = replace(table, values=to_host(coded.values))
+        table = replace(
+            table, values=coded.values if is_in_chunks(coded.values) else to_host(coded.values)
+        )
         return cls(table, np.array(columns), np.array(codes), np.fromiter(names, object))
 
     @property
@@ -71,7 +73,7 @@ class Features(NamedTuple):
         X = self.table.values
         if self.genotypes or (self.codes >= 0).any() or X.shape[1] == 0:
             return None
-        first = Profile.of(X[: min(X.shape[0], _ROWS_LOOKED_AT), :])
+        first = Profile.of(in_one_piece(X[: min(X.shape[0], _ROWS_LOOKED_AT), :]))
         if first.least < 0:
             return None
         are_whole = first.whole_share == 1 and first.greatest >= 2

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kstable.backend import HostArray
+from kstable.backend import HostArray, to_host
 from kstable.backend._in_place import is_on_device, taken
 from kstable.cluster._frozen import Frozen
 from kstable.explanation._clusters import Clusters, named, records
@@ -256,23 +256,25 @@ def _tallies(features: Features, several: Sequence[Clusters]) -> Iterator[list[H
         step = max(1, 2**22 // len(X))
         members = [_members(codes) for codes in several]
         for first in range(0, X.shape[1], step):
-            calls = [(X[:, first : first + step] == code).astype(np.float32) for code in range(3)]
+            block = to_host(X[:, first : first + step])
+            calls = [(block == code).astype(np.float32) for code in range(3)]
             yield [
                 _of_counts(np.stack([indicator @ call for call in calls])) for indicator in members
             ]
         return
     pieces, members = _common_pieces(several)
     sizes = np.bincount(pieces)
-    for block in ranked_blocks(X if numbers.size == X.shape[1] else X[:, numbers]):
-        if sizes.size * block.width > _MOST_TALLIES:
-            yield [block.tallies(clusters.codes, clusters.sizes) for clusters in several]
+    for ranked in ranked_blocks(X if numbers.size == X.shape[1] else X[:, numbers]):
+        if sizes.size * ranked.width > _MOST_TALLIES:
+            yield [ranked.tallies(clusters.codes, clusters.sizes) for clusters in several]
         else:
-            tallies = block.tallies(pieces, sizes)
+            tallies = ranked.tallies(pieces, sizes)
             yield [np.stack([member @ figure for figure in tallies]) for member in members]
     for c, levels in zip(
         *np.unique(features.columns[features.codes >= 0], return_counts=True), strict=True
     ):
-        yield [_of_category(X[:, c], codes, levels) for codes in several]
+        column = to_host(X[:, c])
+        yield [_of_category(column, clusters, levels) for clusters in several]
 
 
 def _common_pieces(several: Sequence[Clusters]) -> tuple[HostArray, list[Any]]:

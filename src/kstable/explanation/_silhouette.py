@@ -8,9 +8,11 @@ from typing import Any
 import array_api_extra as xpx
 import numpy as np
 
-from kstable.backend import Array, HostArray, on_device_of, to_host
+from kstable.backend import Array, HostArray, host_rows, on_device_of, to_host
 from kstable.backend._arrays import namespace
-from kstable.backend._in_place import beside, in_one_piece, is_on_device, taken
+from kstable.backend._in_place import beside, in_one_piece, is_in_chunks, is_on_device, taken
+from kstable.backend._sparse import stacked_rows
+from kstable.backend._storage import storage_of
 from kstable.cluster._frozen import Frozen
 from kstable.engine._options import Options
 from kstable.explanation._clusters import Clusters, named, records
@@ -18,11 +20,13 @@ from kstable.explanation._distances import RowDistances
 from kstable.inputs._arguments import positive_integer
 from kstable.inputs._conversion import refuse_values, shape_of
 from kstable.inputs._seed import SeedLike
-from kstable.metrics._definition import CodedTable
+from kstable.metrics._definition import CodedTable, MetricDefinition
 
 _TILE = 256
 _DEVICE_TILE = 2048  # rows
 _SUMS = 2**24  # of distances, that may be held at once
+_SENT_ROWS = 4096  # that meet the chunks in one pass
+_SENT_CELLS = 2**22
 _FEWEST = 1000
 _FROM_EACH = 20  # rows of a sample, and of each cluster in it
 
@@ -129,7 +133,6 @@ def silhouette_of(
     sizes = clusters.sizes
     codes = clusters.codes[order]
     n = order.size
-    X = taken(in_one_piece(table.values), order, axis=0)
     rows = np.arange(n)
     if n > max_rows:
         wanted = max(_FEWEST, max_rows**2 / 2 / n)
@@ -137,13 +140,19 @@ def silhouette_of(
         counts = np.minimum(np.maximum(np.ceil(sizes * wanted / n), _FROM_EACH), sizes).astype(int)
         each = zip(sizes.cumsum() - sizes, sizes, counts, strict=True)
         rows = np.concatenate([first + stream.choice(size, m, False) for first, size, m in each])
-    with on_device_of(X):
-        distances = RowDistances(X, table.coding.metric)
-        if rows.size == n and n * sizes.size <= _SUMS and not is_on_device(X):
-            rows = np.arange(n)
-            found = widths(_all_sums(distances, codes), codes, sizes)
-        else:
-            found = _some_widths(distances, codes, rows, _DEVICE_TILE if is_on_device(X) else _TILE)
+    if is_in_chunks(table.values):
+        found = _widths_by_chunk(table, clusters, order[rows])
+    else:
+        X = taken(in_one_piece(table.values), order, axis=0)
+        with on_device_of(X):
+            distances = RowDistances(X, table.coding.metric)
+            if rows.size == n and n * sizes.size <= _SUMS and not is_on_device(X):
+                rows = np.arange(n)
+                found = widths(_all_sums(distances, codes), codes, sizes)
+            else:
+                found = _some_widths(
+                    distances, codes, rows, _DEVICE_TILE if is_on_device(X) else _TILE
+                )
     values = np.full(n, np.nan)
     values[order[rows]] = found
     return summarised(values, clusters, table.row_names)
@@ -235,3 +244,31 @@ def _some_widths(
             sums = sums + xpx.pad(tile @ beside(tile, members), [(0, 0), absent])
         found.append(widths(sums, codes[part], sizes))
     return np.concatenate(found)
+
+
+def _widths_by_chunk(table: CodedTable, clusters: Clusters, rows: HostArray) -> HostArray:
+    """Those of ``rows``, which are sent to every chunk, a few thousand at a time."""
+    X = table.values
+    k = clusters.names.size
+    step = max(1, min(_SENT_ROWS, _SENT_CELLS // X.shape[1]))
+    found = []
+    for part in np.array_split(rows, -(-rows.size // step)):
+        look = partial(_sums_to_chunk, host_rows(X, part), table.coding.metric, k)
+        sums = sum(storage_of(X).scan_beside(X, clusters.codes, look))
+        found.append(widths(sums, clusters.codes[part], clusters.sizes))
+    return np.concatenate(found)
+
+
+def _sums_to_chunk(
+    sent: Array, metric: MetricDefinition, k: int, codes: HostArray, chunk: Array
+) -> HostArray:
+    """(rows, k): the sums of distances from the ``sent`` rows to each cluster in the chunk."""
+    m = sent.shape[0]
+    sums = np.zeros((m, k))
+    order = np.argsort(codes, kind="stable")
+    for block in np.array_split(order, -(-order.size // _SENT_ROWS)):
+        distances = RowDistances(stacked_rows([sent, chunk[block]]), metric)
+        for others, clusters, members in _tiles(codes[block], _TILE):
+            tile = distances.tile(slice(0, m), slice(m + others.start, m + others.stop))
+            sums[:, clusters] += tile @ members
+    return sums

@@ -45,6 +45,8 @@ _CLUSTERING = _same("labels", "centers", "inertia", "n_iter", "converged", "back
     "column_names": "_column_names",
     "alleles": "_alleles",
     "lineage": "_lineage",
+    "notes": "_notes",
+    "from_a_sample": "_from_a_sample",
 }
 _STABILITY = _CLUSTERING | _same(
     "k", "agreement", "baseline", "cluster_jaccard", "row_confidence", "resolution"

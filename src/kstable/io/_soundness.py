@@ -93,7 +93,7 @@ FIELDS: dict[str, Test] = {
     **dict.fromkeys(["agreement", "cluster_jaccard", "row_confidence"], _FLOATS),
     **dict.fromkeys(["separations", "concordances", "values"], _FLOATS),
     **dict.fromkeys(["labels", "outliers", "kept"], _array(1, "iu")),
-    **dict.fromkeys(["converged", "raced", "omits"], _FLAG),
+    **dict.fromkeys(["converged", "raced", "omits", "from_a_sample"], _FLAG),
     **dict.fromkeys(["backend", "null", "name", "center"], _TEXT),
     **dict.fromkeys(["n_iter", "k"], _count),
     **dict.fromkeys(["column_names", "row_names"], _NAMES),
@@ -113,7 +113,7 @@ FIELDS: dict[str, Test] = {
     "runners_up": _list_of(_count),
     "levels": _either(_count, _list_of(_count)),  # of a metric, and of a choice
     "table": _is_table,
-    "remarks": _list_of(_TEXT),
+    **dict.fromkeys(["remarks", "notes"], _list_of(_TEXT)),
     "fits": _by_k(Stability),
     "lowest": _of(Clustering),
     "index": _among(*INDICES),

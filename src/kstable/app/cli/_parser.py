@@ -73,8 +73,17 @@ def parser() -> argparse.ArgumentParser:
         )
     for name in ("cluster", "stability", *_CHOOSING):
         parsers[name].add_argument(
-            "--runs", type=positive, default=10, help="restarts of each fit (10)"
+            "--runs",
+            type=positive,
+            default=None if name == "cluster" else 10,
+            help="restarts of each fit (10)",
         )
+    add = parsers["cluster"].add_argument
+    add(
+        "--algorithm",
+        choices=["hartigan", "lloyd", "swap", "sampled"],
+        help="swap is the best for a large k, sampled the quickest; each makes one run (hartigan)",
+    )
     add = parsers["predict"].add_argument
     add("result", type=Path, metavar="RESULT", help="a folder that --out wrote, or a saved result")
     add("-k", type=positive, help="another k that the result has")

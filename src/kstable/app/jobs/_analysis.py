@@ -15,12 +15,20 @@ from kstable.selection.choice._choose import choose_k
 from kstable.selection.seco._seco import seco
 from kstable.selection.stability._stability import stability
 
+_FOR_NUMBERS = ("algorithm",)
+
 
 def _clustered(
     table: Table, k: int, *, metric: str, center: str | None, gamma: float | None, **more: Any
 ) -> Any:
     if gamma is not None and metric != "mixed":
         raise ValueError("--gamma needs the metric mixed")
+    more = {name: value for name, value in more.items() if value is not None}
+    for name in _FOR_NUMBERS:
+        if name in more and Metric(metric).categorical:
+            raise ValueError(
+                f"--{name.replace('_', '-')} needs a table of numbers, but the metric is {metric}"
+            )
     if Metric(metric).scale in ("nominal", "ordinal"):
         return kmodes(table, k, metric=metric, center=center, **more)
     if center is not None:
@@ -32,7 +40,7 @@ def _clustered(
 
 # Each command's function, and its own options by the names of the function's parameters.
 _ANALYSES: dict[str, tuple[Callable[..., Any], dict[str, str]]] = {
-    "cluster": (_clustered, {"n_init": "runs"}),
+    "cluster": (_clustered, {"n_init": "runs", "algorithm": "algorithm"}),
     "choose-k": (choose_k, {"n_init": "runs", "n_resamples": "resamples", "rule": "rule"}),
     "stability": (
         stability,

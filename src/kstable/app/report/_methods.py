@@ -119,6 +119,14 @@ def _clustering(about: Explanation, function: str, given: Mapping[str, Any]) -> 
     published = given.get("rule") == "mckmeans"
     start = given.get("init", "random" if published or function == "seco" else "k-means++")
     starts = {"random": "random rows", "init": "given centres"}.get(start, f"{start} seeds")
+    if given.get("algorithm") == "sampled":
+        yield (
+            "The centres were learned by Lloyd's iterations on random samples of growing size, and "
+            "each row was then given to its nearest centre."
+        )
+        return
+    if given.get("algorithm") == "swap":
+        starts += ", swapped centres between clusters while that lowered the inertia,"
     moves = metric.kernels.sum_of_squares and not published and given.get("algorithm") != "lloyd"
     moves = moves and about.k > 1
     then = ", followed by Hartigan's moves" if moves else ""
@@ -128,7 +136,9 @@ def _clustering(about: Explanation, function: str, given: Mapping[str, Any]) -> 
         f"{given.get('max_iter', 300)}){then}"
         f"{(', with weighted rows' if 'sample_weight' in given else '')}."
     )
-    if not fit.converged:
+    if fit._from_a_sample:
+        yield "These fits were made on a random sample of the rows, and then extended to all."
+    elif not fit.converged:
         yield "The final fit was stopped at that limit, before it had converged."
     if given.get("n_init", 1) > 1:
         more = (

@@ -70,7 +70,8 @@ def assess(
         both[both < 0] = most
         agreement = _on_shared_rows(both[1:], most, design.index)
         sampled = _sampled(both[1:])
-    jaccard, confidence = _support(counter, both, most, method is not None)
+    jaccard, renamings = support(counter, both, most, method is not None)
+    confidence = row_confidence(both, renamings)
     return Stability(
         **clustering_fields(engine, fit, provenance),
         k=k,
@@ -112,10 +113,10 @@ def _on_shared_rows(labels: HostArray, k: int, index: str) -> HostArray:
     return np.array(found)
 
 
-def _support(
+def support(
     counter: TableCounter, labels: Array, k: int, with_gaps: bool
-) -> tuple[HostArray, Array]:
-    """Each cluster's and each row's support for the first of ``labels`` among the others."""
+) -> tuple[HostArray, list[HostArray]]:
+    """Each cluster's support for the first of ``labels``, and how the others' clusters match."""
     pairs = np.array([(r, 0) for r in range(1, labels.shape[0])])
     overlap = np.zeros(k)
     times = np.zeros(k)
@@ -126,8 +127,12 @@ def _support(
         overlap += (table / np.maximum(unions, 1)).max(axis=0)
         times += table.any(axis=0)
         renamings.append(np.append(matching(Tables.of_counts(table[None]))[1], -1))
-    confidence = storage_of(labels).map_labels(labels, partial(_confidence, renamings))
-    return overlap / np.maximum(times, 1), confidence
+    return overlap / np.maximum(times, 1), renamings
+
+
+def row_confidence(labels: Array, renamings: list[HostArray]) -> Array:
+    """For each row, the share of the other ``labels`` that agree with the first."""
+    return storage_of(labels).map_labels(labels, partial(_confidence, renamings))
 
 
 def _confidence(renamings: list[HostArray], labels: HostArray) -> HostArray:

@@ -133,11 +133,11 @@ def resampled_labels(engine: Engine, k: int, design: Design, seed: Seed) -> Arra
         return work.xp.stack([run.labels for run in best_runs(engine, plan)])
 
     # Rows of no weight cost as much as the others, so a small resample is a table of its own.
-    fits = spread(engine, partial(_centers, resamples, k, seed), range(count))
+    fits = spread(engine, partial(resample_centers, resamples, k, seed), range(count))
     return engine.nearest(lambda runs: work.pack(np.stack([next(fits) for _ in runs])), count, k)
 
 
-def _centers(resamples: Resamples, k: int, seed: Seed, engine: Engine, number: int) -> Any:
+def resample_centers(resamples: Resamples, k: int, seed: Seed, engine: Engine, number: int) -> Any:
     plan = replace(resamples.design.plan(k, seed.branch(1, number)), keep_centers=True)
     with small_engine(engine, engine.rows(resamples.rows(number))) as part:
         return part.work.unpack(best_runs(part, plan)[0].centers)
