@@ -30,10 +30,12 @@ NUMPY_UP_TO_DIFFERENCES = 2**11  # NumPy takes so many in less time than a kerne
 # Fused runs.
 FUSED_MOST_CLUSTERS = 64  # the kernel has a bit for each
 FUSED_MOST_CELLS = 2**20  # its three copies of the table stay in the last-level cache
+FUSED_MOST_ROWS = 2**16  # beyond these, a bound for each row beats one for each block
 FUSED_ALONE_UP_TO = 2**21  # cells times centres, up to which one run is not worth sharing out
 FUSED_MOST_CENTER_CELLS = 2048  # beyond these, Elkan's bounds beat one bound a block
 GRAM_FROM_COLUMNS = 64
-GRAM_MOST_ROWS = 1024  # the matrix then takes 8 MB
+GRAM_MOST_ROWS = 2048  # the matrix then takes 32 MB
+GRAM_MOST_CELLS = 2**23  # the table is read from a copy in float64
 GRAM_FROM_RUNS = 20  # which repay the product
 SORTED_FROM_ROWS = 256  # with fewer, each block spans several clusters in any order
 SORTED_FROM_RUNS = 100  # which repay the sort
@@ -240,9 +242,13 @@ def _fused(job: Job) -> tuple[bool, str]:
     if job.k > FUSED_MOST_CLUSTERS:
         return False, f"there are over {FUSED_MOST_CLUSTERS} clusters"
     if job.cells > FUSED_MOST_CELLS:
+        if _is_square(job) and job.cells <= GRAM_MOST_CELLS and job.n_runs >= GRAM_FROM_RUNS:
+            return True, "the Gram matrix stands in for the table"
         return False, "the table does not stay in the cache"
     if job.cells * job.k <= FUSED_ALONE_UP_TO:
         return True, "a pass is too short to share among threads"
+    if job.n > FUSED_MOST_ROWS:
+        return False, "so many rows gain more from a bound each"
     if job.n_runs < job.n_threads:
         return False, "there are fewer runs than threads"
     if job.k * job.d > FUSED_MOST_CENTER_CELLS and not _is_square(job):
@@ -253,7 +259,7 @@ def _fused(job: Job) -> tuple[bool, str]:
 def _gram(job: Job) -> tuple[bool, str]:
     if not _is_square(job):
         return False, "the table is much longer than wide"
-    if job.n_runs < GRAM_FROM_RUNS:
+    if job.n_runs < GRAM_FROM_RUNS and job.cells <= FUSED_MOST_CELLS:
         return False, "too few runs to repay the matrix"
     return True, "the table is about as wide as long, so a move costs less than a pass"
 

@@ -40,6 +40,7 @@ static Value *new_centers(Run *run, Value *origin) {
     return TUPLE(h, [Centers_exact] = exact,
         [Centers_screened] = ZEROS(h, F4, 1, padded(k, 4), padded(d, STRETCH)),
         [Centers_floor] = ZEROS(h, F4, 1, width), [Centers_margin] = ZEROS(h, F4, 1, width),
+        [Centers_steps] = ZEROS(h, F8, 1, k),
         [Centers_drift] = ZEROS(h, F4, 1, width), [Centers_reach] = ZEROS(h, F4, 1, width),
         [Centers_whole] = ZEROS(h, I2, 1, rounded, padded(d, WORDS)),
         [Centers_rounding] = ZEROS(h, F4, 1, 3, rounded),
@@ -86,7 +87,6 @@ static void allocate(Run *run, Value *origin) {
     run->chunks = pieces(run->n, run->strategy.chunk);
     run->centers = new_centers(run, origin);
     run->state = new_state(run);
-    run->steps = ZEROS(h, F8, run->k);
     for (int t = 0; t < h->n_threads; ++t) run->scratch[t] = new_scratch(run);
     if (run->group_size <= 1) return;
     static const double ONE = 1;
@@ -156,7 +156,7 @@ static void compact(Run *run) {
 void kstable_run_relabel(Run *run, Value *centers) {
     Host *h = run->host;
     if (++run->passes == PASSES_BEFORE_A_COPY + 1 && run->group_size <= 1) compact(run);
-    launch(h, centers_adopt, 1, 0, &run->steps, ITEMS(run->centers, centers, run->active, FIELD(run->rows, Rows_gamma)));
+    launch(h, centers_adopt, 1, 0, NULL, ITEMS(run->centers, centers, run->active, FIELD(run->rows, Rows_gamma)));
     if (run->group_size <= 1) {
         launch(h, run->group_size ? elkan_relabel : hamerly_relabel, run->chunks, pass_cycles(job_of(run, run->k)),
                run->scratch, ITEMS(run->rows, run->centers, run->state, run->active));

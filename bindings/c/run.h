@@ -24,7 +24,7 @@ typedef struct {
     Type type; /* of the values: F8, F4, or U1 once they are copied as bytes */
     int bounded;
     double least, largest;
-    Value *values, *constants, *active, *rows, *centers, *state, *ledger, *steps, *zero, *one;
+    Value *values, *constants, *active, *rows, *centers, *state, *ledger, *zero, *one;
     Value *scratch[MOST_THREADS], *spaces[MOST_THREADS], *points[MOST_THREADS];
     Value *center_rows; /* from here to the screen, only where there are many centres */
     Screen screens[MOST_SCREENS], *screen;

@@ -52,6 +52,7 @@ def new_centers(n_runs: int, k: int, origin: Buffer, scale: float, group_size: i
         floor=floor,
         margin=margin,
         drift=drift,
+        steps=np.zeros((n_runs, k)),
         reach=reach,
         whole=aligned_zeros((n_runs, n_rounded, padded(d, WORDS)), np.int16),
         rounding=np.zeros((n_runs, 3, n_rounded), np.float32),

@@ -22,6 +22,7 @@ from kstable_cpu import _plan
 from kstable_cpu._common.planning import job_of
 from kstable_cpu._dense.hartigan import CpuHartigan
 from kstable_cpu._dense.labeller import Labeller
+from kstable_cpu._dense.priced import PricedPass
 from kstable_cpu._dense.rows import is_readable, on_host, widened
 from kstable_cpu._dense.runs import CpuRuns
 from kstable_cpu._dense.seeding import CpuSeeding
@@ -36,6 +37,8 @@ _CENTER_CELL_BYTES = 74  # its sums and errors, its screens, and the core's copi
 
 
 class CpuData(CpuTable):
+    _priced: PricedPass | None = None
+
     @classmethod
     def load(cls, X: Array, metric: Metric, n_threads: int | None, planner: _plan.Planner) -> Data:
         rows = on_host(X)  # which takes 16-bit floats as they are
@@ -68,6 +71,11 @@ class CpuData(CpuTable):
     @cached_property
     def _fused(self) -> FusedRunner:
         return FusedRunner(proxy(self))  # so that no cycle keeps the table alive
+
+    def _two_cheapest(self, centers: Buffer, prices: Buffer) -> tuple[Buffer, ...]:
+        if self._priced is None or self._priced.k != prices.size:
+            self._priced = PricedPass(proxy(self), prices.size)
+        return self._priced(centers, prices)
 
     def nearest(self, centers: Buffer) -> Buffer:
         n_runs, k, _ = centers.shape

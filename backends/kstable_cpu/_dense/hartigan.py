@@ -4,10 +4,10 @@ import numpy as np
 
 from kstable.backend import Hartigan, Totals, tie_tolerance
 from kstable_cpu import _plan
-from kstable_cpu._dense.kernels import candidates, group_candidates, retry
+from kstable_cpu._dense.changes import ChangeTracker
+from kstable_cpu._dense.kernels import candidates, retry
 from kstable_cpu._dense.runs import CpuRuns
 from kstable_cpu._dense.table import CpuTable
-from kstable_cpu._dense.yinyang import YinyangLabeller
 from kstable_cpu._toolchain.signatures import Buffer
 
 
@@ -20,9 +20,12 @@ class CpuHartigan(Hartigan):
             join=np.ones(shape, np.float32),
             leave=np.ones(shape, np.float32),
             limit=np.ones(shape, np.float32),
-            group_join=np.ones(shape, np.float32),
         )
         self._heaviest = float(runs.row_weights.max(initial=0)) or 1.0
+        strategy = runs.labeller.strategy
+        self._tracker = None
+        if strategy.quantized or strategy.bounds == "yinyang":
+            self._tracker = ChangeTracker(data, runs.labeller, self._heaviest)
 
     def candidates(self, totals: Totals, active: Buffer) -> list[tuple[Buffer, ...]]:
         self._find(totals, active.astype(np.int64))
@@ -43,11 +46,15 @@ class CpuHartigan(Hartigan):
         data = self._table
         labeller = self._batch.labeller
         centers = totals.sums / np.where(totals.weights > 0, totals.weights, 1)[..., None]
+        sizes = np.ascontiguousarray(totals.weights)
+        if self._tracker:
+            self._tracker.find(centers, sizes, active)
+            return np.asarray(centers)
         labeller.adopt(centers, active)
         data.threads.run(
             candidates.set_factors,
             labeller.centers,
-            np.ascontiguousarray(totals.weights),
+            sizes,
             active,
             self._heaviest,
             data.radius,
@@ -55,10 +62,7 @@ class CpuHartigan(Hartigan):
             n_tasks=active.size,
             cycles=centers.size,
         )
-        by_groups = isinstance(labeller, YinyangLabeller)
-        labeller.launch(
-            group_candidates.find if by_groups else candidates.find, active, self._factors
-        )
+        labeller.launch(candidates.find, active, self._factors)
         return np.asarray(centers)
 
     def round(self, totals: Totals, active: Buffer) -> Totals:
@@ -77,13 +81,14 @@ class CpuHartigan(Hartigan):
         n_candidates = int(labeller.state.n_moves[active].sum())
         cycles = n_candidates * (k + 4) * (_plan.MOVE_CYCLES + data.d)
         shared = data.values, labeller.centers, labeller.state, active, round_
-        if isinstance(labeller, YinyangLabeller) and labeller.quantized_rows:
-            block = labeller.block
+        if (tracker := self._tracker) and tracker.screen.kept:
+            block = tracker.block
             data.threads.run(
                 retry.retry_screened,
                 *shared,
-                labeller.quantized_rows,
-                labeller.tiles,
+                tracker.screen.kept,
+                tracker.tiles,
+                tracker.changes.members,
                 n_tasks=active.size,
                 cycles=cycles,
                 scratch=lambda thread: (np.empty((3, k)), block(thread)),

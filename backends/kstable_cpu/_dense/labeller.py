@@ -28,7 +28,6 @@ def adopt_centers(
         float(rows.gamma),
         n_tasks=active.size,
         cycles=n_runs * k * (_plan.FETCH_CYCLES + 2 * d),
-        scratch=lambda thread: np.empty(k),
     )
 
 
@@ -52,6 +51,7 @@ class Labeller:
         self._data = data
         self._rows = rows or data.plain_rows
         self._k = k
+        self.n_adoptions = 0
         self.strategy = data.strategies.of(k, n_runs)
         n, d = self._rows.values.shape
         chunk = self.strategy.chunk
@@ -71,6 +71,7 @@ class Labeller:
 
     def adopt(self, centers: Buffer, active: Buffer) -> None:
         adopt_centers(self._data, self._rows, self.centers, centers, active)
+        self.n_adoptions += 1
         if self.strategy.bounds == "none":
             self.centers.fresh[active] = True
 
@@ -88,6 +89,19 @@ class Labeller:
             scratch=self._scratch,
         )
 
+    def void_bounds(self, run: int, rows: Buffer | None = None) -> None:
+        """Those of some rows, or of all."""
+        state = self.state
+        rows = np.arange(self._data.n) if rows is None else rows
+        state.keys[run, rows] = -np.inf
+        if state.upper.size:
+            group_size = self.centers.group_size
+            state.lower[run, rows] = np.inf  # which the padding keeps
+            state.lower[run, rows, : pieces(self._k, group_size)] = 0
+            if group_size == 1:
+                state.lower[run, rows, state.labels[run, rows]] = np.inf
+            state.upper[run, rows] = UNKNOWN
+
     def move(self, run: int, rows: Buffer, clusters: Buffer) -> None:
         """Put ``rows`` in those ``clusters``, and list these moves in place of the last ones."""
         state = self.state
@@ -98,11 +112,5 @@ class Labeller:
         slots = chunks * state.chunk + np.arange(rows.size) - np.searchsorted(chunks, chunks)
         state.moves[run, slots] = np.stack([offsets, state.labels[run, rows]], axis=1)
         state.n_moves[run] = np.bincount(chunks, minlength=state.n_moves.shape[1])
-        state.keys[run, rows] = -np.inf
-        if state.upper.size:
-            group_size = self.centers.group_size
-            state.lower[run, rows, : pieces(self._k, group_size)] = 0
-            if group_size == 1:
-                state.lower[run, rows, clusters] = np.inf
-            state.upper[run, rows] = UNKNOWN
         state.labels[run, rows] = clusters
+        self.void_bounds(run, rows)

@@ -31,7 +31,7 @@ class CpuSeeding(Seeding):
         length = padded(n, SPAN)
         self._table = data
         self._runs = np.arange(n_runs, dtype=np.int64)
-        self._strategy = data.strategies.of(_TYPICAL_TRIALS, n_runs)
+        self._strategy = data.strategies.of(_TYPICAL_TRIALS * n_runs)
         self._costs = seeding.Costs(
             closest=aligned_zeros((n_runs, length), np.float64),
             weights=aligned_zeros((1 if weights is None else len(weights), length), np.float64),
@@ -79,10 +79,10 @@ class CpuSeeding(Seeding):
         data = self._table
         n_runs, trials, _ = candidates.shape
         rows = data.rows_for(n_runs)
-        centers = new_centers(n_runs, trials, *data.frame)
-        adopt_centers(data, rows, centers, candidates, self._runs)
+        centers = new_centers(1, n_runs * trials, *data.frame)
+        adopt_centers(data, rows, centers, candidates.reshape(1, -1, data.d), self._runs[:1])
         nearer = np.empty((n_runs, trials, padded(data.n, SPAN) // PANEL), dtype=np.int64)
-        bounds = np.zeros((n_runs, trials, 2, self._n_chunks))
+        bounds = np.zeros((self._n_chunks, n_runs, trials, 2))
         data.threads.run(
             seeding.screen,
             rows,
@@ -90,11 +90,11 @@ class CpuSeeding(Seeding):
             self._costs,
             nearer,
             bounds,
-            n_tasks=n_runs * self._n_chunks,
-            cycles=data.cycles(n_runs, trials),
-            scratch=lambda thread: self._scratch(thread, trials),
+            n_tasks=self._n_chunks,
+            cycles=data.cycles(1, n_runs * trials),
+            scratch=lambda thread: self._scratch(thread, n_runs * trials),
         )
-        low, high = np.moveaxis(bounds.sum(axis=3), 2, 0)
+        low, high = np.moveaxis(bounds.sum(axis=0), 2, 0)
         contending = high * (1 + _GAIN_MARGIN) + data.n * _UNDERFLOW >= low.max(
             axis=1, keepdims=True
         )
@@ -108,7 +108,7 @@ class CpuSeeding(Seeding):
     def _screen_quantized(
         self, screen: Screen, numbers: Buffer, candidates: Buffer
     ) -> tuple[Buffer, Buffer]:
-        """The same by quantised rows, with a tile of candidates for each run."""
+        """The same by quantised rows, against tiles of all the runs' candidates."""
         data = self._table
         n_runs, trials = numbers.shape
         length = self._costs.closest.shape[1]
@@ -116,11 +116,11 @@ class CpuSeeding(Seeding):
         rows = data.plain_rows
         drawn = data.values[numbers.ravel()]
         points = screen.points(rows._replace(values=drawn, source=drawn), len(drawn), data.threads)
-        lanes = np.full((n_runs, TILE), -1, np.int32)
-        lanes[:, :trials] = np.arange(numbers.size).reshape(numbers.shape)
-        tiles = tiled({0: points}, lanes.reshape(1, -1), data.threads)
+        lanes = np.full(padded(numbers.size, TILE), -1, np.int32)
+        lanes[: numbers.size] = np.arange(numbers.size)
+        tiles = tiled({0: points}, lanes[None], data.threads)
         nearer = np.zeros((n_runs, trials, length // PANEL), np.int64)
-        gains = np.zeros((n_runs, trials, length // SPAN))
+        gains = np.zeros((length // SPAN, n_runs, trials))
         square_scale = data.frame[1] ** 2
         slabs = screen.slabs(
             rows,
@@ -140,11 +140,11 @@ class CpuSeeding(Seeding):
                 self._costs,
                 nearer,
                 gains,
-                n_tasks=n_runs * pieces(len(slab.facts), chunk),
-                cycles=n_runs * len(slab.facts) * TILE * screen.cycles,
+                n_tasks=pieces(len(slab.facts), chunk),
+                cycles=len(slab.facts) * lanes.size * screen.cycles,
                 scratch=self._meetings,
             )
-        return nearer, gains.sum(axis=2)
+        return nearer, gains.sum(axis=0)
 
     def _measure(
         self, candidates: Buffer, nearer: Buffer, runs: Buffer, trials: Buffer | int, *, keep: bool

@@ -28,9 +28,6 @@ _REGROUPING_PASS = 2  # the first one whose centres are means
 class YinyangLabeller(Labeller):
     """Under Yinyang's bounds if it is ``bounded``, and otherwise for a single pass."""
 
-    tiles: Tiles
-    """Of the runs that last adopted centres."""
-
     def __init__(
         self,
         data: CpuTable,
@@ -48,33 +45,27 @@ class YinyangLabeller(Labeller):
         self._passes = np.zeros(n_runs, int)
         self._screen = data.screens.by_bytes
         n, d = self._rows.values.shape
-        self.block = cache(lambda thread: new_block(n, d, k, group_tiles))
+        self._block = cache(lambda thread: new_block(n, d, k, group_tiles))
 
     def relabel(self, centers: Buffer, active: Buffer) -> None:
         self._passes[active] += 1
         self._screen = self._choose_screen(self._data, centers[0], self._stage())
-        super().adopt(centers, active)
-        quantized = self._quantized_centers(active)
+        self.adopt(centers, active)
+        quantized = {
+            run: self._screen.centers(self.centers, run, self._data.threads) for run in active
+        }
         for run in active:
             if self._bounded and self._passes[run] == _REGROUPING_PASS:
                 self._regroup(run, quantized[run])
-        self.tiles = tiled(quantized, self.centers.members, self._data.threads, self.centers)
-        self.launch(yinyang.relabel, active)
+        tiles = tiled(quantized, self.centers.members, self._data.threads, self.centers)
+        self._label(active, tiles)
 
     def _stage(self) -> Stage:
         if not self._bounded:
             return Stage.ONLY_PASS
         return Stage.FIRST_PASS if self._passes.max() == 1 else Stage.LATER_PASS
 
-    def adopt(self, centers: Buffer, active: Buffer) -> None:
-        super().adopt(centers, active)
-        quantized = self._quantized_centers(active)
-        self.tiles = tiled(quantized, self.centers.members, self._data.threads, self.centers)
-
-    def _quantized_centers(self, active: Buffer) -> dict[int, Quantized]:
-        return {run: self._screen.centers(self.centers, run, self._data.threads) for run in active}
-
-    def launch(self, kernel: Callable[..., None], active: Buffer, *more: object) -> None:
+    def _label(self, active: Buffer, tiles: Tiles) -> None:
         data = self._data
         screen = self._screen
         group_cycles = screen.cycles * self.centers.group_size
@@ -90,23 +81,17 @@ class YinyangLabeller(Labeller):
         )
         for slab in slabs:
             data.threads.run(
-                kernel,
+                yinyang.relabel,
                 self._rows,
                 self.centers,
                 state,
                 active,
                 slab,
-                self.tiles,
-                *more,
+                tiles,
                 n_tasks=active.size * pieces(len(slab.facts), state.chunk),
                 cycles=active.size * len(slab.facts) * row_cycles,
-                scratch=lambda thread: (self._scratch(thread), self.block(thread)),
+                scratch=lambda thread: (self._scratch(thread), self._block(thread)),
             )
-
-    @property
-    def quantized_rows(self) -> Quantized | None:
-        """All of them, if they are kept."""
-        return self._screen.kept
 
     def _regroup(self, run: int, quantized: Quantized) -> None:
         """A group's bound is as weak as its nearest centre and its fastest, so like goes with like.

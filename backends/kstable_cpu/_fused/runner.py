@@ -61,7 +61,7 @@ class FusedRunner:
         # for the rounding of centres, which follows the rows' lengths before the shift.
         largest = gram.diagonal().max()
         lengths = self._data.largest * table.scale * self._data.d**0.5
-        slack = 2.0**-26 * largest + 2.0**-44 * largest**0.5 * lengths + float(TINY)
+        slack = 2.0**-36 * max(n, 1024) * largest + 2.0**-44 * largest**0.5 * lengths + float(TINY)
         return table._replace(gram=gram, gamma=np.float32(2.0**-19), slack=np.float32(slack))
 
     def _table(

@@ -11,6 +11,7 @@ from kstable.backend._arrays import Array, HostArray
 from kstable.backend._fused import Ending, WholeRuns
 from kstable.backend._hartigan import Hartigan
 from kstable.backend._metric import Metric
+from kstable.backend._priced import two_cheapest
 from kstable.backend._seeding import Seeding
 from kstable.backend._steps import RequiredSteps, Runs
 from kstable.backend._storage import host_rows, ordered_sum, storage_of, to_host
@@ -65,6 +66,9 @@ class Data(RequiredSteps):
             eligible = eligible & (run_weights > 0)
         distances = xp.where(eligible, distances, xp.zeros_like(distances))
         return farthest_first(xp, self.device, distances, count, self.d)
+
+    def _two_cheapest(self, centers: Array, prices: HostArray) -> tuple[HostArray, ...]:
+        return two_cheapest(self, centers, prices)
 
     def stored_rows(self, X: Array, numbers: HostArray) -> HostArray:
         """Those rows of ``X``, the table that was loaded, in its own type and with its gaps."""

@@ -11,6 +11,7 @@ from kstable.backend import HostArray, is_sparse
 from kstable.backend._storage import storage_of
 from kstable.cluster._provenance import Provenance
 from kstable.cluster._result import Clustering, clustering_fields
+from kstable.cluster._sizes import cost_of_limits
 from kstable.engine import _starts
 from kstable.engine._category_starts import cao, huang
 from kstable.engine._lloyd import mean_variance
@@ -90,7 +91,9 @@ def best_fit(
     if weights is not None:
         weights, unit = table.coding.metric.scaled_weights(weights)
         plan = replace(plan, weights=lambda group: weights)
-    spare_runs = max(0, plan.n_runs - 2) if repeatable and not (plan.sampling or plan.swaps) else 0
+    spare_runs = (
+        max(0, plan.n_runs - 2) if repeatable and not (plan.sampling or plan.one_by_one) else 0
+    )
     starts = _sparse_starts(table, plan)
     with open_engine(
         table, options, "clustering", runs={plan.k: spare_runs}, starts=starts
@@ -108,6 +111,7 @@ def best_fit(
         fit = Clustering(
             **clustering_fields(engine, run._replace(inertia=run.inertia * unit), provenance),
             _from_a_sample=plan.sampling is not None,
+            _notes=(cost_of_limits(engine, plan, run),) if plan.limits else (),
         )
     if (found := run.filled or 0) < plan.k:
         rows = "row" if found == 1 else "rows"

@@ -2,10 +2,13 @@
 
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from kstable.backend import Backend
 from kstable.cluster._fit import ALGORITHMS, best_fit, by_algorithm, given_starts
 from kstable.cluster._provenance import Provenance
 from kstable.cluster._result import Clustering
+from kstable.cluster._sizes import with_limits
 from kstable.engine import _starts
 from kstable.engine._options import Options
 from kstable.engine._plans import Plan
@@ -25,6 +28,8 @@ def kmeans(
     algorithm: str = "hartigan",
     max_iter: int = 300,
     tol: float = 0.0,
+    size_min: ArrayLike | None = None,
+    size_max: ArrayLike | None = None,
     sample_weight: Any = None,
     rng: SeedLike = None,
     backend: str | Backend = "auto",
@@ -40,9 +45,10 @@ def kmeans(
         Real numbers, from any array API library. It is never written to, and stays sparse if it is.
     k : int
         The number of clusters, from 1 to n.
-    metric : "euclidean", "cosine" or "correlation"
-        The last two cluster the rows by direction, with unit vectors as centres, and the sum of
-        1 - cos as the inertia. Correlation first subtracts each row's own mean. The default
+    metric : "euclidean", "cosine", "correlation" or "spearman"
+        The last three cluster the rows by direction, with unit vectors as centres, and the sum of
+        1 - cos as the inertia. Correlation first subtracts each row's own mean, and
+        "spearman" is the correlation of each row's ranks. The default
         is "euclidean", unless the table was prepared for one of these.
     nan_policy : "raise" or "omit"
         With "omit", NaN is a gap, which adds nothing to a distance or to a centre.
@@ -62,6 +68,10 @@ def kmeans(
     tol : float
         End Lloyd's iterations once the centres' squared shift is at most ``tol`` times the
         columns' mean variance. With 0, end them when no label changes.
+    size_min, size_max : int or k ints, optional
+        The fewest and the most rows of every cluster, or of each. The labels are then the best that
+        keep to these, so a row may not have its nearest centre, as it does in ``predict``. Such a
+        fit makes Lloyd's iterations alone, and takes neither weights nor gaps.
     sample_weight : array of shape (n,), optional
         Non-negative row weights. A row of weight 0 gets a label, but moves no centre.
     rng : int or numpy.random.Generator, optional
@@ -114,5 +124,6 @@ def kmeans(
         tol=_arguments.non_negative(tol, "tol"),
     )
     plan = by_algorithm(plan, algorithm, lambda: options.seed)
+    plan = with_limits(plan, table, size_min, size_max, weighted=sample_weight is not None)
     provenance = Provenance.of("kmeans", arguments | {"n_init": n_init}, options.seed, hold=False)
     return best_fit(table, plan, sample_weight, options, provenance, repeatable=True)

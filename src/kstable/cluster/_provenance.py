@@ -73,7 +73,7 @@ def _literal(name: str, value: Any) -> str:
     spelled = (
         isinstance(value, str | int | float)
         or name == "k"
-        or (name == "categorical" and isinstance(value, list))
+        or (name in ("categorical", "size_min", "size_max") and isinstance(value, list))
     )
     return repr(value) if spelled else name
 

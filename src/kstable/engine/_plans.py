@@ -8,6 +8,7 @@ from typing import NamedTuple
 from kstable.backend import Array, Data, HostArray
 from kstable.backend._tolerances import SUM_TOLERANCE
 from kstable.engine._starts import Starts
+from kstable.engine.sizes._limits import SizeLimits
 from kstable.inputs._seed import Seed
 
 
@@ -30,11 +31,12 @@ class Plan:
     """The runs' random streams, if they are to swap centres before they converge."""
     sampling: Seed | None = None
     """Likewise, if they are to learn from samples. `_sampling.sampled_run` makes those."""
+    limits: SizeLimits | None = None
 
     @property
     def one_by_one(self) -> bool:
         """Whether the runs take steps of their own, and so cannot be fused or share a batch."""
-        return self.swaps is not None
+        return self.swaps is not None or self.limits is not None
 
 
 class Run(NamedTuple):

@@ -1,6 +1,6 @@
 """Making a batch of a plan's runs: step by step, or fused where the backend can."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -12,8 +12,10 @@ from kstable.engine._plans import Plan, Run, compact, contenders
 from kstable.engine._progress import Progress
 from kstable.engine._starts import PlusPlus, RandomRows
 from kstable.engine._swaps import swapped
+from kstable.engine.sizes._runs import LimitedRuns
 
 _WORK_AT_ONCE = 2**32  # cells times centres, in the runs of one call; a few seconds
+_SEEDING_ROW_BYTES = 40  # a run's distances to its seeds, and what a step makes of them
 
 
 def is_fused(data: Data, plans: Sequence[Plan]) -> bool:
@@ -46,6 +48,25 @@ def fit_together(data: Data, plans: Sequence[Plan]) -> bool:
     return is_fused(data, plans) and n_runs <= _fused_at_once(data, max(plan.k for plan in plans))
 
 
+def run_batches(data: Data, plan: Plan, progress: Progress) -> Iterator[list[Run]]:
+    """`run_batch` for all the plan's runs. More runs can be seeded together than iterated."""
+    parts = batches(data, plan)
+    shares_weights = plan.weights is None or plan.group == plan.n_runs
+    if not (isinstance(plan.starts, PlusPlus) and shares_weights) or is_fused(data, [plan]):
+        yield from (run_batch(data, plan, numbers, progress) for numbers in parts)
+        return
+    weights, _ = _weights(plan, range(1))
+    seeds_bytes = _SEEDING_ROW_BYTES * data.n + 8 * plan.k * data.d
+    together = max(1, data.batch_bytes // seeds_bytes // len(parts[0]))
+    for first in range(0, len(parts), together):
+        some = parts[first : first + together]
+        offset = some[0].start
+        starts = plan.starts(data, plan.k, range(offset, some[-1].stop), weights, progress)
+        for numbers in some:
+            theirs = starts[numbers.start - offset : numbers.stop - offset, ...]
+            yield _by_steps(data, plan, numbers, theirs, weights, progress)
+
+
 def run_batch(data: Data, plan: Plan, numbers: range, progress: Progress) -> list[Run]:
     """Make those runs together, and return the ones that may be the best of their group."""
     if is_fused(data, [plan]):
@@ -76,6 +97,8 @@ def _by_steps(
     progress: Progress,
 ) -> list[Run]:
     batch = Batch(data, len(numbers), plan.k, weights)
+    if plan.limits is not None and plan.k > 1:
+        batch.runs = LimitedRuns(data, batch.runs, plan.limits)
     if plan.swaps is not None and plan.k > 1:
         starts = swapped(batch, starts, plan.max_iter, plan.swaps(numbers[0]), progress)
     outcome = lloyd(batch, starts, plan.max_iter, plan.tol, progress)

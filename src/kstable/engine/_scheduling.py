@@ -8,7 +8,7 @@ from kstable.backend import Array, to_host
 from kstable.engine._distributing import spread
 from kstable.engine._engine import Engine
 from kstable.engine._plans import Plan, Run, winners
-from kstable.engine._running import batches, fit_together, run_batch, run_fused
+from kstable.engine._running import batches, fit_together, run_batch, run_batches, run_fused
 
 _BATCHES_PER_WORKER = 2  # so that uneven ones even out
 
@@ -19,8 +19,7 @@ def best_runs(engine: Engine, plan: Plan) -> list[Run]:
     if engine.data.remote_labels:  # which would all have to travel to give the centres
         plan = replace(plan, keep_centers=True)
     if engine.workers is None or plan.n_runs == 1:
-        made = (run_batch(work, plan, numbers, engine.progress) for numbers in batches(work, plan))
-        return winners(made, plan.group)
+        return winners(run_batches(work, plan, engine.progress), plan.group)
     most = -(-plan.n_runs // (_BATCHES_PER_WORKER * engine.workers.count()))
     runs = winners(
         spread(engine, partial(_run_on_a_worker, plan), batches(work, plan, most)), plan.group

@@ -4,12 +4,14 @@ import warnings
 from functools import partial
 from typing import Any, Self
 
+from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
 from kstable.backend import Array, Backend
 from kstable.cluster._fit import best_fit, by_algorithm, given_starts
 from kstable.cluster._provenance import Provenance
+from kstable.cluster._sizes import with_limits
 from kstable.engine import _starts
 from kstable.engine._plans import Plan
 from kstable.estimators._base import CentroidEstimator, all_or_nothing, as_rng
@@ -33,8 +35,8 @@ class KMeans(CentroidEstimator):
     algorithm : "lloyd", "elkan", "hartigan", "swap" or "sampled"
         The first two give Lloyd's result, and the backend picks its own bounds. The others are
         those of `kstable.kmeans`.
-    metric, nan_policy, backend, n_threads
-        As in `kstable.kmeans`.
+    metric, nan_policy, backend, n_threads, size_min, size_max
+        As in `kstable.kmeans`. Size limits hold for ``labels_``, and not for `predict`.
 
     Attributes
     ----------
@@ -48,6 +50,10 @@ class KMeans(CentroidEstimator):
     >>> sorted(model.cluster_centers_.ravel().tolist()), model.inertia_
     ([0.5, 10.5], 1.0)
     """
+
+    # For pickles from before these.
+    size_min: ArrayLike | None = None
+    size_max: ArrayLike | None = None
 
     def __init__(
         self,
@@ -65,6 +71,8 @@ class KMeans(CentroidEstimator):
         metric: str = "euclidean",
         nan_policy: str = "raise",
         n_threads: int | None = None,
+        size_min: ArrayLike | None = None,
+        size_max: ArrayLike | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.init = init
@@ -79,6 +87,8 @@ class KMeans(CentroidEstimator):
         self.metric = metric
         self.nan_policy = nan_policy
         self.n_threads = n_threads
+        self.size_min = size_min
+        self.size_max = size_max
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Cluster the rows of ``X``. ``y`` is ignored."""
@@ -100,6 +110,9 @@ class KMeans(CentroidEstimator):
                 tol=float(self.tol),
             )
             plan = by_algorithm(plan, self.algorithm, lambda: Seed.of(as_rng(self.random_state)))
+            plan = with_limits(
+                plan, table, self.size_min, self.size_max, weighted=sample_weight is not None
+            )
             fit = best_fit(
                 table, plan, sample_weight, options, Provenance(), warning=ConvergenceWarning
             )

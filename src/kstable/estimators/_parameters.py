@@ -61,7 +61,7 @@ _PARAMETERS: dict[str, tuple[str, Callable[[Any], bool]]] = {
     "init_size": ("None or an int in the range [1, inf)", lambda n: n is None or _from(1)(n)),
     "reassignment_ratio": ("a float in the range [0, inf)", _from(0, Real)),
     "metric": (
-        "'euclidean', 'cosine' or 'correlation'",
+        "'euclidean', 'cosine', 'correlation' or 'spearman'",
         lambda metric_name: metric_name in metric_names("interval"),
     ),
     "nan_policy": ("'raise' or 'omit'", _among("raise", "omit")),

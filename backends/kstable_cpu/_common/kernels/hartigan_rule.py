@@ -44,17 +44,36 @@ def screen_factors(size: float, heaviest: float) -> tuple[float, float]:
 
 
 @inline
-def decide(
-    costs: Buffer, least: float, staying: float, factor: float, row_square: float, tie: float
-) -> int:
-    """The first of the cheapest clusters to join, if that pays by more than rounding.
-
-    ``costs`` are those of joining, and ``least`` their least. ``staying`` is D to the row's
-    cluster, and ``factor`` that of leaving it.
-    """
+def saving(staying: float, factor: float, row_square: float, tie: float) -> float:
+    """Less rounding. ``staying`` is D to the row's cluster, ``factor`` of leaving it."""
     noise = _CENTER_NOISE * math.sqrt(row_square)
-    saving = factor * (staying * (1 - tie * factor) - noise * math.sqrt(staying))
-    return first_within(costs, least * (1 + tie)) if least < saving else STAYS
+    return factor * (staying * (1 - tie * factor) - noise * math.sqrt(staying))
+
+
+@inline
+def decide(costs: Buffer, least: float, saved: float, tie: float) -> int:
+    """The first of the cheapest clusters to join, if that costs less than the `saving`."""
+    return first_within(costs, least * (1 + tie)) if least < saved else STAYS
+
+
+@inline
+def gains_by(
+    values: Buffer,
+    row: int,
+    weight: float,
+    home: int,
+    goal: int,
+    clusters: tuple[Buffer, Buffer, int],
+    tie: float,
+) -> bool:
+    """Whether a dense row gains by that one move. `dense_goal` has the arguments' meanings."""
+    centers, sizes, which = clusters
+    if not may_leave(sizes[which, home], weight):
+        return False
+    staying = distance(values, row, centers, which, home)
+    factor = leaving_factor(sizes[which, home], weight)
+    cost = distance(values, row, centers, which, goal) * joining_factor(sizes[which, goal], weight)
+    return cost < saving(staying, factor, squared_length(values, row), tie)
 
 
 @inline
@@ -89,4 +108,4 @@ def dense_goal(
         if j != home:
             costs[j] = distance(values, row, centers, which, j) * joining_factor(size, weight)
             least = min(least, costs[j])
-    return decide(costs, least, staying, factor, squared_length(values, row), tie)
+    return decide(costs, least, saving(staying, factor, squared_length(values, row), tie), tie)

@@ -35,7 +35,6 @@ class MoveFactors(NamedTuple):
     join: Floats2  # at most sqrt(W / (W + w))
     leave: Floats2  # at least sqrt(W / (W - w))
     limit: Floats2  # a row whose key is above this cannot gain
-    group_join: Floats2  # the least ``join`` in each group of centres
 
 
 @kernel
@@ -63,12 +62,6 @@ def set_factors(
             ratio = factors.leave[run, j] / max(least_join, _LEAST_JOIN)
             limit = (centers.reach[run, j] + (ratio - 1) * farthest) * UP
             factors.limit[run, j] = min(limit, _MOST_LIMIT)
-        group_size = max(centers.group_size, 1)
-        for first in range(0, k, group_size):
-            least = INFINITY
-            for lane in range(first, min(first + group_size, k)):
-                least = min(least, factors.join[run, centers.members[run, lane]])
-            factors.group_join[run, first // group_size] = least
 
 
 @kernel

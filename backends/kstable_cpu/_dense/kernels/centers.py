@@ -11,20 +11,19 @@ from kstable_cpu._dense.kernels.rows import step_for
 from kstable_cpu._toolchain import simd
 from kstable_cpu._toolchain.declare import inline, kernel
 from kstable_cpu._toolchain.queue import Queue, tasks
-from kstable_cpu._toolchain.signatures import Buffer, Doubles1, Doubles3, Longs1
+from kstable_cpu._toolchain.signatures import Buffer, Doubles3, Longs1
 from kstable_cpu._toolchain.target import LANES
 
 _FAR = 2.0**120  # a squared norm from which float32 might overflow
 
 
 @kernel
-def adopt(
-    queue: Queue, steps: Doubles1, centers: Centers, new: Doubles3, active: Longs1, gamma: float
-) -> None:
-    """Make ``new[a]`` the centres of run ``active[a]``. ``steps`` is working space."""
+def adopt(queue: Queue, centers: Centers, new: Doubles3, active: Longs1, gamma: float) -> None:
+    """Make ``new[a]`` the centres of run ``active[a]``."""
     k = new.shape[1]
     for a in tasks(queue):
         run = active[a]
+        steps = centers.steps[run]
         far = False
         for j in range(k):
             # Before the first call the old centres are NaN, and so is the step.

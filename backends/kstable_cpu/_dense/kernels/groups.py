@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kstable_cpu._common.kernels.margins import DOWN, INFINITY, ONE, TINY, ZERO
+from kstable_cpu._common.kernels.margins import DOWN, INFINITY, TINY, ZERO
 from kstable_cpu._dense.kernels import tiles
 from kstable_cpu._dense.kernels.elkan import stored_lower, stored_upper
 from kstable_cpu._dense.kernels.layout import Centers, State
@@ -23,7 +23,7 @@ class Block(NamedTuple):
 
     rows: Ints1  # (m,): numbered from the start of their chunk
     limits: Floats1  # (m,): above each row's distance to its nearest centre
-    home: Ints1  # (m,): in Hartigan's moves, the lane of the row's centre
+    home: Ints1  # (m,): for Hartigan's moves, the lane of the row's centre
     openers: Ints2  # (groups, m): the places of the rows that opened each group
     n_openers: Ints1  # (groups,)
     least: Floats3  # (m, tiles of a group, groups padded): of a tile's lows; infinite if closed
@@ -50,14 +50,8 @@ def enlist(block: Block, group: int, p: int) -> None:
 
 
 @inline
-def screen(
-    quantized: Quantized, tiled: Tiles, a: int, offset: int, block: Block, joins: Buffer | None
-) -> int:
-    """Bound the open groups' distances, and lower the limits. Returns how many there were.
-
-    For Hartigan's moves, ``joins`` has each group's factor, the limits stay, and a row's own centre
-    is passed over. Otherwise it is None.
-    """
+def screen(quantized: Quantized, tiled: Tiles, a: int, offset: int, block: Block) -> int:
+    """Bound the open groups' distances, and lower the limits. Returns how many there were."""
     n_groups = block.n_openers.size
     span = block.least.shape[1]
     meeting = block.meeting
@@ -73,18 +67,12 @@ def screen(
             hits = 0
             t = a * n_groups * span + tile
             tiles.meet(quantized, meeting, count, tiled, t)
-            factor = ONE
-            if joins is not None:
-                factor = joins[group] * joins[group]
-                for m in range(count):
-                    if 0 <= simd.item(block.home, places[m]) - tile * TILE < TILE:
-                        meeting.bounds[(m - tile) * TILE + block.home[places[m]]] = INFINITY
             for m in range(count):
                 p = simd.item(places, m)
                 least = simd.least(simd.load(meeting.bounds, m * TILE, TILE))
                 simd.put(block.least, (p, part, group), least)
                 simd.put(block.hits, hits, m)
-                hits += least * factor <= simd.item(block.limits, p)
+                hits += least <= simd.item(block.limits, p)
             for h in range(hits):
                 m = simd.item(block.hits, h)
                 p = simd.item(places, m)
@@ -93,11 +81,8 @@ def screen(
                 simd.store(block.lows, (p, turn * TILE), low)
                 simd.put(block.near, (p, turn + 1), tile)
                 simd.put(block.near, (p, 0), turn + 1)
-                if joins is None:
-                    high = simd.least(
-                        tiles.highs(quantized, simd.item(meeting.rows, m), tiled, t, low)
-                    )
-                    simd.put(block.limits, p, min(simd.item(block.limits, p), high))
+                high = simd.least(tiles.highs(quantized, simd.item(meeting.rows, m), tiled, t, low))
+                simd.put(block.limits, p, min(simd.item(block.limits, p), high))
     return total
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from kstable_cpu._toolchain.signatures import (
     AnyTable,
     Doubles1,
+    Doubles2,
     Doubles3,
     Flags1,
     Floats1,
@@ -53,6 +54,7 @@ class Centers(NamedTuple):
     floor: Floats2  # (B, k): (1 - gamma) |c|²
     margin: Floats2  # (B, k): 2 gamma |c|²
     drift: Floats2  # (B, k): at least the length of its path so far
+    steps: Doubles2  # (B, k), unpadded: the length of its last step; NaN for the first
     reach: Floats2  # (B, k): its path, plus the longest step of the others at each iteration
     whole: Shorts3  # (B, k, d): multiples of the centre's step; for Elkan's bounds only
     rounding: Floats3  # (B, 3, k): that step, that point's |c|², and how far it is from the centre

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from kstable_cpu._common.kernels.exact import distance
-from kstable_cpu._common.kernels.hartigan_rule import STAYS, dense_goal
+from kstable_cpu._common.kernels.hartigan_rule import STAYS, dense_goal, gains_by
 from kstable_cpu._common.kernels.margins import DOWN, INFINITY, UNKNOWN, UP, ZERO
 from kstable_cpu._dense.kernels import tiles
 from kstable_cpu._dense.kernels.groups import Block
@@ -20,6 +20,7 @@ from kstable_cpu._toolchain.signatures import (
     Doubles1,
     Doubles2,
     Doubles3,
+    Ints2,
     Longs1,
     Values,
 )
@@ -43,6 +44,7 @@ class _Screen(NamedTuple):
 
     quantized: Quantized  # all the rows
     tiled: Tiles
+    members: Ints2  # (B, lanes): the tiles' clusters
     block: Block
     shifts: Doubles1  # (k,): above how far each centre has come in this round
 
@@ -73,10 +75,13 @@ def retry_screened(
     round_: Round,
     quantized: Quantized,
     tiled: Tiles,
+    members: Ints2,
 ) -> None:
     """The same where centres are many, so that only a few should be measured."""
     space, block = spaces
-    screen = _Screen(quantized=quantized, tiled=tiled, block=block, shifts=space[SHIFTS])
+    screen = _Screen(
+        quantized=quantized, tiled=tiled, members=members, block=block, shifts=space[SHIFTS]
+    )
     for a in tasks(queue):
         for j in range(screen.shifts.size):
             screen.shifts[j] = 0
@@ -120,13 +125,16 @@ def _retry_run(
             row = start + candidates[m, 0]
             home = state.labels[run, row]
             weight = weights[row] if weights.size else 1.0
+            # It must gain at its turn, and at the round's start: most often by the same move.
             goal = STAYS
-            for now in range(2):  # it must gain at the round's start, and at its turn
+            for now in (1, 0):
                 if screen is not None:
                     _set_floors(screen, centers, run, m, now, floors)
                 clusters = round_.centers, round_.sizes, 2 * a + now
-                goal = dense_goal(values, row, weight, home, clusters, round_.tie, costs, floors)
-                if goal == STAYS:
+                found = dense_goal(values, row, weight, home, clusters, round_.tie, costs, floors)
+                goal = found if now or found == STAYS else goal
+                at_first = round_.centers, round_.sizes, 2 * a
+                if goal == STAYS or gains_by(values, row, weight, home, goal, at_first, round_.tie):
                     break
             if goal == STAYS:
                 continue
@@ -192,6 +200,6 @@ def _set_floors(
     lows = screen.block.lows[m % screen.block.rows.size]
     unit = 1 / centers.scale
     for lane in range(screen.shifts.size):
-        j = simd.item(centers.members, (run, lane))
+        j = simd.item(screen.members, (run, lane))
         low = max(simd.item(lows, lane) * unit - simd.item(screen.shifts, j) * now, 0.0)
         simd.put(floors, j, low * low)

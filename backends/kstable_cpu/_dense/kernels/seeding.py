@@ -82,37 +82,40 @@ def screen(
 ) -> None:
     """Bound each candidate's gain, and mark the rows that it may be nearer to.
 
-    ``nearer`` (B, T, panels) gets a bit for each row. ``gains`` (B, T, 2, chunks) gets a lower
-    and an upper bound, in the screen's units.
+    All the runs' candidates are the centres of one, so that they share each panel. ``nearer``
+    (B, T, panels) gets a bit for each row. ``gains`` (chunks, B, T, 2) gets a lower and an upper
+    bound, in the screen's units.
     """
     n = rows.values.shape[0]
-    trials = gains.shape[1]
-    chunks = gains.shape[3]
+    n_runs, trials = gains.shape[1:3]
     square_scale = candidates.scale * candidates.scale
     for i in range(scratch.todo.size):
         scratch.todo[i] = i
-    for task in tasks(queue):
-        run = task // chunks
-        chunk = task % chunks
-        weighted = run % costs.weights.shape[0]
+    for chunk in tasks(queue):
         for start in range(chunk * costs.chunk, min((chunk + 1) * costs.chunk, n), PANEL):
-            panel.score(rows, candidates, run, start, scratch.todo, min(PANEL, n - start), scratch)
-            closest = simd.to_float32(simd.load(costs.closest, (run, start), PANEL) * square_scale)
-            weights = simd.to_float32(simd.load(costs.weights, (weighted, start), PANEL))
+            panel.score(rows, candidates, 0, start, scratch.todo, min(PANEL, n - start), scratch)
             norms = simd.load(scratch.lanes, (NORM, 0), PANEL)
             blur = simd.load(scratch.lanes, (BLUR, 0), PANEL)
-            # A blur b moves D by at most 2b sqrt(D) + b² <= s D + b² (1 + 1 / s), for any s. That
-            # matters only where D is below closest, or near it; doubling covers the rest.
-            slack = (closest * _SHARE + blur * blur * (ONE / _SHARE)) * 2 + TINY
-            most = closest + slack - norms * (ONE - rows.gamma)
-            least = closest - slack - norms * (ONE + rows.gamma)
-            for t in range(trials):
-                scores = simd.load(scratch.scores, (t, 0), PANEL)
-                high = most - scores
-                low = least - scores - candidates.margin[run, t]
-                nearer[run, t, start // PANEL] = simd.bits(high > ZERO)
-                gains[run, t, 0, chunk] += simd.total(simd.maximum(low, ZERO) * weights)
-                gains[run, t, 1, chunk] += simd.total(simd.maximum(high, ZERO) * weights)
+            for run in range(n_runs):
+                closest = simd.to_float32(
+                    simd.load(costs.closest, (run, start), PANEL) * square_scale
+                )
+                weighted = run % costs.weights.shape[0]
+                weights = simd.to_float32(simd.load(costs.weights, (weighted, start), PANEL))
+                # A blur b moves D by at most 2b sqrt(D) + b² <= s D + b² (1 + 1 / s), for any s.
+                # That matters only where D is below closest, or near it; doubling covers the rest.
+                slack = (closest * _SHARE + blur * blur * (ONE / _SHARE)) * 2 + TINY
+                most = closest + slack - norms * (ONE - rows.gamma)
+                least = closest - slack - norms * (ONE + rows.gamma)
+                for t in range(trials):
+                    scores = simd.load(scratch.scores, (run * trials + t, 0), PANEL)
+                    high = most - scores
+                    low = least - scores - candidates.margin[0, run * trials + t]
+                    marks = nearer[run, t, start // PANEL] = simd.bits(high > ZERO)
+                    if not marks:
+                        continue
+                    gains[chunk, run, t, 0] += simd.total(simd.maximum(low, ZERO) * weights)
+                    gains[chunk, run, t, 1] += simd.total(simd.maximum(high, ZERO) * weights)
 
 
 @kernel
@@ -128,42 +131,56 @@ def screen_quantized(
     nearer: Longs3,
     gains: Doubles3,
 ) -> None:
-    """As `screen`, for the rows that ``quantized`` has, and a tile of candidates for each run.
+    """As `screen`, for the rows that ``quantized`` has, and tiles of all the runs' candidates.
 
-    Quantised rows are too coarse to bound a gain, so ``gains`` (B, T, spans) gets the exact ones.
+    Quantised rows are too coarse to bound a gain, so ``gains`` (spans, B, T) gets the exact ones.
     """
     n = quantized.facts.shape[0]
-    chunks = -(-quantized.facts.shape[0] // costs.chunk)
-    for task in tasks(queue):
-        run = task // chunks
-        chunk = task % chunks
-        closest = costs.closest[run]
-        weights = costs.weights[run % costs.weights.shape[0]]
+    n_runs, trials = gains.shape[1:]
+    for chunk in tasks(queue):
         for first in range(chunk * costs.chunk, min((chunk + 1) * costs.chunk, n), SPAN):
             count = min(SPAN, n - first)
             start = quantized.first + first
-            hits = 0
-            for m in range(count):
-                simd.put(meeting.rows, m, first + m)
-            tiles.meet(quantized, meeting, count, tiled, run)
-            for m in range(count):
-                limit = np.float32(simd.item(closest, start + m) * square_scale)
-                marks = simd.bits(simd.load(meeting.bounds, m * TILE, TILE) <= limit)
-                simd.put(meeting.rows, hits, start + m)
-                simd.put(meeting.sums, hits, marks)
-                hits += marks != 0
-            for h in range(hits):
-                row = simd.item(meeting.rows, h)
-                marks = np.int64(simd.item(meeting.sums, h))
-                for c in range(0, values.shape[1] if h + 1 < hits else 0, 16):
-                    simd.prefetch(values, (simd.item(meeting.rows, h + 1), c))
-                while marks and closest[row] > 0:
-                    t = simd.lowest_bit(marks)
-                    marks &= marks - 1
-                    saved = closest[row] - distance(values, row, candidates, run, t)
-                    if saved > 0:
-                        gains[run, t, start // SPAN] += weights[row] * saved
-                        nearer[run, t, row // PANEL] |= 1 << row % PANEL
+            for tile in range(len(tiled.facts)):
+                for m in range(count):
+                    simd.put(meeting.rows, m, first + m)
+                tiles.meet(quantized, meeting, count, tiled, tile)
+                # A lane's limit is the row's distance to the seeds of the lane's run.
+                first_run = tile * TILE // trials
+                last_run = min((tile * TILE + TILE - 1) // trials, n_runs - 1)
+                for m in range(count):
+                    simd.put(meeting.sums, m, 0)
+                for run in range(first_run, last_run + 1):
+                    offset = run * trials - tile * TILE
+                    lanes = (1 << trials) - 1
+                    lanes = lanes << offset if offset >= 0 else lanes >> -offset
+                    for m in range(count):
+                        limit = np.float32(
+                            simd.item(costs.closest, (run, start + m)) * square_scale
+                        )
+                        close = simd.bits(simd.load(meeting.bounds, m * TILE, TILE) <= limit)
+                        simd.put(meeting.sums, m, simd.item(meeting.sums, m) | close & lanes)
+                hits = 0
+                for m in range(count):
+                    marks = simd.item(meeting.sums, m)
+                    simd.put(meeting.rows, hits, start + m)
+                    simd.put(meeting.sums, hits, marks)
+                    hits += marks != 0
+                for h in range(hits):
+                    row = simd.item(meeting.rows, h)
+                    if h + 1 < hits:
+                        for c in range(0, values.shape[1], 16):
+                            simd.prefetch(values, (simd.item(meeting.rows, h + 1), c))
+                    marked = np.int64(simd.item(meeting.sums, h)) & (1 << TILE) - 1
+                    while marked:
+                        run, t = divmod(tile * TILE + simd.lowest_bit(marked), trials)
+                        marked &= marked - 1
+                        closest = costs.closest[run, row]
+                        saved = closest and closest - distance(values, row, candidates, run, t)
+                        if saved > 0:
+                            weight = costs.weights[run % costs.weights.shape[0], row]
+                            gains[start // SPAN, run, t] += weight * saved
+                            nearer[run, t, row // PANEL] |= 1 << row % PANEL
 
 
 @kernel

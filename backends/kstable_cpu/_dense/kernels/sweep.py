@@ -1,19 +1,11 @@
-"""The loop that labelling and Hartigan's moves share under Yinyang's bounds.
+"""The tasks of a pass over a slab of quantised rows."""
 
-A chunk's doubtful rows are taken a block at a time. Each opens some groups of centres, the groups
-meet their rows, and then the block is closed.
-"""
-
-from collections.abc import Callable
 from typing import NamedTuple
 
-from kstable_cpu._dense.kernels.groups import Block
 from kstable_cpu._dense.kernels.layout import State
 from kstable_cpu._dense.kernels.quantization import Quantized
 from kstable_cpu._toolchain.declare import inline
-from kstable_cpu._toolchain.signatures import Buffer, Longs1
-
-_AHEAD = 8  # rows between asking for bounds and reading them
+from kstable_cpu._toolchain.signatures import Longs1
 
 
 class Task(NamedTuple):
@@ -36,25 +28,3 @@ def task_of(number: int, state: State, active: Longs1, quantized: Quantized) -> 
     start = chunk * state.chunk
     size = min(state.chunk, quantized.first + count - start)
     return Task(a=a, run=active[a], chunk=chunk, start=start, size=size)
-
-
-@inline
-def fill_block(
-    open_row: Callable[..., bool],
-    given: tuple[object, ...],
-    block: Block,
-    todo: Buffer,
-    first: int,
-    count: int,
-) -> tuple[int, int]:
-    """Offer ``todo[first:count]`` to ``open_row(*given, place, row to fetch, block)``, until the
-    block is full of the rows that it takes. Returns how many those are, and where to go on."""
-    for group in range(block.n_openers.size):
-        block.n_openers[group] = 0
-    held = 0
-    m = first
-    while m < count and held < block.rows.size:
-        block.rows[held] = todo[m]
-        held += open_row(*given, held, todo[m + _AHEAD], block)
-        m += 1
-    return held, m

@@ -26,7 +26,7 @@ from kstable_cpu._dense.kernels.layout import Centers, Rows, Scratch, State
 from kstable_cpu._dense.kernels.quantization import Quantized
 from kstable_cpu._dense.kernels.rows import read_screened
 from kstable_cpu._dense.kernels.shortlist import settle
-from kstable_cpu._dense.kernels.sweep import Task, fill_block, task_of
+from kstable_cpu._dense.kernels.sweep import Task, task_of
 from kstable_cpu._dense.kernels.tiles import Tiles
 from kstable_cpu._toolchain import simd
 from kstable_cpu._toolchain.declare import inline, kernel
@@ -36,6 +36,7 @@ from kstable_cpu._toolchain.simd import Vector
 from kstable_cpu._toolchain.target import LANES, TILE
 
 _BEYOND = np.float32(2.0**126)  # any squared distance that can be screened
+_AHEAD = 8  # rows between asking for bounds and reading them
 
 
 @kernel
@@ -59,8 +60,14 @@ def relabel(
         given = rows, centers, state, quantized, task
         done = 0
         while done < count:
-            held, done = fill_block(_open, given, block, scratch.todo, done, count)
-            screened = screen(quantized, tiled, task.a, task.start - quantized.first, block, None)
+            for group in range(block.n_openers.size):
+                block.n_openers[group] = 0
+            held = 0
+            while done < count and held < block.rows.size:
+                block.rows[held] = scratch.todo[done]
+                held += _open(*given, held, scratch.todo[done + _AHEAD], block)
+                done += 1
+            screened = screen(quantized, tiled, task.a, task.start - quantized.first, block)
             measured = _decide(*given, held, block, scratch)
             state.n_distances[task.run, task.chunk] += measured + screened * (state.upper.size > 0)
         record_moves(state, task.run, task.chunk, task.size, scratch.before)

@@ -12,6 +12,7 @@ from kstable_cpu._common.kernels.hartigan_rule import (
     joining_factor,
     leaving_factor,
     may_leave,
+    saving,
 )
 from kstable_cpu._common.kernels.sums import two_sum
 from kstable_cpu._sparse.kernels import csr
@@ -160,7 +161,8 @@ def _goal(
     staying = found[home]
     for j in range(sizes.size):
         found[j] = math.inf if j == home else found[j] * joining_factor(sizes[j], weight)
-    return decide(found, _least(found), staying, factor, csr.row_square(matrix, row), matrix.tie)
+    saved = saving(staying, factor, csr.row_square(matrix, row), matrix.tie)
+    return decide(found, _least(found), saved, matrix.tie)
 
 
 @kernel

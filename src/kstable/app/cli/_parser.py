@@ -33,6 +33,11 @@ def _counts(text: str) -> list[int]:
     return counts
 
 
+def _sizes(text: str) -> int | list[int]:
+    sizes = [*map(_at_least(0), text.split(","))]
+    return sizes if len(sizes) > 1 else sizes[0]
+
+
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
 
@@ -84,6 +89,13 @@ def parser() -> argparse.ArgumentParser:
         choices=["hartigan", "lloyd", "swap", "sampled"],
         help="swap is the best for a large k, sampled the quickest; each makes one run (hartigan)",
     )
+    for flag, word in ("--size-min", "fewest"), ("--size-max", "most"):
+        add(
+            flag,
+            type=_sizes,
+            metavar="N[,N...]",
+            help=f"the {word} rows of every cluster, or of each",
+        )
     add = parsers["predict"].add_argument
     add("result", type=Path, metavar="RESULT", help="a folder that --out wrote, or a saved result")
     add("-k", type=positive, help="another k that the result has")

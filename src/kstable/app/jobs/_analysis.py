@@ -15,7 +15,7 @@ from kstable.selection.choice._choose import choose_k
 from kstable.selection.seco._seco import seco
 from kstable.selection.stability._stability import stability
 
-_FOR_NUMBERS = ("algorithm",)
+_FOR_NUMBERS = "algorithm", "size_min", "size_max"
 
 
 def _clustered(
@@ -40,7 +40,7 @@ def _clustered(
 
 # Each command's function, and its own options by the names of the function's parameters.
 _ANALYSES: dict[str, tuple[Callable[..., Any], dict[str, str]]] = {
-    "cluster": (_clustered, {"n_init": "runs", "algorithm": "algorithm"}),
+    "cluster": (_clustered, {"n_init": "runs", **{name: name for name in _FOR_NUMBERS}}),
     "choose-k": (choose_k, {"n_init": "runs", "n_resamples": "resamples", "rule": "rule"}),
     "stability": (
         stability,

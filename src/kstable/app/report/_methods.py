@@ -128,7 +128,7 @@ def _clustering(about: Explanation, function: str, given: Mapping[str, Any]) -> 
     if given.get("algorithm") == "swap":
         starts += ", swapped centres between clusters while that lowered the inertia,"
     moves = metric.kernels.sum_of_squares and not published and given.get("algorithm") != "lloyd"
-    moves = moves and about.k > 1
+    moves = moves and about.k > 1 and not given.keys() & {"size_min", "size_max"}
     then = ", followed by Hartigan's moves" if moves else ""
     end = f"a relative shift of {given['tol']:g}" if given.get("tol") else "convergence"
     yield (
@@ -136,6 +136,7 @@ def _clustering(about: Explanation, function: str, given: Mapping[str, Any]) -> 
         f"{given.get('max_iter', 300)}){then}"
         f"{(', with weighted rows' if 'sample_weight' in given else '')}."
     )
+    yield from fit._notes
     if fit._from_a_sample:
         yield "These fits were made on a random sample of the rows, and then extended to all."
     elif not fit.converged:
