@@ -23,6 +23,7 @@ from benchmarks import (
     resources,
     savings,
     seco,
+    sizes,
     starting,
     sweep,
 )
@@ -34,6 +35,7 @@ RACES = {
     **kmeans.RACES,
     **embeddings.RACES,
     **quality.RACES,
+    **sizes.RACES,
     **kinds.RACES,
     **seco.RACES,
     **choosing.RACES,
@@ -47,7 +49,7 @@ RACES = {
     **sweep.RACES,
 }
 FIGURES = kmeans.FIGURES | seco.FIGURES | choosing.FIGURES | kmodes.FIGURES | reading.FIGURES
-FIGURES |= counts.FIGURES | cells.FIGURES | quality.FIGURES
+FIGURES |= counts.FIGURES | cells.FIGURES | quality.FIGURES | sizes.FIGURES
 FIGURES |= embeddings.FIGURES | chunks.FIGURES | savings.FIGURES | sweep.FIGURES
 
 

@@ -93,7 +93,7 @@ def check(kind, algorithm, backend, case, convert=np.asarray, n_init=2):
     to_own = to_all[np.arange(len(X)), labels]
     assert (to_own <= to_all.min(axis=1) + 1e-12).all()
     assert_allclose(fit.inertia, weights @ to_own, rtol=1e-10)
-    assert fit.converged or case["max_iter"] < 300
+    assert fit.converged or case["max_iter"] < 300 or algorithm == "sampled"
     for j in np.unique(labels[weights > 0]) if fit.converged else ():
         assert_allclose(centers[j], center(kind, X[labels == j], weights[labels == j]), atol=1e-12)
 
@@ -118,6 +118,14 @@ def test_cpu_keeps_the_promises(kind, algorithm, case):
 @given(case=CASES)
 def test_portable_keeps_the_promises(kind, algorithm, case):
     check(kind, algorithm, "portable", case, n_init=1)
+
+
+@pytest.mark.parametrize("algorithm", ["swap", "sampled"])
+@pytest.mark.parametrize("kind", KINDS[:4])
+@settings(max_examples=5)
+@given(case=CASES)
+def test_swaps_and_samples_keep_the_promises(kind, algorithm, case):
+    check(kind, algorithm, "cpu", case | {"n": 2 * case["n"]}, n_init=1)
 
 
 @pytest.mark.parametrize("kind", WITH_MOVES)

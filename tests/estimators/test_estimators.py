@@ -181,3 +181,15 @@ def test_the_other_estimators_are_their_functions():
     model = ks.StableKMeans([2, 3, 99], random_state=4).fit(G)
     assert model.labels_.tolist() == ks.choose_k(G, [2, 3], rng=4).labels.tolist()
     assert model.transform(G).shape == (40, model.n_clusters_) == (40, 2)
+
+
+def test_the_categorical_estimators_transform_to_their_distances(backend):
+    X = np.array([[0, 2, 1], [0, 2, 2], [2, 0, 0], [2, -1, 0]])
+    options = {"init": X[[0, 2]], "missing": -1, "backend": backend}
+    assert ks.KModes(2, **options).fit_transform(X).tolist() == [[0, 3], [1, 3], [3, 0], [2, 0]]
+    by_alleles = ks.KModes(2, metric="asd", **options).fit(X)
+    assert (3 * by_alleles.transform(X)).round(9).tolist() == [[0, 5], [1, 6], [5, 0], [3, 0]]
+    assert by_alleles.get_feature_names_out().tolist() == ["kmodes0", "kmodes1"]
+    mixed = np.array([[7, 1.0], [7, 3.0], [8, 9.0]])
+    model = ks.KPrototypes(2, init=mixed[[0, 2]], gamma=0.5, backend=backend)
+    assert model.fit_transform(mixed, categorical=[0]).tolist() == [[1, 64.5], [1, 36.5], [49.5, 0]]

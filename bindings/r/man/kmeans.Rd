@@ -20,7 +20,7 @@ kmeans(x, centers, iter.max = 300L, nstart = 1L,
   clusters. \code{"sampled"} learns the centres from samples of the rows, and is the quickest.}
 \item{trace}{Whether to draw a progress bar.}
 \item{...}{Further arguments of Python's \code{kstable.kmeans}, such as \code{metric = "cosine"},
-  \code{nan_policy = "omit"} or \code{n_threads}.}
+  \code{nan_policy = "omit"}, \code{size_min}, \code{size_max} or \code{n_threads}.}
 \item{object}{A result of this function, or of \code{stats::kmeans}.}
 }
 \value{As for \code{\link[stats]{kmeans}}. \code{predict} gives each new row's nearest centre.}

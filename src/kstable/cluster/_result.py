@@ -72,7 +72,7 @@ class Clustering(Frozen):
         return (
             f"Clustering of {self.labels.shape[0]} rows x {d} columns, k = {k}: "
             f"inertia {self.inertia:.6g}, {ending} at iteration {self.n_iter} ({self.backend})"
-        )
+        ) + "".join(f"\n{note}" for note in self._notes)
 
     def _sentences(self) -> list[str]:
         (k, d) = self._exact_centers.shape

@@ -13,7 +13,7 @@ from kstable.metrics._definition import CodedTable
 
 
 @contextmanager
-def _loaded(
+def loaded_with_centers(
     table: CodedTable, name: str, centers: HostArray, options: Options
 ) -> Iterator[tuple[Data, Array]]:
     """The rows and the centres (1, k, d) on the backend."""
@@ -29,7 +29,7 @@ def _loaded(
 
 def nearest(table: CodedTable, name: str, centers: HostArray, options: Options) -> Array:
     """(n,): each row's label, in the table's own library."""
-    with _loaded(table, name, centers, options) as (data, placed):
+    with loaded_with_centers(table, name, centers, options) as (data, placed):
         return ArrayLocation.of(table.values).move_here(data.nearest(placed)[0, :])
 
 
@@ -37,7 +37,7 @@ def inertia(
     table: CodedTable, centers: HostArray, weights: HostArray | None, options: Options
 ) -> float:
     """The weighted sum of the distances to the nearest centres."""
-    with _loaded(table, "X", centers, options) as (data, placed):
+    with loaded_with_centers(table, "X", centers, options) as (data, placed):
         costs = data.distances(placed, data.nearest(placed))[0, :]
         total = ordered_sum(costs if weights is None else costs * data.asarray(weights))
         return float(table.coding.reported(float(total) / data.metric.divisor(data.d)))

@@ -113,11 +113,7 @@ class CentroidEstimator(TransformerMixin, ClusterMixin, BaseEstimator):  # type:
 
     def get_feature_names_out(self, input_features: Any = None) -> HostArray:
         """The names of the columns of `transform`: kmeans0, kmeans1 and so on."""
-        check_is_fitted(self)
-        k = self.cluster_centers_.shape[0]
-        prefix = type(self).__name__.lower()
-        OneToOneFeatureMixin.get_feature_names_out(self, input_features)  # which checks them
-        return np.array([f"{prefix}{j}" for j in range(k)], dtype=object)
+        return distance_names(self, input_features)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -136,6 +132,15 @@ def all_or_nothing(estimator: Any) -> Iterator[None]:
     except BaseException:
         estimator.__dict__ = before
         raise
+
+
+def distance_names(estimator: Any, input_features: Any) -> HostArray:
+    check_is_fitted(estimator)
+    OneToOneFeatureMixin.get_feature_names_out(estimator, input_features)  # which checks them
+    prefix = type(estimator).__name__.lower()
+    return np.array(
+        [f"{prefix}{j}" for j in range(estimator.cluster_centers_.shape[0])], dtype=object
+    )
 
 
 def as_rng(random_state: SeedLike) -> Any:

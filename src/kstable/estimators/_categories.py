@@ -5,20 +5,21 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.base import BaseEstimator, ClusterMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from kstable.backend import Array, Backend, to_host
+from kstable.backend import Array, Backend, HostArray, to_host
 from kstable.backend._arrays import is_array
 from kstable.backend._sparse import densified
 from kstable.cluster._result import Clustering
 from kstable.engine import _measure
 from kstable.engine._options import Options
-from kstable.estimators._base import all_or_nothing, as_rng
+from kstable.estimators._base import all_or_nothing, as_rng, distance_names
+from kstable.estimators._distances import category_distances
 from kstable.inputs._conversion import as_weights, is_table, with_names
 
 
-class CategoryEstimator(ClusterMixin, BaseEstimator):  # type: ignore[misc]
+class CategoryEstimator(TransformerMixin, ClusterMixin, BaseEstimator):  # type: ignore[misc]
     backend: str | Backend
     # For pickles from before these parameters.
     verbose: int = 0
@@ -75,6 +76,16 @@ class CategoryEstimator(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         fit = self._current()
         rows = self._checked(X, reset=False)
         return fit.predict(rows, backend=self.backend, n_threads=self._threads())
+
+    def transform(self, X: Any) -> Array:
+        """The (n, k) distances from the rows of ``X`` to the centres, as ``inertia_`` adds them."""
+        fit = self._current()
+        table = fit._coded(self._checked(X, reset=False), "X")
+        return category_distances(table, fit._exact_centers, Options(self.backend, self._threads()))
+
+    def get_feature_names_out(self, input_features: Any = None) -> HostArray:
+        """The names of the columns of `transform`, such as kmodes0 and kmodes1."""
+        return distance_names(self, input_features)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Minus the weighted sum of the distances to the nearest centres."""

@@ -5,6 +5,8 @@ import numpy as np
 from kstable.backend import Array, HostArray, is_sparse
 from kstable.backend._arrays import widest_float
 from kstable.backend._storage import ArrayLocation
+from kstable.engine._measure import loaded_with_centers
+from kstable.engine._options import Options
 from kstable.engine._used_columns import UsedColumns
 from kstable.inputs._conversion import refuse_values
 from kstable.metrics._definition import CodedTable
@@ -72,3 +74,15 @@ def _squared_distances(xp: Array, rows: Array, centers: Array) -> Array:
         for j in range(centers.shape[0])
     ]
     return xp.stack(columns, axis=1)
+
+
+def category_distances(table: CodedTable, centers: HostArray, options: Options) -> Array:
+    """(n, k): the metric's own distances, which the inertia adds up."""
+    with loaded_with_centers(table, "X", centers, options) as (data, placed):
+        xp = data.xp
+        first = xp.zeros((1, data.n), dtype=xp.int32, device=data.device)
+        columns = [
+            data.distances(placed[:, j : j + 1, ...], first)[0, :] for j in range(len(centers))
+        ]
+        found = xp.astype(xp.stack(columns, axis=1), data.dtype) / data.metric.divisor(data.d)
+        return ArrayLocation.of(table.values).move_here(found)

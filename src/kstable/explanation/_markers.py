@@ -11,6 +11,7 @@ import numpy as np
 from kstable.backend import HostArray, to_host
 from kstable.backend._in_place import is_on_device, taken
 from kstable.cluster._frozen import Frozen
+from kstable.explanation import _ranks
 from kstable.explanation._clusters import Clusters, named, records
 from kstable.explanation._device_ranks import device_tallies
 from kstable.explanation._features import Features
@@ -253,7 +254,7 @@ def _tallies(features: Features, several: Sequence[Clusters]) -> Iterator[list[H
         yield from device_tallies(X, several, features.genotypes)
         return
     if features.genotypes:
-        step = max(1, 2**22 // len(X))
+        step = max(1, _ranks.FETCHED // 4 // len(X))
         members = [_members(codes) for codes in several]
         for first in range(0, X.shape[1], step):
             block = to_host(X[:, first : first + step])

@@ -9,13 +9,13 @@ from kstable.backend import Array, HostArray, is_sparse, to_host
 from kstable.backend._in_place import is_in_chunks
 
 _BLOCK = 2**17  # values that are ranked together
-_FETCHED = 2**24
+FETCHED = 2**24  # values that are brought into memory together
 
 
 def ranked_blocks(X: Array) -> Iterator["Ranked"]:
     (n, d) = X.shape
     if is_in_chunks(X):  # a rank needs its whole column, so a few columns are fetched at a time
-        step = max(1, _FETCHED // n)
+        step = max(1, FETCHED // n)
         for first in range(0, d, step):
             yield from ranked_blocks(to_host(X[:, first : first + step]))
         return

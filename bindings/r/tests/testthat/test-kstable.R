@@ -141,3 +141,14 @@ test_that("markers compare with one other cluster", {
   expect_match(found$summary[1], "against cluster versicolor:")
   expect_match(found$summary[3], "^virginica")
 })
+
+test_that("kmeans takes swaps, samples and size limits", {
+  x <- iris[, 1:4]
+  set.seed(1)
+  expect_equal(kmeans(x, 3, algorithm = "swap")$tot.withinss, 78.85144, tolerance = 1e-6)
+  expect_no_warning(sampled <- kmeans(x, 3, algorithm = "sampled"))
+  expect_lt(sampled$tot.withinss, 80)
+  expect_equal(kmeans(x, 3, size_max = 50)$size, c(50, 50, 50))
+  expect_equal(kmeans(x, 3, size_min = c(30, 50, 70))$size, c(30, 50, 70))
+  expect_error(kmeans(x, 3, size_max = 40), "allows 120 rows")
+})

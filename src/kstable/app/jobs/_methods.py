@@ -27,7 +27,7 @@ def method_and_table(name: str, metric: str, table: Table) -> tuple[Any, Table]:
 def _clusterer(name: str, metric: str) -> Any:
     module, kind, settings = _SCIKIT_LEARNS[name]
     if metric != "euclidean":
-        if not settings or metric not in ("cosine", "correlation"):
+        if not settings or metric not in ("cosine", "correlation", "spearman"):
             raise ValueError(f"--method {name} does not take the metric {metric}")
         settings = {**settings, "metric": metric}
     return getattr(import_module(f"sklearn.{module}"), kind)(**settings)

@@ -35,6 +35,7 @@ _ALGORITHMS = {
     "euclidean": "k-means, with the squared Euclidean distance",
     "euclidean with gaps": "k-means, with the squared distance over each row's observed values",
     "cosine": "spherical k-means, with the cosine distance",
+    "spearman": "spherical k-means, with the Spearman correlation distance",
     "correlation": "spherical k-means, with the Pearson correlation distance",
     "matching": "k-modes, with the simple matching distance",
     "asd": "k-modes, with the allele sharing distance",

@@ -10,6 +10,7 @@ from kstable.engine.sizes._limits import SizeLimits
 _BIN_BITS = 20  # of a float32 that are dropped, which leaves eight bins to an octave
 _BINS = 256
 _SPARE_ROWS = 24  # on each side of a cluster's borders, that its slope is estimated from
+_UNSEEN_WIDTHS = 4  # by which two prices may part, if no row has been seen between their clusters
 _NEWTON_STEPS = 6
 _RIDGE = 1e-3  # of a cluster's own slope, which keeps a group of clusters from running off together
 
@@ -56,7 +57,8 @@ def improved(
     """Better prices, as far as a row can only change between its two cheapest clusters."""
     k = prices.size
     n = borders.gaps.size
-    quotas = 2 * np.abs(sizes - limits.targets(sizes, prices)) + _SPARE_ROWS
+    excess = np.abs(sizes - limits.targets(sizes, prices))
+    quotas = 2 * np.maximum(excess, excess.sum() // k) + _SPARE_ROWS  # rows also pass through
     stride = max(1, int(quotas.min()) // _SPARE_ROWS, n // 2**17)
     thinned = borders.some(slice(None, None, stride))
     wanted = -(-quotas // stride) + 2
@@ -71,12 +73,17 @@ def improved(
     densities = (counted + counted.T) / (2 * widest)
     slopes = np.diag(densities.sum(axis=1) * (1 + _RIDGE) + _RIDGE / widths) - densities
 
+    allowed = np.where(densities > 0, widest, _UNSEEN_WIDTHS * widths.max())
     best = prices
     best_sizes = sizes
     least = imbalance(sizes, prices, limits)
     length = 1.0
     for _ in range(_NEWTON_STEPS):
-        trial = levelled(best + length * _newton_step(best, best_sizes, slopes, limits), limits, n)
+        step = _newton_step(best, best_sizes, slopes, limits)
+        # The slopes hold only within the widths that they were estimated from.
+        overshoot = (abs(step[:, None] - step) / allowed).max()
+        step /= max(overshoot, 1)
+        trial = levelled(best + length * step, limits, n)
         change = trial - prices
         crossing = near.gaps < (change[:, None] - change).ravel()[pairs]
         trial_sizes = sizes + np.bincount(near.second[crossing], minlength=k)
@@ -87,7 +94,7 @@ def improved(
             least = left
         else:
             length /= 2
-        if least <= k // 2:
+        if least <= k // 2 or (abs(change[:, None] - change) > 0.9 * allowed).any():
             break
     return best
 

@@ -8,9 +8,12 @@ from kstable.engine.sizes._prices import Borders, imbalance, improved, levelled,
 from kstable.engine.sizes._transport import transported
 
 _FIRST_SAMPLE_ROWS = 4  # for each cluster; samples then grow fourfold
-_LAST_SAMPLE_ROWS = 16
-_MOST_PASSES = 12  # that improve the estimate of the prices
-_FEW_ENOUGH = 4  # rows out of place for each cluster, from which the exact solver is the quicker
+_LAST_DENSE_ROWS = 16  # up to which a sample has all its costs in one table
+_SAMPLE_IMBALANCE = 1 / 3  # of the rows: about what those samples' prices leave out of place
+_PATIENCE = 4  # slow steps of Newton's method, or shortenings of one step
+_SLOW = 0.8  # the share of the imbalance that a slow step leaves
+_FEW_ENOUGH = 2  # rows out of place for each cluster, from which the exact solver is the quicker
+_AFFORDABLE = 12  # and up to which it is quicker than beginning again
 _SPARE_CANDIDATES = 12  # rows of each cluster, beyond those that it must lose
 _TIE_BREAK = 2.0**-36  # of a cost: far above its rounding, and within the passes' margins
 
@@ -33,7 +36,7 @@ class LimitedRuns(Runs):
 
     def assign(self, centers: Array, active: HostArray) -> Totals:
         prices, borders = self._estimate(centers)
-        labels, self._prices = self._settled(centers, prices, borders)
+        labels, self._prices = self._settled(centers, prices, borders, self._limits)
         if self._has_labels:
             rows = (labels != to_host(self.labels(active))[0]).nonzero()[0]
         else:
@@ -41,73 +44,100 @@ class LimitedRuns(Runs):
             self._has_labels = True
         return self.move(active, rows[None], labels[None, rows])
 
-    def _borders(self, centers: Array, prices: HostArray) -> Borders:
-        return Borders(*self._data._two_cheapest(centers, prices))
+    def _borders(self, centers: Array, prices: HostArray, rows: HostArray | None = None) -> Borders:
+        found = Borders(*self._data._two_cheapest(centers, prices))
+        return found if rows is None else found.some(rows)
 
     def _estimate(self, centers: Array) -> tuple[HostArray, Borders]:
-        """Prices that leave few rows out of place, and the pass that was made with them."""
-        k = centers.shape[1]
-        has_sampled = self._prices is None
-        trial = self._from_samples(centers) if self._prices is None else self._prices
-        least = np.inf
-        for _ in range(_MOST_PASSES):
-            found = self._borders(centers, trial)
-            sizes = np.bincount(found.best, minlength=k)
-            if (left := imbalance(sizes, trial, self._limits)) < least:
-                least = left
-                prices = trial
-                borders = found
-                if left <= _FEW_ENOUGH * k:
-                    break
-                trial = improved(prices, borders, sizes, self._limits)
-            else:
-                trial = (trial + prices) / 2
-            if trial is prices:  # Newton's method is stuck
-                if has_sampled or least < self._data.n / _LAST_SAMPLE_ROWS**0.5:
-                    break
-                has_sampled = True
-                trial = self._from_samples(centers)
-        return prices, borders
+        """Prices that leave few rows out of place, and the pass that was made with them.
 
-    def _from_samples(self, centers: Array) -> HostArray:
-        """The exact prices of a few rows."""
+        Newton's method goes on from the last prices. Where it fails, it begins again from the exact
+        prices of ever larger samples.
+        """
         n = self._data.n
         k = centers.shape[1]
+        if self._prices is not None:
+            left, prices, borders = self._by_newton(centers, self._prices, n * _SAMPLE_IMBALANCE)
+            if left <= _AFFORDABLE * k:
+                return prices, borders
         prices = np.zeros(k)
         size = _FIRST_SAMPLE_ROWS * k
-        while size <= min(_LAST_SAMPLE_ROWS * k, n // 4):
+        while size <= n // 2:
             rows = np.sort(np.random.default_rng(size).choice(n, size, replace=False))
-            costs = self._costs(centers, self._values(rows), rows)
-            _, prices = transported(costs, np.ones(size), self._limits.scaled(size / n), prices)
+            limits = self._limits.scaled(size / n)
+            if size <= _LAST_DENSE_ROWS * k:
+                costs = self._costs(centers, self._values(rows), rows)
+                _, prices = transported(costs, np.ones(size), limits, prices)
+            else:
+                _, prices = self._settled(
+                    centers, prices, self._borders(centers, prices, rows), limits, rows
+                )
+            if size >= _LAST_DENSE_ROWS * k:
+                left, found, borders = self._by_newton(centers, levelled(prices, self._limits, n))
+                if left <= _AFFORDABLE * k:
+                    return found, borders
             size *= 4
-        return levelled(prices, self._limits, n)
+        return self._by_newton(centers, levelled(prices, self._limits, n))[1:]
+
+    def _by_newton(
+        self, centers: Array, prices: HostArray, hopeless: float = np.inf
+    ) -> tuple[int, HostArray, Borders]:
+        """The least imbalance that it reaches, with its prices and their pass."""
+        k = prices.size
+        borders = self._borders(centers, prices)
+        sizes = np.bincount(borders.best, minlength=k)
+        least = imbalance(sizes, prices, self._limits)
+        slow_steps = 0
+        while _FEW_ENOUGH * k < least < hopeless and slow_steps < _PATIENCE:
+            trial = improved(prices, borders, sizes, self._limits)
+            if trial is prices:
+                break
+            for _ in range(_PATIENCE):
+                found = self._borders(centers, trial)
+                trial_sizes = np.bincount(found.best, minlength=k)
+                if (left := imbalance(trial_sizes, trial, self._limits)) < least:
+                    break
+                trial = prices + (trial - prices) / 3
+            else:
+                break
+            slow_steps += left > least * _SLOW
+            least = left
+            prices = trial
+            borders = found
+            sizes = trial_sizes
+        return least, prices, borders
 
     def _settled(
-        self, centers: Array, prices: HostArray, borders: Borders
+        self,
+        centers: Array,
+        prices: HostArray,
+        borders: Borders,
+        limits: SizeLimits,
+        sample: HostArray | None = None,
     ) -> tuple[HostArray, HostArray]:
-        """The optimal labels, and their prices.
+        """The optimal labels of all rows or of a ``sample``, and their prices.
 
         The rows near a border are solved for, and the others keep their cheapest cluster. That is
         optimal once the new prices leave all those others where they are.
         """
         k = prices.size
-        is_candidate = np.zeros(self._data.n, bool)
+        is_candidate = np.zeros(borders.gaps.size, bool)
         spare = _SPARE_CANDIDATES
         while True:
             sizes = np.bincount(borders.best, minlength=k)
-            excess = sizes - self._limits.targets(sizes, prices)
+            excess = sizes - limits.targets(sizes, prices)
             quotas = 2 * excess.clip(0) + 2 * int(np.abs(excess).sum()) // k + spare
             widths = reach(borders.best, borders.gaps, quotas)
             is_candidate |= borders.gaps < widths[borders.best]
             rows = is_candidate.nonzero()[0]
             fixed = sizes - np.bincount(borders.best[rows], minlength=k)
-            left = SizeLimits(
-                least=(self._limits.least - fixed).clip(0), most=self._limits.most - fixed
-            )
+            left = SizeLimits(least=(limits.least - fixed).clip(0), most=limits.most - fixed)
             spare *= 2
             if left.least.sum() > rows.size or left.most.min() < 0:
                 continue
-            goals, solved = self._solved(centers, rows, left, prices)
+            goals, solved = self._solved(
+                centers, rows if sample is None else sample[rows], left, prices
+            )
             labels = borders.best.copy()
             labels[rows] = goals
             # A row that is no candidate has a gap of at least its cluster's width.
@@ -115,7 +145,7 @@ class LimitedRuns(Runs):
             if ((change - change.min() < widths) | (fixed == 0)).all():
                 return labels, solved
             prices = solved
-            borders = self._borders(centers, prices)
+            borders = self._borders(centers, prices, sample)
             doubtful = ((borders.best != labels) | (borders.gaps == 0)) & ~is_candidate
             if not doubtful.any():
                 return labels, prices
