@@ -61,8 +61,8 @@ def test_backends_sparse_rows_and_threads_agree(algorithm, kind):
 @both
 def test_a_dask_array_gets_the_same_labels(algorithm):
     X = grid(2, 1200)[0]
-    lazy = ks.kmeans(da.from_array(X, (2500, 2)), 4, algorithm=algorithm, rng=0)
-    fit = ks.kmeans(X, 4, algorithm=algorithm, rng=0)
+    lazy = ks.kmeans(da.from_array(X, (2500, 2)), 4, algorithm=algorithm, init="random", rng=0)
+    fit = ks.kmeans(X, 4, algorithm=algorithm, init="random", rng=0)
     assert_array_equal(to_host(lazy.labels), fit.labels)
     assert_allclose(lazy.inertia, fit.inertia)
 

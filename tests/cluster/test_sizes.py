@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 
 import kstable as ks
 from kstable.app.cli._main import main
+from kstable.testing._subject import blobs
 from tests.support import peak_bytes
 
 pytestmark = pytest.mark.filterwarnings("ignore:found .* clusters")
@@ -84,7 +85,7 @@ def test_backends_give_the_same_labels(case):
 
 
 def test_a_longer_table_goes_through_newton_s_steps():
-    X, _ = ks.datasets.mixture(1500, rng=0)
+    X = blobs(1500, 3, 6)
     limits = {"size_min": 145, "size_max": 155}
     fit = ks.kmeans(X, 10, n_init=1, rng=0, **limits)
     check(X, 10, limits, fit)
@@ -102,11 +103,11 @@ def test_limits_that_do_not_bind_change_nothing():
 
 
 def test_no_table_of_rows_by_centres_is_made():
-    X = np.random.default_rng(0).random((60_000, 2))
-    options = {"init": X[:200], "max_iter": 2, "size_min": 285, "size_max": 315}
-    fit, peak = peak_bytes(lambda: ks.kmeans(X, 200, **options))
-    assert 285 <= np.bincount(fit.labels).min() <= np.bincount(fit.labels).max() <= 315
-    assert peak < 4 * 60_000 * 200
+    X = np.random.default_rng(0).random((90_000, 8))
+    options = {"init": X[:100], "max_iter": 1, "size_min": 855, "size_max": 945}
+    fit, peak = peak_bytes(lambda: ks.kmeans(X, 100, **options))
+    assert 855 <= np.bincount(fit.labels).min() <= np.bincount(fit.labels).max() <= 945
+    assert peak < 4 * 90_000 * 100
 
 
 @pytest.mark.parametrize(

@@ -134,8 +134,8 @@ def test_memory_is_known_without_posix(tmp_path, monkeypatch):
 def test_bytes_are_multiplied_by_dot_products_where_there_are_any(level, instruction):
     code = """
         from kstable_cpu._toolchain.compiler.objects import optimised
-        from kstable_cpu._dense.kernels.seeding import screen_codes
+        from kstable_cpu._dense.kernels.seeding import screen_quantized
         from kstable_cpu._toolchain.target import target_machine
-        print(target_machine().emit_assembly(optimised(screen_codes, 0, target_machine())))
+        print(target_machine().emit_assembly(optimised(screen_quantized, 0, target_machine())))
     """
     assert instruction in support.python(code, KSTABLE_CPU_LEVEL=level)

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 import kstable as ks
 from kstable.backend import to_host
-from kstable.explanation import _ranks
+from kstable.explanation import _ranks, _silhouette
 from kstable.selection.choice.auto import _extending
 from kstable_dask._storage import DaskStorage
 
@@ -26,6 +26,7 @@ def gathered(monkeypatch):
 @pytest.mark.parametrize("metric", ["euclidean", "cosine", "asd"])
 def test_markers_and_silhouettes_go_chunk_by_chunk(metric, gathered, monkeypatch):
     monkeypatch.setattr(_ranks, "FETCHED", 600)
+    monkeypatch.setattr(_silhouette, "_SENT_ROWS", 100)
     X = ks.datasets.genotypes(300, 12, 3, rng=0)[0]
     fit = (ks.kmodes if metric == "asd" else ks.kmeans)(X, 3, metric=metric, rng=0)
     lazy = da.from_array(X, (70, 12))

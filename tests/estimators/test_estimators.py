@@ -49,6 +49,8 @@ def test_scikit_learn_s_further_checks(check):
 
 
 BAD = {
+    "size_min": (-1, "few"),
+    "size_max": (-1, "many"),
     "metric": ("manhattan", "mixed"),
     "nan_policy": ("skip",),
     "n_threads": (0, 1.5),
@@ -79,8 +81,15 @@ def test_bad_parameters_are_refused_as_in_scikit_learn(name, method):
             assert isinstance(error.value, TypeError)
 
 
-def test_the_interface_is_scikit_learn_s_with_four_more_parameters():
-    more = {"backend": "auto", "metric": "euclidean", "nan_policy": "raise", "n_threads": None}
+def test_the_interface_is_scikit_learn_s_with_six_more_parameters():
+    more = {
+        "backend": "auto",
+        "metric": "euclidean",
+        "nan_policy": "raise",
+        "n_threads": None,
+        "size_min": None,
+        "size_max": None,
+    }
     assert ks.KMeans().get_params() == cluster.KMeans().get_params() | more
     ours, theirs = ks.KMeans(3).fit(X), cluster.KMeans(3).fit(X)
     for name in (name for name in dir(theirs) if not name.startswith("_")):

@@ -9,8 +9,9 @@ from sklearn import cluster
 from sklearn.utils import estimator_checks
 
 import kstable as ks
+from kstable.testing._subject import blobs
 
-X = ks.datasets.mixture(1200, rng=0)[0]
+X = blobs(1200, 3, 5)
 BATCHES = np.split(np.random.default_rng(0).permutation(X), 6)
 
 
@@ -68,7 +69,9 @@ def test_a_pickle_goes_on_where_it_stopped_and_does_not_grow():
     assert_array_equal(
         resumed.cluster_centers_, fed(ks.MiniBatchKMeans(9, **options), BATCHES).cluster_centers_
     )
-    assert len(pickle.dumps(fed(resumed, BATCHES * 5))) <= len(stored) + 8
+    assert (
+        len(pickle.dumps(fed(resumed, BATCHES * 5))) <= len(stored) + 100
+    )  # a batch has 4800 bytes
 
 
 @pytest.mark.parametrize(

@@ -71,7 +71,9 @@ class YinyangLabeller(Labeller):
         group_cycles = screen.cycles * self.centers.group_size
         state = self.state._replace(most_open=_plan.most_open_groups(data.d, group_cycles))
         row_cycles = _plan.FETCH_CYCLES + self._k * screen.cycles
-        budget = self.strategy.quantized_budget if self._bounded else 0
+        budget = self.strategy.quantized_budget
+        if not self._bounded:  # a few rows are kept for a second pass, as over a mini-batch
+            budget = min(budget, self.strategy.slab_bytes)
         slabs = screen.slabs(
             self._rows,
             data.threads,

@@ -52,3 +52,11 @@ class Batch:
         if (order := np.argsort(rows)).size:
             totals = self.runs.move(np.array([run]), rows[order][None], empty[order][None])
         return xp.where(totals.weights[..., None] > 0, self.centers(totals), centers)
+
+
+def as_centers_of_the_metric(data: Data, points: Array) -> Array:
+    """Any points (A, k, d) as centres: those of angles lie on the sphere."""
+    if data.metric.kernels is data.metric:
+        return points
+    ones = data.asarray(np.ones(points.shape[:2]))
+    return data.metric.centers(data.xp, Totals(sums=points, weights=ones, moved=None))

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from kstable.backend import Data, HostArray, Totals, to_host
-from kstable.engine._batch import Batch
+from kstable.backend import Data, HostArray, to_host
+from kstable.engine._batch import Batch, as_centers_of_the_metric
 
 _ONLY = np.array([0])  # the one run of a batch
 _ROWS_BETWEEN_REASSIGNMENTS = 10  # for each centre
@@ -30,17 +30,20 @@ def stepped(
     From time to time, a centre with under ``ratio`` of the heaviest one's weight moves to a row.
     """
     data = batch.data
-    totals = batch.runs.assign(data.pack(stream.centers[None]), _ONLY)
+    labels = to_host(data.nearest(data.pack(stream.centers[None])))  # which sets up no bounds
+    totals = batch.runs.move(_ONLY, np.arange(data.n)[None], labels)
     added = to_host(totals.weights)[0].astype(np.float64) * unit
     weights = stream.weights + added
-    given = np.flatnonzero(added)
-    old = stream.centers[given]
-    means = to_host(totals.sums)[0, given] * (unit / added[given, None])
-    moved = old + (means - old) * (added / np.where(added > 0, weights, 1))[given, None]
-    if data.metric.kernels is not data.metric:  # angles have their centres on the sphere
-        moved = data.metric.centers(np, Totals(sums=moved, weights=np.ones(given.size), moved=None))
-    centers = stream.centers.copy()
-    centers[given] = moved
+    # In place, since wide centres make these the largest arrays of a step.
+    shares = added / np.where(weights > 0, weights, 1)
+    centers = to_host(totals.sums)[0] * (unit / np.where(added > 0, added, 1))[:, None]
+    centers -= stream.centers
+    centers *= shares[:, None]
+    centers += stream.centers
+    if data.metric.kernels is not data.metric:
+        centers = np.array(
+            to_host(as_centers_of_the_metric(data, data.pack(centers[None])))[0], np.float64
+        )
 
     n_rows = stream.rows_since_reassignment + data.n
     if ratio and (n_rows >= _ROWS_BETWEEN_REASSIGNMENTS * len(centers) or not weights.all()):

@@ -14,7 +14,7 @@ from numpy.random import Generator
 from kstable.backend import Array, Data, HostArray, is_sparse, to_host
 from kstable.backend._storage import storage_of
 from kstable.backend._tolerances import SUM_TOLERANCE
-from kstable.engine._batch import Batch
+from kstable.engine._batch import Batch, as_centers_of_the_metric
 from kstable.engine._engine import Engine
 from kstable.engine._opening import small_engine
 from kstable.engine._plans import Plan, Run
@@ -23,17 +23,19 @@ from kstable.engine._starts import PlusPlus, RandomRows
 from kstable.engine._swaps import swapped
 
 _ONLY = np.array([0])  # the one run of a batch
-_FIRST_ROWS = 64  # for each cluster
-_LAST_ROWS = 1024  # which leave about a thousandth of the inertia
+_FIRST_ROWS = 24  # for each cluster, at least
+_LAST_ROWS = 512  # which leave about a five-hundredth of the inertia
 _GROWTH = 4
 _FEWEST_ROWS = 2048  # fewer take no less time
 _MOST_CELLS = 2**26  # of a sample, unless the first one needs more
-_GAIN_OF_NOISE = (
-    1 / 8
-)  # an update that gains less than this share of the sample's noise is the last
-_LEAST_GAIN = 5e-4  # nor does one count that gains less than this share of the inertia
-_SEEDING_PRODUCTS = 2**28  # of rows, columns and centres, beyond which k-means++ is not cheap
-_SWAPPED_PRODUCTS = 2**25  # likewise for swaps
+_GAIN_OF_NOISE = 1 / 8  # an update that gains less than this share of a sample's noise is its last
+_LEAST_GAIN = 4e-4  # and so is one that gains less than this share of the inertia
+_OVERSHOOT = 1.7  # times the way to the means; it halves the iterations
+_SEEDED_CLUSTERS = 32  # beyond these, k-means++ costs more than the swaps that stand in for it
+_SWAP_TRIALS = 3, 10  # the fewest and the most
+_SWAP_PAIRS = 2**22  # of rows and centres in a pass, times the trials
+_SWAPPED_PRODUCTS = 2**32  # in a pass, beyond which the first sample is too dear for swaps
+_SWAP_ITERATIONS = 3
 
 
 class _Sample(NamedTuple):
@@ -78,7 +80,7 @@ def _run(engine: Engine, plan: Plan, number: int) -> Run:
             start = (
                 _start(batch, plan, number, stream) if centers is None else batch.data.pack(centers)
             )
-            found, made = _iterated(batch, start, plan, size)
+            found, made = _iterated(batch, start, plan, n)
             centers = batch.data.unpack(found)
             n_iter += made
 
@@ -105,10 +107,12 @@ def _run(engine: Engine, plan: Plan, number: int) -> Run:
 
 def _sizes(n: int, k: int, row_cells: int) -> list[int]:
     """The samples' sizes. One of over half of the rows is all of them."""
-    sizes = [max(_FEWEST_ROWS, _FIRST_ROWS * k)]
-    while sizes[-1] < _LAST_ROWS * k and _GROWTH * sizes[-1] * row_cells <= _MOST_CELLS:
-        sizes.append(_GROWTH * sizes[-1])
-    return sorted({n if 2 * size > n else size for size in sizes})
+    fewest = max(_FEWEST_ROWS, _FIRST_ROWS * k)
+    last = max(fewest, min(_LAST_ROWS * k, _MOST_CELLS // row_cells))
+    sizes = [n if 2 * last > n else last]
+    while sizes[0] // _GROWTH >= fewest:
+        sizes.insert(0, sizes[0] // _GROWTH)
+    return sizes
 
 
 def _drawn(n: int, size: int, weights: HostArray | None, stream: Generator) -> _Sample:
@@ -138,23 +142,25 @@ def _loaded(
 
 
 def _start(batch: Batch, plan: Plan, number: int, stream: Generator) -> Array:
-    """The plan's start, and swaps from there, as far as those are cheap."""
-    data = batch.data
-    products = data.n * data.d * plan.k
-    starts = plan.starts
-    if isinstance(starts, PlusPlus) and products > _SEEDING_PRODUCTS:
-        starts = RandomRows(starts.streams)
+    """The plan's start. In place of k-means++ for many clusters, random rows and a few swaps."""
     weights = None if batch.weights is None else to_host(batch.weights)
-    centers = starts(data, plan.k, range(number, number + 1), weights, Progress.silent())
-    if isinstance(starts, PlusPlus) and products <= _SWAPPED_PRODUCTS and plan.k > 1:
-        return swapped(batch, centers, plan.max_iter, stream, Progress.silent())
-    return centers
+    numbers = range(number, number + 1)
+    silent = Progress.silent()
+    if not isinstance(plan.starts, PlusPlus) or plan.k <= _SEEDED_CLUSTERS:
+        return plan.starts(batch.data, plan.k, numbers, weights, silent)
+    centers = RandomRows(plan.starts.streams)(batch.data, plan.k, numbers, weights, silent)
+    pairs = batch.data.n * plan.k
+    if pairs * batch.data.d > _SWAPPED_PRODUCTS:
+        return centers
+    trials = int(np.clip(_SWAP_PAIRS // pairs, *_SWAP_TRIALS))
+    return swapped(batch, centers, min(plan.max_iter, _SWAP_ITERATIONS), stream, silent, trials)
 
 
-def _iterated(batch: Batch, centers: Array, plan: Plan, size: int) -> tuple[Array, int]:
-    """The last means, and how many updates there were."""
+def _iterated(batch: Batch, centers: Array, plan: Plan, n: int) -> tuple[Array, int]:
+    """The last means, and how many updates there were. The whole table has ``n`` rows."""
     data = batch.data
-    least_gain = max(_GAIN_OF_NOISE * plan.k / size, _LEAST_GAIN)
+    noise = plan.k * max(1 / data.n - 1 / n, 0)
+    least_gain = max(_GAIN_OF_NOISE * noise, _LEAST_GAIN)
     inertia = None
     n_iter = 0
     while n_iter < plan.max_iter:
@@ -166,11 +172,14 @@ def _iterated(batch: Batch, centers: Array, plan: Plan, size: int) -> tuple[Arra
         updated = batch.centers(totals) if sizes.all() else batch.refill(0, centers, totals)
         steps = updated - centers
         gain = float(sizes @ to_host(data.xp.sum(steps * steps, axis=-1))[0])
-        centers = updated
         inertia -= gain
         if gain <= least_gain * inertia and (sizes.all() or not gain):
             break
-    return centers, n_iter
+        if sizes.all():
+            centers = as_centers_of_the_metric(data, centers + _OVERSHOOT * steps)
+        else:
+            centers = updated
+    return updated, n_iter
 
 
 def _labelled(

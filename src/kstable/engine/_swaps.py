@@ -4,13 +4,14 @@ This is split and merge, in the manner of breathing k-means (Fritzke 2020) and r
 2018). One batch serves all the trials, so its sums and bounds stay warm.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from kstable.backend import Array, Data, HostArray, Totals, to_host
-from kstable.engine._batch import Batch
+from kstable.backend import Array, Data, HostArray, to_host
+from kstable.engine._batch import Batch, as_centers_of_the_metric
 from kstable.engine._lloyd import lloyd
 from kstable.engine._progress import Progress
 
@@ -40,7 +41,12 @@ class _Solution(NamedTuple):
 
 
 def swapped(
-    batch: Batch, centers: Array, max_iter: int, stream: Generator, progress: Progress
+    batch: Batch,
+    centers: Array,
+    max_iter: int,
+    stream: Generator,
+    progress: Progress,
+    max_trials: float = math.inf,
 ) -> Array:
     """Better centres (1, k, d) for a batch of one run. A swap stays only if the inertia falls."""
     data = batch.data
@@ -51,7 +57,9 @@ def swapped(
     count = max(1, round(k * _FIRST_SHARE))
     failures = 0
     tried_in_vain = np.zeros((2, k), bool)  # centres to take away, and clusters to split
-    while failures < _PATIENCE and best.inertia > 0:
+    n_trials = 0
+    while failures < _PATIENCE and n_trials < max_trials and best.inertia > 0:
+        n_trials += 1
         useless, crowded = _pairs(best, count, tried_in_vain)
         if not useless.size:
             break
@@ -160,8 +168,4 @@ def _proposal(
     centers[useless] = centers[crowded] + _SPLIT * (
         data.unpack(data.take(np.array(rows))) - centers[crowded]
     )
-    placed = data.pack(centers[None])
-    if data.metric.kernels is data.metric:
-        return placed
-    ones = data.asarray(np.ones((1, len(centers))))  # angles have their centres on the sphere
-    return data.metric.centers(data.xp, Totals(sums=placed, weights=ones, moved=None))
+    return as_centers_of_the_metric(data, data.pack(centers[None]))

@@ -262,8 +262,8 @@ class MiniBatchKMeans(CentroidEstimator):
         if scale is not None:
             self._fitted_centers = shown.copy()
         if not self.compute_labels:
-            vars(self).pop("labels_", None)
-            vars(self).pop("inertia_", None)
+            self.__dict__.pop("labels_", None)
+            self.__dict__.pop("inertia_", None)
             return
         centers = data.pack(stream.centers[None])
         labels = data.nearest(centers)

@@ -31,6 +31,15 @@ def _is_start(init: Any) -> bool:
     return callable(init) or any(hasattr(init, name) for name in ("__len__", "shape", "__array__"))
 
 
+def _is_size(size: Any) -> bool:
+    """The fit looks at the numbers."""
+    return (
+        size is None
+        or _from(0, Real)(size)
+        or (hasattr(size, "__len__") and not isinstance(size, str))
+    )
+
+
 def _is_seed(seed: Any) -> bool:
     return isinstance(seed, np.random.RandomState | None) or (_from(0)(seed) and seed < 2**32)
 
@@ -60,6 +69,8 @@ _PARAMETERS: dict[str, tuple[str, Callable[[Any], bool]]] = {
     ),
     "init_size": ("None or an int in the range [1, inf)", lambda n: n is None or _from(1)(n)),
     "reassignment_ratio": ("a float in the range [0, inf)", _from(0, Real)),
+    "size_min": ("None, a number of rows, or one for each cluster", _is_size),
+    "size_max": ("None, a number of rows, or one for each cluster", _is_size),
     "metric": (
         "'euclidean', 'cosine', 'correlation' or 'spearman'",
         lambda metric_name: metric_name in metric_names("interval"),

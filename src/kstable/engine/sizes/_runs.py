@@ -3,19 +3,19 @@
 import numpy as np
 
 from kstable.backend import Array, Data, HostArray, Runs, Totals, to_host
+from kstable.engine.sizes._costs import Costs
 from kstable.engine.sizes._limits import SizeLimits
 from kstable.engine.sizes._prices import Borders, imbalance, improved, levelled, reach
 from kstable.engine.sizes._transport import transported
 
 _FIRST_SAMPLE_ROWS = 4  # for each cluster; samples then grow fourfold
-_LAST_DENSE_ROWS = 16  # up to which a sample has all its costs in one table
+_LAST_WHOLE_ROWS = 16  # up to which a sample is solved for whole
 _SAMPLE_IMBALANCE = 1 / 3  # of the rows: about what those samples' prices leave out of place
 _PATIENCE = 4  # slow steps of Newton's method, or shortenings of one step
 _SLOW = 0.8  # the share of the imbalance that a slow step leaves
 _FEW_ENOUGH = 2  # rows out of place for each cluster, from which the exact solver is the quicker
 _AFFORDABLE = 12  # and up to which it is quicker than beginning again
 _SPARE_CANDIDATES = 12  # rows of each cluster, beyond those that it must lose
-_TIE_BREAK = 2.0**-36  # of a cost: far above its rounding, and within the passes' margins
 
 
 class LimitedRuns(Runs):
@@ -65,14 +65,14 @@ class LimitedRuns(Runs):
         while size <= n // 2:
             rows = np.sort(np.random.default_rng(size).choice(n, size, replace=False))
             limits = self._limits.scaled(size / n)
-            if size <= _LAST_DENSE_ROWS * k:
+            if size <= _LAST_WHOLE_ROWS * k:
                 costs = self._costs(centers, self._values(rows), rows)
-                _, prices = transported(costs, np.ones(size), limits, prices)
+                _, prices = transported(costs, np.ones(size, np.int64), limits, prices)
             else:
                 _, prices = self._settled(
                     centers, prices, self._borders(centers, prices, rows), limits, rows
                 )
-            if size >= _LAST_DENSE_ROWS * k:
+            if size >= _LAST_WHOLE_ROWS * k:
                 left, found, borders = self._by_newton(centers, levelled(prices, self._limits, n))
                 if left <= _AFFORDABLE * k:
                     return found, borders
@@ -161,35 +161,15 @@ class LimitedRuns(Runs):
         _, firsts, kinds, counts = np.unique(
             keys, return_index=True, return_inverse=True, return_counts=True
         )
-        flows, prices = transported(
+        dealt, prices = transported(
             self._costs(centers, values[firsts], rows[firsts]), counts, limits, prices
         )
-        cells = flows.T.nonzero()
         labels = np.empty(rows.size, np.int32)
-        labels[kinds.argsort(kind="stable")] = cells[1].repeat(flows.T[cells])
+        labels[kinds.argsort(kind="stable")] = dealt
         return labels, prices
 
     def _values(self, rows: HostArray) -> HostArray:
         return np.ascontiguousarray(to_host(self._data.take(rows)), np.float64)
 
-    def _costs(self, centers: Array, values: HostArray, numbers: HostArray) -> HostArray:
-        """(m, k) squared distances, each raised by a trace that its row and its cluster decide.
-
-        So there is one optimum, which every backend finds, and a free tie goes to the lowest label.
-        """
-        from scipy.spatial.distance import cdist
-
-        k = centers.shape[1]
-        costs = cdist(values, to_host(centers)[0].astype(np.float64), "sqeuclidean")
-        costs *= 1 + (np.arange(k) + _scrambled(numbers[:, None] * k + np.arange(k))) * (
-            _TIE_BREAK / k
-        )
-        return np.asarray(costs)
-
-
-def _scrambled(numbers: HostArray) -> HostArray:
-    """Numbers from 0 to 1 that look random, by two rounds of multiplying and shifting."""
-    golden = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio
-    bits = (numbers.astype(np.uint64) + np.uint64(1)) * golden
-    bits = (bits ^ bits >> np.uint64(29)) * golden
-    return np.asarray((bits >> np.uint64(11)) * 2.0**-53)
+    def _costs(self, centers: Array, values: HostArray, numbers: HostArray) -> Costs:
+        return Costs(values, numbers, to_host(centers)[0].astype(np.float64))

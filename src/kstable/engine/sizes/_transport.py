@@ -5,16 +5,19 @@ between two clusters is the row that moves most cheaply from one to the other. W
 potentials no arc is negative, and that stays so (Ahuja, Magnanti and Orlin 1993, section 9.7).
 """
 
+from itertools import chain
+
 import numpy as np
 
 from kstable.backend import HostArray
+from kstable.engine.sizes._costs import Costs
 from kstable.engine.sizes._limits import SizeLimits
 
 
 def transported(
-    costs: HostArray, counts: HostArray, limits: SizeLimits, prices: HostArray
+    costs: Costs, counts: HostArray, limits: SizeLimits, prices: HostArray
 ) -> tuple[HostArray, HostArray]:
-    """How many rows of each of m kinds each cluster gets, as (k, m), and the optimal prices.
+    """The rows' labels, kind after kind and ascending within one, and the optimal prices.
 
     There are ``counts`` rows of each kind, with ``costs`` (m, k). The limits can be met. The nearer
     the given ``prices`` are, the fewer paths it takes.
@@ -22,21 +25,26 @@ def transported(
     network = _Network(costs, counts, limits, prices)
     while network.excess.any():
         network.augment()
-    return network.flows, network.potentials[:-1] - network.potentials[-1]
+    return network.labels(), network.potentials[:-1] - network.potentials[-1]
 
 
 class _Network:
     def __init__(
-        self, costs: HostArray, counts: HostArray, limits: SizeLimits, prices: HostArray
+        self, costs: Costs, counts: HostArray, limits: SizeLimits, prices: HostArray
     ) -> None:
-        m, k = costs.shape
+        k = costs.shape[1]
         self._costs = costs
         self._limits = limits
         self._k = k
         self._clusters = np.arange(k)
-        self.flows = np.zeros((k, m), np.int32)
-        self.flows[(costs + prices).argmin(axis=1), np.arange(m)] = counts
-        sizes = self.flows.sum(axis=1)
+        cheapest = costs.cheapest(prices)
+        self._members: list[dict[int, int]] = [{} for _ in range(k)]
+        """For each cluster, how many rows it has of each kind."""
+        for kind, (cluster, count) in enumerate(
+            zip(cheapest.tolist(), counts.tolist(), strict=True)
+        ):
+            self._members[cluster][kind] = count
+        sizes = np.bincount(cheapest, counts, k).astype(np.int64)
         self._taken = limits.targets(sizes, prices)
         """By the last node."""
         self.excess = np.append(sizes - self._taken, self._taken.sum() - sizes.sum())
@@ -49,15 +57,28 @@ class _Network:
                 self._find_arcs(cluster)
 
     def _find_arcs(self, cluster: int) -> None:
-        members = self.flows[cluster].nonzero()[0]
+        members = np.fromiter(self._members[cluster], np.int64)
         if not members.size:
             self._arcs[cluster, :-1] = np.inf
             return
-        rises = self._costs[members]
+        rises = self._costs.of(members)
         rises -= rises[:, cluster, None]
         cheapest = rises.argmin(axis=0)
         self._arcs[cluster, :-1] = rises[cheapest, self._clusters]
         self._movers[cluster] = members[cheapest]
+
+    def labels(self) -> HostArray:
+        kinds = np.fromiter(chain.from_iterable(self._members), np.int64)
+        counts = np.fromiter(chain.from_iterable(map(dict.values, self._members)), np.int64)
+        clusters = self._clusters.repeat([*map(len, self._members)])
+        order = kinds.argsort(kind="stable")
+        return clusters[order].repeat(counts[order])
+
+    def _move(self, kind: int, source: int, goal: int, amount: int) -> None:
+        self._members[goal][kind] = self._members[goal].get(kind, 0) + amount
+        self._members[source][kind] -= amount
+        if not self._members[source][kind]:
+            del self._members[source][kind]
 
     def augment(self) -> None:
         """Send rows along one tree of shortest paths, from the nodes that have too many."""
@@ -87,7 +108,7 @@ class _Network:
             elif parent == last:
                 room = self._taken[node] - self._limits.least[node]
             else:
-                room = self.flows[parent, self._movers[parent, node]]
+                room = self._members[parent].get(self._movers[parent, node], 0)
             amount = min(amount, room)
             if not amount:
                 return False
@@ -104,9 +125,7 @@ class _Network:
             elif source == last:
                 self._taken[goal] -= amount
             else:
-                mover = self._movers[source, goal]
-                self.flows[source, mover] -= amount
-                self.flows[goal, mover] += amount
+                self._move(int(self._movers[source, goal]), source, goal, int(amount))
                 changed.update((source, goal))
         return True
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from kstable.agreement._ensembles import TableCounter
-from kstable.backend import HostArray, to_host
+from kstable.backend import Array, HostArray, to_host
 from kstable.cluster._result import clustering_fields
 from kstable.engine._batch import Batch
 from kstable.engine._engine import Engine
@@ -91,7 +91,7 @@ def _with_confidence(
     found = [resample_centers(resamples, k, seed, small, r) for r in range(design.n_resamples)]
     centers = np.stack([engine.data.unpack(run.centers), *found])
 
-    def labels_of(rows: Engine) -> HostArray:
+    def labels_of(rows: Engine) -> Array:
         return rows.nearest(lambda runs: rows.data.pack(centers[runs]), len(centers), k)
 
     _, renamings = support(TableCounter.of(small), labels_of(small), k, with_gaps=False)
