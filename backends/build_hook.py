@@ -19,6 +19,7 @@ from hatchling.build import build_sdist as build_sdist
 from hatchling.build import build_wheel as build_wheel
 from hatchling.build import get_requires_for_build_editable as get_requires_for_build_editable
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+from hatchling.builders.macos import process_macos_plat_tag
 
 _TO_COMPILE = ("array-api-", "numba", "numpy", "psutil")
 _X86_LEVELS = ["x86-64-v2", "x86-64-v3", "x86-64-v3-vnni", "x86-64-v4", "x86-64-v4-popcnt"]
@@ -36,7 +37,7 @@ class KernelsHook(BuildHookInterface):  # type: ignore[type-arg]
         if version == "editable":
             return
         build_data["force_include"][str(Path(self.root, "bindings", "c"))] = "kstable_cpu/_sdk/c"
-        platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")
+        platform = _platform_tag()
         if (asked := os.environ.get("KSTABLE_LEVELS", "own")) == "all":
             for level in _levels_of(platform):
                 self._compile(KSTABLE_CPU_LEVEL=level).check_returncode()
@@ -52,7 +53,7 @@ class KernelsHook(BuildHookInterface):  # type: ignore[type-arg]
         build_data["force_include"][self._folder.name] = "kstable_cpu/_built"
 
     def _compile(self, **more: str) -> subprocess.CompletedProcess[bytes]:
-        ignored = ("NUMBA_", "KSTABLE_VECTOR_BITS", "OMP_NUM_THREADS")
+        ignored = ("NUMBA_", "KSTABLE_VECTOR_BITS", "KSTABLE_CPU_SYSTEM", "OMP_NUM_THREADS")
         env = {name: value for name, value in os.environ.items() if not name.startswith(ignored)}
         paths = [Path(self.root, "src"), Path(self.root, "backends"), env.get("PYTHONPATH")]
         env |= {"PYTHONPATH": os.pathsep.join(map(str, filter(None, paths))), **more}
@@ -61,6 +62,13 @@ class KernelsHook(BuildHookInterface):  # type: ignore[type-arg]
 
     def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
         self._folder.cleanup()
+
+
+def _platform_tag() -> str:
+    platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")
+    if platform.startswith("macosx"):  # pip knows 14_0, but no 14_5
+        platform = process_macos_plat_tag(platform, compat=True)
+    return platform
 
 
 def _levels_of(platform: str) -> list[str]:

@@ -6,7 +6,6 @@ depends on, so a file that is stale, damaged or misplaced does not check out and
 
 import hashlib
 import os
-import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -14,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kstable_cpu._toolchain.target import BUILT, LEVEL, VECTOR_BITS
+from kstable_cpu._toolchain.target import BUILT, LEVEL, SYSTEM, TUNING, VECTOR_BITS
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -24,7 +23,7 @@ def _describe_build() -> bytes:
     sources = [path for pattern in patterns for path in sorted(_PACKAGE.glob(pattern))]
     # Entry points read the headers of Python's objects and NumPy's arrays.
     layouts = object.__basicsize__, np.__version__.partition(".")[0]
-    facts = repr((LEVEL, VECTOR_BITS, sys.platform, layouts)).encode()
+    facts = repr((LEVEL, TUNING, VECTOR_BITS, SYSTEM, layouts)).encode()
     return hashlib.sha256(b"".join([facts, *map(Path.read_bytes, sources)])).digest()
 
 
@@ -66,6 +65,21 @@ def _read(folder: Path, symbol: str) -> bytes | None:
 
 def find(symbol: str) -> bytes | None:
     return _read(BUILT, symbol) or next(filter(None, (_read(f, symbol) for f in _caches())), None)
+
+
+def _has_code(folder: Path) -> bool:
+    with suppress(OSError):
+        return any(folder.glob(f"{LEVEL.name}/{_file(folder, '*').name}"))
+    return False
+
+
+def has_built_code() -> bool:
+    """Whether the package's build compiled this source for this level."""
+    return _has_code(BUILT)
+
+
+def has_cached_code() -> bool:
+    return any(map(_has_code, _caches()))
 
 
 def write(folder: Path, symbol: str, code: bytes) -> None:

@@ -5,7 +5,6 @@ Both the kernels' constants and LLVM's target come from `LEVEL`, so the two cann
 
 import ctypes
 import os
-import platform
 import sys
 from pathlib import Path
 from typing import NamedTuple
@@ -27,7 +26,9 @@ _V2 = ("cx16", "popcnt", "sahf", "sse3", "sse4.1", "sse4.2", "ssse3")
 _V3 = (*_V2, "avx", "avx2", "bmi", "bmi2", "f16c", "fma", "lzcnt", "movbe")
 _V4 = (*_V3, "avx512bw", "avx512cd", "avx512dq", "avx512f", "avx512vl")
 _ICE_LAKE = (*_V4, "avx512vnni", "avx512vpopcntdq")
-MACHINE = {"amd64": "x86_64", "arm64": "aarch64"}.get(_m := platform.machine().lower(), _m)
+_PROCESS_TRIPLE: str = llvm.get_process_triple()
+MACHINE = _PROCESS_TRIPLE.partition("-")[0].replace("arm64", "aarch64")
+"""That of this process. Under emulation, as with an x64 Python on ARM, the hardware is another."""
 LEVELS = {
     level.name: level
     for level in (  # from the least to the most able
@@ -77,11 +78,15 @@ def _level() -> Level:
 
 
 LEVEL = _level()
-TRIPLE: str = llvm.get_process_triple()
-if LEVEL.machine != MACHINE:  # cross-compiling, for the same operating system
-    TRIPLE = f"{LEVEL.machine}-{TRIPLE.partition('-')[2]}"
+# Another level's machine, or KSTABLE_CPU_SYSTEM such as apple-darwin, means cross-compiling.
+_SYSTEM = os.environ.get("KSTABLE_CPU_SYSTEM") or _PROCESS_TRIPLE.partition("-")[2]
+TRIPLE = f"{LEVEL.machine}-{_SYSTEM}"
+SYSTEM = next((name for name in ("linux", "darwin", "windows") if name in _SYSTEM), _SYSTEM)
+"""Without a version, since code that is built on one serves the others."""
 
-IS_ELF = sys.platform == "linux" and LEVEL.machine in ("x86_64", "aarch64")
+IS_ELF = SYSTEM == "linux" and LEVEL.machine in ("x86_64", "aarch64")
+TUNING = tuple(filter(None, os.environ.get("KSTABLE_CPU_TUNING", "").split(",")))
+"""Further features for LLVM, with which a check steers round an emulator's fault."""
 HAS_MASKS = "avx512bw" in LEVEL.features
 HAS_DOT_PRODUCTS = bool({"avxvnni", "avx512vnni", "dotprod"} & {*LEVEL.features})
 NATIVE_BITS = 512 if HAS_MASKS else 256 if "avx2" in LEVEL.features else 128
@@ -117,10 +122,10 @@ def target_machine() -> llvm.TargetMachine:
     else:
         llvm.initialize_all_targets()
         llvm.initialize_all_asmprinters()
-    relocation = {"x86_64": "static", "ppc64le": "pic"}.get(LEVEL.machine, "default")
+    relocation = {"x86_64": "static", "powerpc64le": "pic"}.get(LEVEL.machine, "default")
     return llvm.Target.from_triple(TRIPLE).create_target_machine(
         cpu=LEVEL.cpu,
-        features=",".join(f"+{name}" for name in LEVEL.features),
+        features=",".join(f"+{name}" for name in (*LEVEL.features, *TUNING)),
         opt=3,
         reloc="pic" if IS_ELF else relocation,
         codemodel="small" if IS_ELF else "jitdefault",

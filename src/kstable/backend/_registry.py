@@ -1,5 +1,6 @@
 """Finding backends by name, and choosing one for an array."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -95,6 +96,8 @@ def resolve(backend: str | Backend, X: Array, metric: Metric | None = None) -> B
     elif backend == "auto":
         required = storage_of(X).backend
         found = _open(name := required or _PREFERRED[place(X)])
+        if not required and name == "cpu" and isinstance(found, str):
+            _warn_of_the_slow_backend(found)
         if not required and (isinstance(found, str) or _lacks(found, metric)):
             found = _open(name := "portable")
     elif backend in _registered():
@@ -108,6 +111,17 @@ def resolve(backend: str | Backend, X: Array, metric: Metric | None = None) -> B
     if metric and _lacks(found, metric):
         raise ValueError(f"the {name} backend has no kernel for the metric {metric.name!r}")
     return found
+
+
+@cache
+def _warn_of_the_slow_backend(reason: str) -> None:
+    """Once in a process."""
+    warnings.warn(
+        f"kstable uses its portable backend, which is many times slower, "
+        f"because the cpu backend is not usable: {reason}",
+        RuntimeWarning,
+        stacklevel=2,
+    )
 
 
 def _lacks(backend: Backend, metric: Metric | None) -> bool:

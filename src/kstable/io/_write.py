@@ -19,7 +19,11 @@ def replacing(path: Path) -> Iterator[Path]:
     draft = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.part")
     try:
         yield draft
-        os.replace(draft, path)
+        try:
+            os.replace(draft, path)
+        except PermissionError as error:  # on Windows, as when a spreadsheet has the file open
+            reason = "it is read-only, or open in another program; close it and try again"
+            raise PermissionError(error.errno, reason, str(path)) from error
     finally:
         draft.unlink(missing_ok=True)
 
