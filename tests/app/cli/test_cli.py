@@ -46,6 +46,17 @@ def test_demo_and_backends(capsys):
     assert "cpu       usable" in said
 
 
+def test_the_demo_saves_its_wines(capsys):
+    from sklearn.datasets import load_wine
+
+    assert main(["demo", "--save", "wines.csv"]) == 0
+    wines = ks.read("wines.csv")
+    assert wines.values.tolist() == load_wine().data.tolist()
+    assert ks.ari(wines.annotations["cultivar"], load_wine().target) == 1
+    assert main(["demo", "--save", "wines.txt"]) == 1
+    assert "must end in .csv" in capsys.readouterr().err
+
+
 def test_it_says_what_it_clustered(capsys):
     Path("g.tsv").write_text(
         "gene\ts1\ts2\ts3\n" + "".join(f"g{i}\t{i % 2}\t0\t{i}\n" for i in range(5))

@@ -120,6 +120,9 @@ def parser() -> argparse.ArgumentParser:
     parsers["backends"].add_argument(
         "--check", metavar="NAME", help="run the conformance checks and a short benchmark on it"
     )
+    parsers["demo"].add_argument(
+        "--save", type=Path, metavar="FILE", help="only write the wines to a .csv file, to try on"
+    )
     add = parsers["compare"].add_argument
     add("first", type=Path, metavar="FILE")
     add("second", type=Path, metavar="OTHER_FILE")

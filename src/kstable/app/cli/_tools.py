@@ -35,7 +35,24 @@ def _wines() -> tuple[Any, Any]:
     return wines.data, wines.target
 
 
+def _save_wines(out: Path) -> Answer:
+    from sklearn.datasets import load_wine
+
+    if out.suffix.lower() != ".csv":
+        raise ValueError(f"--save {out} must end in .csv")
+    _outputs.check([out], out, [], "--save")
+    wines = load_wine()
+    n, d = wines.data.shape
+    header = ["wine", *wines.feature_names, "cultivar"]
+    rows = [[f"w{i + 1}", *wines.data[i].tolist(), "ABC"[wines.target[i]]] for i in range(n)]
+    _outputs.write([out], [partial(write_csv, header=header, rows=rows)])
+    said = f"Wrote {n} wines, with {d} measurements and the cultivar of each: {out}"
+    return Answer([said], {"n_rows": n, "n_columns": d})
+
+
 def demo(options: Namespace, say: Callable[[str], None]) -> Answer:
+    if options.save is not None:
+        return _save_wines(options.save)
     X, cultivars = _wines()
     say(f"How many kinds are there among {len(X)} Italian wines, by {X.shape[1]} measurements?\n")
     choice = choose_k((X - X.mean(axis=0)) / X.std(axis=0), rng=0)
