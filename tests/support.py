@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -24,6 +25,9 @@ NOT_IN_THE_EXTRA_TEST = "build", "cupy", "hatchling", "jax", "pdoc", "playwright
 current = SimpleNamespace(is_slow=False)
 
 
+needs_pgenlib = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pgenlib")
+
+
 def cpu(**choices):
     """The CPU backend, with those fields of its strategy. It goes step by step unless told."""
     return CpuBackend(forcing(**{"fused": False, **choices}))
@@ -37,6 +41,11 @@ def compact(wanted):
 def slow(*values):
     """Parameters with which a test is a slow check."""
     return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def words(command):
+    """As this system's shell would split it."""
+    return shlex.split(command.replace("\\", "\\\\") if sys.platform == "win32" else command)
 
 
 def missing(what):

@@ -16,6 +16,7 @@ from numpy.testing import assert_array_equal
 
 import kstable as ks
 from kstable.app.cli._main import main
+from kstable.app.jobs._commands import command
 
 X = np.random.default_rng(0).normal(size=(40, 3)) + np.arange(40)[:, None] % 2 * 9
 
@@ -32,9 +33,9 @@ def table(tmp_path):
 @pytest.mark.parametrize("encoding", ["cp1252", "cp437", "utf-8"])
 def test_any_console_and_any_path_will_do(table, encoding):
     out = table.with_name("out")
-    command = [sys.executable, "-m", "kstable", "cluster", table, "-k", "2", "--out", out]
+    words = [sys.executable, "-m", "kstable", "cluster", table, "-k", "2", "--out", out]
     environment = os.environ | {"PYTHONIOENCODING": encoding, "PYTHONUTF8": "0"}
-    done = subprocess.run(command, env=environment, capture_output=True, input=b"")
+    done = subprocess.run(words, env=environment, capture_output=True, input=b"")
     assert done.returncode == 0, done.stderr
     assert "细胞39" in (out / "labels.csv").read_text("utf-8")
     assert b"\r\r" not in (out / "labels.csv").read_bytes()
@@ -76,3 +77,11 @@ def test_ctrl_c_ends_a_fit_and_its_threads():
         ks.kmeans(rows, 30, n_init=10**6, n_threads=2)
     time.sleep(0.1)
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("kstable")]
+
+
+def test_a_printed_command_passes_through_the_shell_unchanged(tmp_path):
+    words = ["C:\\my data\\t.csv", "out dir\\", "a=b,c", "LFQ *", "it's", 'a"b', "-k", "2..5"]
+    (script := tmp_path / "echo.py").write_text("import sys; print(sys.argv[1:])")
+    line = command([sys.executable, str(script), *words]).removeprefix("kstable ")
+    done = subprocess.run(line, shell=True, capture_output=True, text=True, input="")
+    assert done.stdout.strip() == str(words)

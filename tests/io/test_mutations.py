@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import kstable as ks
+from tests import support
 from tests.io.test_formats import SAMPLES
 from tests.released import snapshot
 
@@ -67,7 +68,10 @@ def mutated(content, rng):
     return content
 
 
-@pytest.mark.parametrize("kind", SETS)
+@pytest.mark.parametrize(
+    "kind",
+    [pytest.param(kind, marks=support.needs_pgenlib) if kind == "pgen" else kind for kind in SETS],
+)
 def test_a_file_gives_a_table_or_a_value_error(kind, tmp_path):
     n_trials = 150 * EFFORT
     files = {
@@ -185,6 +189,7 @@ def test_a_result_that_is_none_of_kstable_s(result, tmp_path):
         ("f a 0 0 1 1 extra\nf b 0 0 2 1 extra\n", ["a", "b"]),
     ],
 )
+@support.needs_pgenlib
 def test_psam_files_as_the_specification_allows(psam, names, tmp_path):
     for name, content in (SETS["pgen"] | {"t.psam": psam}).items():
         (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())

@@ -7,7 +7,6 @@ import anndata
 import h5py
 import numpy as np
 import pandas as pd
-import pgenlib
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
@@ -66,6 +65,7 @@ def test_public_files(name, options, shape, total, gaps):
     assert_allclose(np.nansum(values), total, rtol=1e-12)
 
 
+@support.needs_pgenlib
 def test_public_genotypes_and_categories():
     pgen, bed = (
         ks.read(public(f"plink2/{own}")) for own in ("example.pgen", "same_as_bed/example.bed")
@@ -185,7 +185,10 @@ def test_layers_embeddings_and_data_sets(tmp_path):
     assert_array_equal(ks.read(tmp_path / "t.biom").values.toarray(), X)
 
 
+@support.needs_pgenlib
 def test_pgen_and_traw_with_gaps(tmp_path, read):
+    import pgenlib
+
     G = np.array([[0, 1, 2], [-9, 2, 0]], np.int8)
     with pgenlib.PgenWriter(bytes(tmp_path / "t.pgen"), 3, 2, False) as writer:
         writer.append_biallelic_batch(G)
@@ -246,7 +249,10 @@ def test_valid_files_of_older_formats(read, tmp_path):
 @pytest.mark.parametrize(
     ("name", "part"),
     [
-        *(("plink2/example.pgen", f"example.{own}") for own in ("pgen", "pvar", "psam")),
+        *(
+            pytest.param("plink2/example.pgen", f"example.{suffix}", marks=support.needs_pgenlib)
+            for suffix in ("pgen", "pvar", "psam")
+        ),
         ("10x/v3/filtered_feature_bc_matrix.h5", None),
         ("10x/v3/filtered_feature_bc_matrix/matrix.mtx.gz", None),
         *(

@@ -23,7 +23,7 @@ from kstable_cpu._toolchain.target import LANES, WORDS
 
 _TASK_CELLS = 2**18
 _KERNEL_FROM_CELLS = 2**12  # NumPy finds the extremes of fewer sooner
-_ORIGIN_CELLS = 2**16  # the origin is the median of about so many, in 7 to 63 rows
+_ORIGIN_CELLS = 2**16  # the origin is the median of about so many, in up to 63 rows
 
 
 def on_host(X: Array) -> Buffer:
@@ -117,9 +117,13 @@ def as_bytes(X: Buffer, threads: WorkerThreads) -> Buffer | None:
 def frame(X: Buffer, largest: float) -> tuple[Buffer, float]:
     """The screen's origin and scale. The origin lies amid the rows, and has their values."""
     n, d = X.shape
-    n_sampled = min(63, max(7, _ORIGIN_CELLS // d))
-    sample = widened(X[:: pieces(n, n_sampled)])
-    origin = np.partition(sample, len(sample) // 2, axis=0)[len(sample) // 2].copy()
+    n_sampled = min(63, _ORIGIN_CELLS // d)
+    if n_sampled >= 7:
+        sample = widened(X[:: pieces(n, n_sampled)])
+        origin = np.partition(sample, len(sample) // 2, axis=0)[len(sample) // 2].copy()
+    else:  # the median of three rows, which needs no sorting
+        first, middle, last = widened(X[[0, n // 2, n - 1]])
+        origin = middle.clip(np.minimum(first, last), np.maximum(first, last))
     return origin, screen_scale(largest, d, X.itemsize <= 2 or X.dtype == np.float32)
 
 

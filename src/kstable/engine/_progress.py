@@ -3,6 +3,7 @@
 import sys
 import threading
 import time
+from concurrent.futures import CancelledError
 from functools import cache
 from typing import Any
 
@@ -33,6 +34,8 @@ class Progress:
         self._n_runs = n_runs
         self.finished = 0
         self._bar: Any = None
+        self._lock = threading.Lock()  # helper threads report here too
+        self._cancelled = False
 
     @classmethod
     def silent(cls) -> "Progress":
@@ -40,15 +43,26 @@ class Progress:
 
     def expect(self, n_runs: int) -> None:
         """Add runs that could not be foreseen."""
-        self._n_runs += n_runs
+        with self._lock:
+            self._n_runs += n_runs
 
     def finish(self, n_runs: int) -> None:
-        self.finished += n_runs
+        with self._lock:
+            self.finished += n_runs
+
+    def cancel(self) -> None:
+        """The call has failed or was interrupted, so its other threads end at their next report."""
+        self._cancelled = True
 
     def show(self, doing: str, under_way: float = 0.0) -> None:
         """``under_way`` is how many runs' worth of work the unfinished runs have done."""
-        if not self._wanted or time.monotonic() < self._due:
-            return
+        if self._cancelled:
+            raise CancelledError
+        if self._wanted and time.monotonic() >= self._due:
+            with self._lock:
+                self._draw(doing, under_way)
+
+    def _draw(self, doing: str, under_way: float) -> None:
         if self._bar is None:
             self._bar = _bar_type()(
                 desc=self._title,

@@ -3,7 +3,6 @@
 import html
 import json
 import re
-import shlex
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +26,7 @@ def in_a_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def run(capsys):
     def running(command, status=0):
-        assert main(shlex.split(command.removeprefix("kstable "))) == status
+        assert main(support.words(command.removeprefix("kstable "))) == status
         return capsys.readouterr()
 
     return running

@@ -1,5 +1,4 @@
 import json
-import shlex
 from pathlib import Path
 from unittest import mock
 
@@ -11,6 +10,7 @@ from scipy.stats import zscore
 
 import kstable as ks
 from kstable.app.cli._main import main
+from tests import support
 from tests.io.test_formats import VCF
 from tests.io.test_saved import VERSION_1
 
@@ -29,7 +29,7 @@ def _in_a_folder_with_a_table(tmp_path, monkeypatch):
 @pytest.fixture
 def run(capsys):
     def run(command):
-        assert main([*shlex.split(command), "--json"]) == 0, capsys.readouterr().err
+        assert main([*support.words(command), "--json"]) == 0, capsys.readouterr().err
         return json.loads(capsys.readouterr().out)
 
     return run

@@ -1,6 +1,5 @@
 import io
 import re
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -83,7 +82,7 @@ def test_from_a_file_to_the_command_line_s_labels(link, page, saved, tmp_path, m
     expect(page.locator("#figure")).not_to_have_attribute("src", before)
     assert b">&lt;b&gt;a</text>" in saved("#save-figure")
 
-    assert main(shlex.split(page.inner_text("#command"))[1:]) == 0
+    assert main(support.words(page.inner_text("#command"))[1:]) == 0
     assert saved("a[download='labels.csv']") == Path("kstable-results/labels.csv").read_bytes()
     page.goto(page.evaluate("document.getElementById('report').href"))
     assert page.inner_text("h1") == "3 clusters in 60 rows of my table.csv"

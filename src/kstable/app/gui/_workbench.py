@@ -1,7 +1,6 @@
 """What the GUI works on: one file, and the last command that was run on it."""
 
 import re
-import shlex
 import shutil
 import tempfile
 import threading
@@ -104,7 +103,7 @@ class Workbench:
         return arguments
 
     def command(self, form: Mapping[str, str]) -> str:
-        return shlex.join(["kstable", *self._arguments(form)])
+        return _commands.command(self._arguments(form))
 
     def _options(self, preparing: list[str]) -> Namespace:
         options = self._parser.parse_args(["choose-k", *preparing])

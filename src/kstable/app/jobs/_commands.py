@@ -2,10 +2,12 @@
 
 import re
 import shlex
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 _REPEATABLE = "--drop", "--columns", "--samples", "--where"
+_PLAIN_ON_WINDOWS = re.compile(r"[\w+=:./\\-]+")
 _IN_BOTH_SPELLINGS = re.compile(r"\b\w+= \((--[\w-]+)\)")
 
 
@@ -53,7 +55,17 @@ def with_flags(argv: Sequence[str], flags: Sequence[str]) -> list[str]:
 
 
 def command(argv: Sequence[str]) -> str:
-    return shlex.join(["kstable", *argv])
+    """Quoted for this system's shell."""
+    quote = _quoted_for_windows if sys.platform == "win32" else shlex.quote
+    return " ".join(map(quote, ["kstable", *argv]))
+
+
+def _quoted_for_windows(word: str) -> str:
+    """cmd.exe knows only double quotes. Backslashes are special only before one of those."""
+    if _PLAIN_ON_WINDOWS.fullmatch(word):
+        return word
+    escaped = re.sub(r'(\\+)(?="|\Z)', r"\1\1", word).replace('"', '\\"')
+    return f'"{escaped}"'
 
 
 def spelled(message: str) -> str:

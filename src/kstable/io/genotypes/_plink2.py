@@ -3,7 +3,9 @@
 import os
 import re
 import struct
+import sys
 from dataclasses import replace
+from importlib.util import find_spec
 from itertools import takewhile
 from pathlib import Path
 
@@ -72,6 +74,11 @@ def _check_header(path: Path, n: int, d: int) -> None:
 
 def read_pgen(request: Request) -> Table:
     """Alleles other than REF are counted, as in VCF files."""
+    if sys.platform == "win32" and not find_spec("pgenlib"):
+        raise ValueError(
+            "reading it needs pgenlib, which has no build for Windows; "
+            "convert it with plink2 --make-bed, and read the .bed file"
+        )
     pgenlib = library("pgenlib")
     if request.path.suffix in (".psam", ".pvar"):
         request = replace(request, path=companion(request.path, ".pgen"))

@@ -14,8 +14,8 @@ from numpy.random import Generator
 
 from kstable.backend import Array, Data, HostArray, is_sparse
 from kstable.engine import _starts
-from kstable.engine._distributing import spread
 from kstable.engine._engine import Engine
+from kstable.engine._helpers import Helpers
 from kstable.engine._lloyd import total_inertia
 from kstable.engine._opening import small_engine
 from kstable.engine._plans import Plan
@@ -39,8 +39,9 @@ def suits(engine: Engine, design: Design) -> bool:
     return plain and long and not is_sparse(engine.table.values)
 
 
-def raced(engine: Engine, ks: Sequence[int], design: Design) -> dict[int, Fitted]:
+def raced(helpers: Helpers, ks: Sequence[int], design: Design) -> dict[int, Fitted]:
     """Every k has the same resamples, so each is gathered once."""
+    engine = helpers.engine
     seed = engine.options.seed.branch(0)
     work = engine.work
     resamples = Resamples(n=work.n, design=design, seed=seed.branch(0))
@@ -51,7 +52,7 @@ def raced(engine: Engine, ks: Sequence[int], design: Design) -> dict[int, Fitted
         numbers = range(first, min(first + step, design.n_resamples))
         rows = np.stack([*map(resamples.rows, numbers)])
         gathered = np.split(engine.rows(rows.ravel()), len(rows)) if work.remote_labels else rows
-        centers += spread(engine, each, [*zip(numbers, gathered, strict=True)])
+        centers += helpers.map_fits(each, [*zip(numbers, gathered, strict=True)])
     found = {}
     for place, (k, plan) in enumerate(zip(ks, whole_plans(engine, ks, design), strict=True)):
         stacked = np.stack([fits[place] for fits in centers])

@@ -1,8 +1,8 @@
 """The rows on which the evidence is weighed."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from kstable.backend import Array, HostArray, is_sparse
 from kstable.backend._sparse import dense
 from kstable.engine._engine import Engine
+from kstable.engine._helpers import Helpers
 from kstable.explanation._distances import RowDistances
 from kstable.inputs._seed import Seed
 from kstable.metrics._definition import MetricDefinition
@@ -67,6 +68,8 @@ class Sample:
     metric: MetricDefinition
     copies: int
     """Rows that were left out because they repeat another."""
+    _started: dict[str, Callable[[], Any]] = field(default_factory=dict)
+    """What other threads are finding, by its property's name."""
 
     @classmethod
     def of(cls, engine: Engine, left_out: HostArray, k_max: int) -> "Sample":
@@ -104,24 +107,46 @@ class Sample:
             total = sum(block.var(axis=0).sum() for block in self.columns())
         return float(max(total - self.points.var(axis=0).sum(), 0) * self.numbers.size)
 
+    def start_neighbors(self, helpers: Helpers) -> None:
+        """Let other threads find the `graph` and the `distances`."""
+        self._started["graph"] = helpers.start(self._graph)
+        self._started["distances"] = helpers.start(self._distances)
+
+    def start_cuts(self, helpers: Helpers) -> None:
+        """Likewise the `cuts`, unless that has been done."""
+        if "cuts" not in self._started:
+            coming = [helpers.start(cutter) for cutter in self._cutters()]
+            self._started["cuts"] = lambda: [cut() for cut in coming]
+
     @cached_property
     def distances(self) -> HostArray:
         """(n, n), as `silhouette` takes them."""
-        between: HostArray = RowDistances(self.X, self.metric).tile(slice(None), slice(None))
-        np.fill_diagonal(between, 0)
-        return between
+        return np.asarray(self._started.get("distances", self._distances)())
 
     @cached_property
     def graph(self) -> Any:
         """That of the rows' nearest neighbours, or None if all rows are equal."""
-        return neighbor_graph(self.points) if self.points.size else None
+        return self._started.get("graph", self._graph)()
 
     @cached_property
     def cuts(self) -> list[HostArray]:
         """The communities of the `graph`, from coarse to fine."""
+        if "cuts" in self._started:
+            return list(self._started["cuts"]())
+        return [cutter() for cutter in self._cutters()]
+
+    def _distances(self) -> HostArray:
+        between: HostArray = RowDistances(self.X, self.metric).tile(slice(None), slice(None))
+        np.fill_diagonal(between, 0)
+        return between
+
+    def _graph(self) -> Any:
+        return neighbor_graph(self.points) if self.points.size else None
+
+    def _cutters(self) -> list[Callable[[], HostArray]]:
         if self.graph is None:
-            return [np.zeros(self.numbers.size, np.int64)] * len(_RESOLUTIONS)
-        return [communities(self.graph, resolution, seed=0) for resolution in _RESOLUTIONS]
+            return [partial(np.zeros, self.numbers.size, np.int64)] * len(_RESOLUTIONS)
+        return [partial(communities, self.graph, resolution, seed=0) for resolution in _RESOLUTIONS]
 
     @property
     def n_communities(self) -> int:

@@ -1,11 +1,11 @@
 """Fitting each k in full, and going on to larger k as far as the data asks."""
 
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
-from kstable._limits import processors
 from kstable.backend import HostArray, host_rows
+from kstable.engine._helpers import Helpers, helpers_of
 from kstable.engine._lloyd import total_inertia
 from kstable.selection.choice._rule import Search
 from kstable.selection.choice.auto import _racing, _score
@@ -27,8 +27,9 @@ _PLAIN_COMMUNITIES = 0.6  # an agreement with the graph that no cut through one 
 class _Fits:
     """The k that have been fitted and resampled so far."""
 
-    def __init__(self, search: Search, sample: Sample) -> None:
+    def __init__(self, search: Search, sample: Sample, helpers: Helpers) -> None:
         self._search = search
+        self._helpers = helpers
         self._sample = sample
         self._total = total_inertia(search.engine.data, search.design.kept)
         self.scout = Scout(search.engine, sample)
@@ -41,7 +42,9 @@ class _Fits:
     def add(self, ks: list[int]) -> None:
         engine = self._search.engine
         design = self._search.design
-        made = _racing.raced(engine, ks, design) if _racing.suits(engine, design) else {}
+        made = _racing.raced(self._helpers, ks, design) if _racing.suits(engine, design) else {}
+        # What follows holds the interpreter, and Leiden's method does not need it.
+        self._sample.start_cuts(self._helpers)
         for k in ks:
             fit = self.fits[k] = assess(
                 engine, k, design, self._search.provenance, made.pop(k, None)
@@ -95,17 +98,20 @@ def _contenders_in_a_cloud(found: _Fits, sample: Sample) -> list[int]:
 
 
 def searched(search: Search, sample: Sample) -> Evidence:
+    with helpers_of(search.engine) as helpers:
+        return _searched(search, sample, helpers)
+
+
+def _searched(search: Search, sample: Sample, helpers: Helpers) -> Evidence:
     engine = search.engine
     ks = search.ks
-    found = _Fits(search, sample)
+    found = _Fits(search, sample, helpers)
     n_axes = max(_FEWEST_AXES, ks[-1])
-    with ThreadPoolExecutor(1) as spare:
-        # Much of this block keeps one core busy, so another can cut the graph meanwhile.
-        if (engine.options.n_threads or processors()) > 1 and sample.graph is not None:
-            spare.submit(lambda: sample.cuts)
-        found.add(ks)
-        clouds = cloud_test(engine, sample, ks, n_axes)
-    first = found.evidence(clouds)
+    _ = sample.points  # which every step reads, so they are made before the threads part
+    clouds = helpers.start_fits(partial(cloud_test, engine, sample, ks, n_axes))
+    sample.start_neighbors(helpers)
+    found.add(ks)
+    first = found.evidence(clouds())
     if not search.growing or found.scout.largest_k <= ks[-1]:
         return first
     if first.has_clusters:
