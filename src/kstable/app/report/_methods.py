@@ -8,6 +8,7 @@ from kstable.app.jobs._explaining import Explanation
 from kstable.preparation._recipe import Recipe
 from kstable.selection._thresholds import p_text
 from kstable.selection.choice._result import Choice, ks_text
+from kstable.selection.choice.auto import _racing
 from kstable.selection.stability._result import Stability
 
 # What a step did, by its name or by its name and value.
@@ -147,12 +148,21 @@ def _clustering(about: Explanation, function: str, given: Mapping[str, Any]) -> 
             ", and of up to five times as many on all rows" if given.get("rule") == "auto" else ""
         )
         yield f"Each fit was the best of {given['n_init']} runs{more}."
-    if getattr(about.result, "_raced", False):
-        yield (
-            "To save time, those runs were ranked after a few iterations on a lightweight coreset "
-            "(Bachem et al. 2018), and only the best went on: on all rows as described, and on a "
-            "subsample by Lloyd's iterations alone, until a relative shift of 0.0001."
-        )
+    if isinstance(about.result, Choice) and about.result._raced:
+        yield _racing_sentence(about.result._resample_size or about.n, fit.centers.shape[1])
+
+
+def _racing_sentence(resample_size: int, d: int) -> str:
+    where = ", in its leading principal components" if d >= _racing.PROJECTED_FROM else ""
+    ending = "Lloyd's iterations alone, until a relative shift of 0.0001"
+    if _racing.needs_moves(resample_size, d):
+        most = _racing.WIDE_ITERATIONS
+        ending = f"up to {most} of Lloyd's iterations and {most} rounds of Hartigan's moves"
+    return (
+        "To save time, those runs were ranked after a few iterations on a lightweight coreset "
+        f"(Bachem et al. 2018){where}, and only the best went on: on all rows as described, and "
+        f"on a subsample by {ending}."
+    )
 
 
 def _judging(about: Explanation, function: str, given: Mapping[str, Any]) -> Iterator[str]:

@@ -9,6 +9,7 @@ from kstable.backend import Array, HostArray, is_sparse
 from kstable.metrics._definition import MetricDefinition
 
 _FINEST = 4  # parts of a column's smallest gap that are tried as its step
+_SUBSET_FROM = 800  # rows of a matrix, from which a few eigenvectors come sooner than all
 
 
 def steps(columns: HostArray) -> HostArray:
@@ -20,11 +21,12 @@ def steps(columns: HostArray) -> HostArray:
     least = np.where(gaps > 0, gaps, np.inf).min(axis=0, initial=np.inf)
     found = np.zeros(columns.shape[1])
     tied = np.flatnonzero((gaps == 0).any(axis=0) & np.isfinite(least))
-    ratios = gaps[:, tied] / least[tied]
     found[tied] = np.nan
-    for parts in range(_FINEST, 0, -1):
-        fitting = tied[(np.abs(ratios * parts - np.rint(ratios * parts)) < 0.01).all(axis=0)]
-        found[fitting] = least[fitting] / parts
+    for parts in range(1, _FINEST + 1):
+        multiples = gaps[:, tied] / least[tied] * parts
+        fits = (np.abs(multiples - np.rint(multiples)) < 0.01).all(axis=0)
+        found[tied[fits]] = least[tied[fits]] / parts
+        tied = tied[~fits]
     return found
 
 
@@ -48,10 +50,11 @@ def principal_scores(blocks: Iterable[HostArray], most: int | None = None) -> Ho
     ):
         held.append(block)
     if (first := np.hstack(held)).shape[1] <= n:
-        squares, axes = np.linalg.eigh(first.T @ first)
+        squares, axes = _leading_eigenpairs(first.T @ first, most)
         scores = first @ axes
     else:
-        squares, axes = np.linalg.eigh(first @ first.T + sum(block @ block.T for block in centered))
+        products = first @ first.T + sum(block @ block.T for block in centered)
+        squares, axes = _leading_eigenpairs(products, most)
         scores = axes * np.sqrt(squares.clip(0))
     return _leading(scores, squares, most)
 
@@ -59,8 +62,21 @@ def principal_scores(blocks: Iterable[HostArray], most: int | None = None) -> Ho
 def principal_coordinates(squares: HostArray, most: int) -> HostArray:
     """The same from the rows' squared distances (Gower 1966)."""
     means = squares.mean(axis=0)
-    values, axes = np.linalg.eigh((means + means[:, None] - means.mean() - squares) / 2)
+    values, axes = _leading_eigenpairs((means + means[:, None] - means.mean() - squares) / 2, most)
     return _leading(axes * np.sqrt(values.clip(0)), values, most)
+
+
+def _leading_eigenpairs(matrix: HostArray, most: int | None) -> tuple[HostArray, HostArray]:
+    """In ascending order. Of a small matrix, all of them."""
+    n = len(matrix)
+    if most is not None and n >= max(_SUBSET_FROM, 4 * most):
+        from scipy.linalg import eigh
+
+        values, vectors = eigh(matrix, subset_by_index=(n - most, n - 1), check_finite=False)
+        if values.size == most:  # LAPACK may give fewer where many are equal
+            return values, vectors
+    values, vectors = np.linalg.eigh(matrix)
+    return values, vectors
 
 
 def _leading(scores: HostArray, squares: HostArray, most: int | None) -> HostArray:

@@ -2,12 +2,14 @@
 
 A round is a few iterations on a lightweight coreset (Bachem, Lucic and Krause 2018). Half of that
 sample is drawn by squared distance from the mean, so a small and remote cluster is not missed.
+Long rows enter a round by their leading principal coordinates, which keep the clusters' means apart
+and leave most of the noise behind (Drineas et al. 2004).
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -25,7 +27,12 @@ from kstable.selection.stability._assess import Fitted
 from kstable.selection.stability._resampling import Design, Resamples
 
 _RACED_FROM = 1000  # rows of a resample
+_WIDE_RACED_FROM = 700  # and of one whose rows are projected, where a full run costs the most
+PROJECTED_FROM = 128  # columns
+_SPARE_AXES = 14  # beyond the largest k
+_POWER_ITERATIONS = 3
 _ROUND_ITERATIONS = 6
+WIDE_ITERATIONS = 6  # and rounds of moves, on a resample that needs those
 _SETTLED = 1e-4  # the shift, relative to the columns' variance, at which a resample's fit ends
 _POOL = 50_000  # rows from which the coreset of the whole table is drawn
 _GATHERED_CELLS = 2**23
@@ -33,10 +40,16 @@ _FINALISTS_ROWS = 12_000  # the fit to all rows has up to three finalists, of so
 
 
 def suits(engine: Engine, design: Design) -> bool:
-    """On wide tables the first iterations say little of where Hartigan's moves will end."""
+    """Without enough rows, the first iterations say little of where Hartigan's moves will end."""
     plain = engine.data.metric.sum_of_squares and design.method is None
-    long = design.size >= max(_RACED_FROM, 4 * engine.data.d)
-    return plain and long and not is_sparse(engine.table.values)
+    fewest = _WIDE_RACED_FROM if engine.data.d >= PROJECTED_FROM else _RACED_FROM
+    as_given = engine.work is engine.data and not is_sparse(engine.table.values)
+    return plain and as_given and design.size >= fewest and engine.data.d < 2 * engine.data.n
+
+
+def needs_moves(n: int, d: int) -> bool:
+    """With few rows for its columns, a row pulls its own centre so near that it cannot leave."""
+    return n < 4 * d
 
 
 def raced(helpers: Helpers, ks: Sequence[int], design: Design) -> dict[int, Fitted]:
@@ -101,6 +114,7 @@ def _resample(
         engine, X, size, ks, seed.branch(number), 1, design.n_init, _ROUND_ITERATIONS
     )
     engine.progress.expect(len(ks))
+    wide = needs_moves(*X.shape)
     with small_engine(engine, X) as small:
         tol = _SETTLED * total_inertia(small.data) / X.size
         plans = [
@@ -109,8 +123,8 @@ def _resample(
                 starts=_starts.Given(start.__getitem__),
                 n_runs=1,
                 group=1,
-                hartigan=False,
-                max_iter=design.max_iter,
+                hartigan=wide,
+                max_iter=min(design.max_iter, WIDE_ITERATIONS) if wide else design.max_iter,
                 tol=tol,
                 keep_labels=False,
             )
@@ -142,11 +156,44 @@ def _first_rounds(
         )
         for k in ks
     ]
-    with small_engine(engine, X[rows]) as small:
+    points = X[rows]
+    n_axes = min(ks[-1] + _SPARE_AXES, X.shape[1])
+    subspace = None
+    if X.shape[1] >= PROJECTED_FROM:
+        subspace = _Subspace.of(X, n_axes, seed(1))
+        points = subspace.coordinates(points)
+    with small_engine(engine, points) as small:
         found = best_runs_of_each(
             small, [replace(p, weights=lambda group: weights, keep_labels=False) for p in plans]
         )
-        return [[small.work.unpack(run.centers) for run in runs] for runs in found]
+        winners = [[small.work.unpack(run.centers) for run in runs] for runs in found]
+    return [[*map(subspace.points, centers)] for centers in winners] if subspace else winners
+
+
+class _Subspace(NamedTuple):
+    """Each resample has its own, so that the resamples share nothing but their rows."""
+
+    origin: HostArray
+    axes: HostArray
+
+    @classmethod
+    def of(cls, X: HostArray, n_axes: int, stream: Generator) -> "_Subspace":
+        """By subspace iteration from random axes (Halko, Martinsson and Tropp 2011)."""
+        most = max(_GATHERED_CELLS // X.shape[1], _RACED_FROM)
+        rows = X if len(X) <= most else X[np.sort(stream.choice(len(X), most, replace=False))]
+        origin = rows.mean(axis=0, dtype=np.float64)
+        centered = rows - origin
+        centered /= max(centered.max(), -centered.min()) or 1
+        axes = stream.normal(size=(X.shape[1], n_axes))
+        for _ in range(_POWER_ITERATIONS):
+            axes = np.linalg.qr(((centered @ axes).T @ centered).T)[0]
+        return cls(origin, axes)
+
+    def coordinates(self, points: HostArray) -> HostArray:
+        return np.asarray((points - self.origin) @ self.axes)
+
+    def points(self, coordinates: HostArray) -> HostArray:
+        return np.asarray(self.origin + coordinates @ self.axes.T)
 
 
 def _coreset(X: HostArray, size: int, stream: Generator) -> tuple[HostArray, HostArray]:
