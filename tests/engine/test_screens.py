@@ -23,7 +23,7 @@ def screened_by(kind, group_tiles=1, kept=True):
     return cpu(bounds="yinyang", quantized=True, screen=kind, group_tiles=group_tiles, **slabs)
 
 
-ways = st.tuples(st.sampled_from(SCREENS), st.sampled_from([1, 2]), st.booleans())
+ways = st.tuples(st.sampled_from([*SCREENS, "trial"]), st.sampled_from([1, 2]), st.booleans())
 
 
 @examples(300)
@@ -131,3 +131,13 @@ def test_each_table_gets_the_screen_that_suits_it():
         data = cpu(screen="trial").load(X, metric=Metric(), n_threads=1)
         screen = screen_for(data, X[:512], Stage.LATER_PASS)
         assert ("bytes" if screen.as_bytes else "axes" if screen.on_axes else "floats") == kind
+
+
+@pytest.mark.parametrize("n", [128, 1500])
+def test_a_trial_leaves_none_of_its_rows_in_the_fit(n):
+    X = np.random.default_rng(0).normal(size=(n, 200))
+    tried, plain = (
+        ks.kmeans(X, 50, n_init=2, rng=0, backend=backend)
+        for backend in (screened_by("trial"), cpu(bounds="hamerly", quantized=False))
+    )
+    assert_array_equal(tried.labels, plain.labels)

@@ -62,12 +62,15 @@ class Screen:
     def slabs(
         self, rows: Rows, threads: WorkerThreads, *, chunk: int, budget: int, slab_bytes: int
     ) -> Iterator[Quantized]:
-        """All the rows, quantised. They are kept if they fit the ``budget``, or else made anew."""
+        """All the rows, quantised. They are kept if they fit the ``budget``, or else made anew.
+
+        Rows other than the table's must come with a budget of 0.
+        """
         n = len(rows.values)
         row_bytes = 4 * (self.width + N_FACTS)
         if self.kept is None and n * row_bytes <= budget:
             self.kept = self._filled(self._empty(n), rows, threads, as_centers=False)
-        if self.kept is not None and len(self.kept.facts) == n:
+        if self.kept is not None and budget:
             yield self.kept
             return
         step = max(slab_bytes // row_bytes // chunk, threads.size) * chunk

@@ -42,6 +42,7 @@ class YinyangLabeller(Labeller):
         super().__init__(data, n_runs, k, group_size=group_tiles * TILE, bounded=bounded, rows=rows)
         self._choose_screen = choose_screen
         self._bounded = bounded
+        self._is_trial = rows is not None
         self._passes = np.zeros(n_runs, int)
         self._screen = data.screens.by_bytes
         n, d = self._rows.values.shape
@@ -72,7 +73,9 @@ class YinyangLabeller(Labeller):
         state = self.state._replace(most_open=_plan.most_open_groups(data.d, group_cycles))
         row_cycles = _plan.FETCH_CYCLES + self._k * screen.cycles
         budget = self.strategy.quantized_budget
-        if not self._bounded:  # a few rows are kept for a second pass, as over a mini-batch
+        if self._is_trial:  # what a screen keeps must be the table's own rows
+            budget = 0
+        elif not self._bounded:  # a few rows are kept for a second pass, as over a mini-batch
             budget = min(budget, self.strategy.slab_bytes)
         slabs = screen.slabs(
             self._rows,
