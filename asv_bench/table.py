@@ -1,4 +1,4 @@
-"""Print the speed and memory tables of docs/performance.md for this machine."""
+"""Print any of the benchmarks for this machine, beside their targets."""
 
 import argparse
 import re
@@ -22,6 +22,7 @@ from benchmarks import (
     reporting,
     resources,
     savings,
+    scaling,
     seco,
     sizes,
     starting,
@@ -50,7 +51,7 @@ RACES = {
 }
 FIGURES = kmeans.FIGURES | seco.FIGURES | choosing.FIGURES | kmodes.FIGURES | reading.FIGURES
 FIGURES |= counts.FIGURES | cells.FIGURES | quality.FIGURES | sizes.FIGURES
-FIGURES |= embeddings.FIGURES | chunks.FIGURES | savings.FIGURES | sweep.FIGURES
+FIGURES |= embeddings.FIGURES | chunks.FIGURES | savings.FIGURES | scaling.FIGURES | sweep.FIGURES
 
 
 def speed(words: str, rounds: int) -> None:

@@ -15,7 +15,9 @@ from kstable.app.cli._main import main
 from tests import support
 from tests.support import ROOT
 
-MODULES = ["kstable", *(m.name for m in pkgutil.walk_packages(kstable.__path__, "kstable."))]
+# PyInstaller's hook is no module: its name has a hyphen, and only PyInstaller runs it.
+FOUND = [module.name for module in pkgutil.walk_packages(kstable.__path__, "kstable.")]
+MODULES = ["kstable", *(name for name in FOUND if "-" not in name)]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

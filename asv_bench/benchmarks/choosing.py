@@ -1,18 +1,15 @@
-"""Choosing k, against loops over scikit-learn and against the first release."""
+"""Choosing k, against loops over scikit-learn."""
 
 import math
-import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 
 import kstable as ks
-from kstable_cpu._common.threads import WorkerThreads
 
-from . import before, race, tables
+from . import race, tables
 from .race import Entrant, Figure, Race
 
 
@@ -45,49 +42,38 @@ def _mckmeans(
     return Race(target, entrants)
 
 
-def _wines() -> Any:
-    from sklearn.datasets import load_wine
-    from sklearn.preprocessing import scale
-
-    return scale(load_wine().data)
-
-
-_TABLES = {
-    "wines": _wines,
-    "cardiotocography": lambda: tables.cardiotocography()[0],
-    "200 x 5000": partial(tables.wide, 4, 0.2, (200, 5000)),
-    "20,000 x 50": partial(tables.blobs, 20_000, 50, 5),
-}
 _AUTO: dict[str, Any] = {"rng": 0, "progress": False}
 
 
-def _against_before(load: Callable[[], Any]) -> list[Entrant]:
-    X = load()
-    return [Entrant("kstable", partial(ks.choose_k, X, **_AUTO)), before.choose_k(X, **_AUTO)]
-
-
-def _against_an_elbow_plot(n: int) -> list[Entrant]:
+def _against_an_elbow_plot(load: Callable[[], Any]) -> list[Entrant]:
     from sklearn.cluster import KMeans
 
-    X = tables.blobs(n, 50, 5)
+    X = load()
     return [
         Entrant("kstable", partial(ks.choose_k, X, **_AUTO)),
         Entrant("scikit-learn", lambda: [KMeans(k, n_init=10).fit(X) for k in range(2, 11)]),
     ]
 
 
-def _outside_the_kernels(work: Callable[[], object]) -> float:
-    run, spent = WorkerThreads.run, []
+def _allele_counts() -> Any:
+    return ks.datasets.genotypes(1350, 2000, 5, rng=0)[0].astype(np.float32)
 
-    def timed(*args: Any, **options: Any) -> None:
-        start = time.perf_counter()
-        run(*args, **options)
-        spent.append(time.perf_counter() - start)
 
-    work()
-    with patch.object(WorkerThreads, "run", timed):
-        total = race.seconds(Entrant("", work))
-    return 100 * (1 - sum(spent) / total)
+_TABLES = {
+    "20,000 x 50": partial(tables.blobs, 20_000, 50, 5),
+    "200,000 x 50": partial(tables.blobs, 200_000, 50, 5),
+    "5000 x 500": partial(tables.blobs, 5000, 500, 5),
+    "3000 x 2000": partial(tables.blobs, 3000, 2000, 5),
+    "1350 x 2000 allele counts": _allele_counts,
+}
+
+
+def _two_threads() -> list[Entrant]:
+    choose = partial(ks.choose_k, tables.blobs(3000, 30, 5), **_AUTO)
+    return [
+        Entrant("kstable", partial(choose, n_threads=2)),
+        Entrant("kstable, one thread", partial(choose, n_threads=1)),
+    ]
 
 
 def three_clusters() -> Any:
@@ -98,11 +84,11 @@ def three_clusters() -> Any:
 RACES = {
     "mckmeans, 100,000 x 100, k = 2 to 20": _mckmeans(4, three_clusters, 10, 1, 1),
     "mckmeans, 465 x 22,277, k = 2 to 20": _mckmeans(50, tables.wide, 100, 10, 2),
-    **{f"auto, {name}": Race(5, partial(_against_before, own)) for name, own in _TABLES.items()},
     **{
-        f"auto against an elbow plot, {n:,} x 50": Race(1, partial(_against_an_elbow_plot, n))
-        for n in (20_000, 200_000)
+        f"auto against an elbow plot, {name}": Race(1, partial(_against_an_elbow_plot, load))
+        for name, load in _TABLES.items()
     },
+    "two threads, choose_k, 3000 x 30": Race(1.7, _two_threads),
 }
 
 
@@ -119,16 +105,6 @@ FIGURES = {
         ("extra memory", race.megabytes, "MB"),
     )
     for n in (10_000, 100_000)
-}
-FIGURES |= {
-    f"outside the kernels, {name}, cardiotocography": Figure(
-        lambda analysis=analysis: _outside_the_kernels(
-            partial(analysis, tables.cardiotocography()[0], range(2, 11), n_threads=1, **_AUTO)
-        ),
-        "%",
-        5,
-    )
-    for name, analysis in (("choose_k", ks.choose_k), ("SeCo", ks.seco))
 }
 
 

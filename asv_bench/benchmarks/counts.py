@@ -1,7 +1,6 @@
-"""What the CUDA backend asks of a card, counted in the emulator, now and at the first release."""
+"""What the CUDA backend asks of a card, counted in the emulator."""
 
 import json
-import os
 import subprocess
 import sys
 from collections.abc import Callable
@@ -14,7 +13,7 @@ import numpy as np
 
 import kstable as ks
 
-from . import before, race, tables
+from . import race, tables
 from .race import Figure
 
 _ROOT = Path(__file__).parents[2]
@@ -53,14 +52,8 @@ def _count() -> dict[str, dict[str, float]]:
                 batches.pop().assign(start, only)
 
         def seeds(count: int) -> None:
-            seeding, uniforms = (
-                data.seeding(only, None),
-                np.random.default_rng(0).random((1, 48, 6)),
-            )
-            if hasattr(seeding, "extend_by"):
-                seeding.extend_by(uniforms[:, :count], lambda made: None)
-            else:
-                [*map(seeding.extend, uniforms[:, :count].swapaxes(0, 1))]
+            uniforms = np.random.default_rng(0).random((1, 48, 6))
+            data.seeding(only, None).extend_by(uniforms[:, :count], lambda made: None)
 
         later = per_step(machine, lambda count: fit(64, init=X[:64], max_iter=count), 1, 5)
         return dict(
@@ -73,13 +66,11 @@ def _count() -> dict[str, dict[str, float]]:
 
 
 @cache
-def _counts(old: bool) -> Any:
-    root = before.checkout() if old else _ROOT
-    paths = os.pathsep.join(map(str, [root / "src", root / "backends", _ROOT]))
-    code = "import json, asv_bench.benchmarks.counts as own; print(json.dumps(own._count()))"
+def _counts() -> Any:
+    """In a process of its own, since the stand-in takes CuPy's place."""
+    code = "import json, asv_bench.benchmarks.counts as c; print(json.dumps(c._count()))"
     done = subprocess.run(
         [sys.executable, "-c", code],
-        env=os.environ | {"PYTHONPATH": paths},
         cwd=_ROOT,
         capture_output=True,
         text=True,
@@ -92,12 +83,11 @@ def _counts(old: bool) -> Any:
 
 
 FIGURES = {
-    f"counted: {count} for {step}, {when}": Figure(
-        lambda old=old, step=step, count=count: _counts(old)[step][count], ""
+    f"counted: {count} for {step}": Figure(
+        lambda step=step, count=count: _counts()[step][count], ""
     )
     for step in _STEPS
     for count in _COUNTS
-    for when, old in ((f"at {before.COMMIT}", True), ("now", False))
 }
 
 

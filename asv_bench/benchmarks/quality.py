@@ -72,7 +72,7 @@ class Result(NamedTuple):
 def measured(X: Table, k: int, methods: list[str], rounds: int = race.ROUNDS) -> dict[str, Result]:
     """Each method's best time, in turns, with labelling included. One that takes long runs once."""
     X = np.ascontiguousarray(X, np.float32)
-    _kstable("swap", X[:: max(1, len(X) // (4 * k))].copy(), k)  # loads the kernels
+    _kstable("sampled", X, k)  # loads the kernels
     found: dict[str, Result] = {}
     for _ in range(rounds):
         for name in methods:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 ROUNDS = 3
 _OUTRUN = 1.5  # a peer this many times slower than the best one is not timed again
+_STEADY = 10  # seconds, beyond which one time of a peer will do
 _LONG = 60  # seconds of work beside which compiling does not matter, so the first run counts
 
 
@@ -59,7 +60,8 @@ def hold(entrants: list[Entrant], rounds: int = ROUNDS) -> Finish:
     best[ours.name] = seconds(ours)
     for turn in range(rounds):
         for entrant in peers if turn == 0 and best[ours.name] > _LONG else (ours, *peers):
-            best[entrant.name] = min(best[entrant.name], seconds(entrant))
+            if entrant is ours or turn == 0 or best[entrant.name] * entrant.share < _STEADY:
+                best[entrant.name] = min(best[entrant.name], seconds(entrant))
         peers.sort(key=lambda peer: best[peer.name])
         peers = [peer for peer in peers if best[peer.name] <= _OUTRUN * best[peers[0].name]]
     return Finish(best[ours.name], peers[0].name, best[peers[0].name])

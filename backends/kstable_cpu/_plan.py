@@ -69,6 +69,7 @@ BLOCK_MOST_ROWS = 256
 
 # Tasks and threads.
 WORTH_A_THREAD = 300_000  # cycles; waking one takes a good part of that
+WAKING_CYCLES = 100_000  # what each helper costs Python, which wakes them one after another
 TASKS_PER_THREAD = 8  # so that uneven tasks even out
 TASK_PRODUCTS = 2**27  # a few milliseconds, so that Ctrl-C is heard
 TASK_FULL_ROWS = 512  # a task has so many rows to fill its panels,
@@ -337,6 +338,11 @@ def count_groups(k: int, group_size: int) -> int:
 def threads_for(cycles: float, n_threads: int) -> int:
     """How many of the threads pay for so much work."""
     return max(1, min(n_threads, int(cycles // WORTH_A_THREAD)))
+
+
+def threads_to_wake(cycles: float, n_threads: int) -> int:
+    """A call takes cycles / p + p wakings, which is least at p = √(cycles / waking)."""
+    return threads_for(cycles, min(n_threads, int((cycles / WAKING_CYCLES) ** 0.5)))
 
 
 def pass_cycles(job: Job) -> float:

@@ -79,3 +79,17 @@ def test_the_docs_name_every_choice():
     chosen = [field.name for field in fields(Strategy) if field.name in plan(Job(9, 2, 8)).reasons]
     assert chosen
     assert [name for name in chosen if f"`{name}" not in text] == []
+
+
+@pytest.mark.parametrize(
+    ("n", "d", "k"), [(70_000, 784, 16), (30_000, 768, 1024), (10**6, 8, 32), (270_000, 3, 64)]
+)
+def test_64_threads_have_tasks_to_share_and_no_row_s_cache_line(n, d, k):
+    from kstable_cpu._dense.allocation import new_state
+
+    chunk = plan(Job(n, d, 4, k=k, n_threads=64)).chunk
+    assert n / chunk >= 64
+    state = new_state(2, n, n_groups=8, chunk=chunk, most_open=8)
+    for array in state.labels, state.keys, state.upper, state.lower, state.moves:
+        firsts = array[0, 0:], array[0, chunk:], array[1, 0:]
+        assert not [part for part in firsts if part.ctypes.data % 64]

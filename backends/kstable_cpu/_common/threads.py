@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from kstable import _limits
-from kstable_cpu._plan import threads_for
+from kstable_cpu._plan import threads_to_wake
 
 Result = TypeVar("Result")
 
@@ -23,7 +23,7 @@ class WorkerThreads:
         self._pool: ThreadPoolExecutor | None = None
 
     def count_for(self, cycles: float) -> int:
-        return threads_for(cycles, self.size)
+        return threads_to_wake(cycles, self.size)
 
     def _helpers(self) -> ThreadPoolExecutor:
         if self._pool is None:

@@ -22,13 +22,13 @@ from kstable_cpu._toolchain.target import LANES, PANEL, TILE, WORDS
 
 def new_state(n_runs: int, n: int, *, n_groups: int, chunk: int, most_open: int) -> State:
     length = padded(n, WORD)
-    bounded_rows = n if n_groups else 0
+    bounded_rows = length if n_groups else 0
     state = State(
         labels=aligned_zeros((n_runs, length), np.int32),
         keys=aligned_zeros((n_runs, length), np.float32),
-        upper=np.empty((n_runs, bounded_rows), np.float32),
+        upper=aligned_zeros((n_runs, bounded_rows), np.float32),
         lower=aligned_zeros((n_runs, bounded_rows, n_groups), np.float32),
-        moves=np.empty((n_runs, length, 2), np.int32),
+        moves=aligned_zeros((n_runs, length, 2), np.int32),
         n_moves=np.zeros((n_runs, pieces(n, chunk)), np.int64),
         n_distances=np.zeros((n_runs, pieces(n, chunk)), np.int64),
         chunk=chunk,

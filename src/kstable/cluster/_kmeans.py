@@ -17,6 +17,13 @@ from kstable.inputs._seed import SeedLike
 from kstable.metrics._definition import metric_names
 
 
+class _Default(int):
+    """A default that can be told from the same number when the caller gives it."""
+
+
+_USUAL_RUNS = _Default(10)
+
+
 def kmeans(
     X: Any,
     k: int,
@@ -24,7 +31,7 @@ def kmeans(
     metric: str | None = None,
     nan_policy: str = "raise",
     init: Any = "k-means++",
-    n_init: int | None = None,
+    n_init: int | None = _USUAL_RUNS,
     algorithm: str = "hartigan",
     max_iter: int = 300,
     tol: float = 0.0,
@@ -106,8 +113,9 @@ def kmeans(
     options = Options.of(arguments)
     k = _arguments.positive_integer(k, "k")
     _arguments.one_of(algorithm, "algorithm", ALGORITHMS)
-    usual = 1 if algorithm in ("swap", "sampled") else 10
-    n_init = _arguments.positive_integer(usual if n_init is None else n_init, "n_init")
+    if n_init is None or isinstance(n_init, _Default):
+        n_init = 1 if algorithm in ("swap", "sampled") else int(_USUAL_RUNS)
+    n_init = _arguments.positive_integer(n_init, "n_init")
     table = options.coded(X, metric_names("interval"))
     if isinstance(init, str):
         starts = _starts.DRAWN[_arguments.one_of(init, "init", (*_starts.DRAWN,))](options.seed)

@@ -48,7 +48,7 @@ class Costs:
         # A cost of 0 takes its trace from the row's next one.
         nearest = np.where(is_zero, np.inf, costs).min(axis=1, keepdims=True)
         nearest[np.isinf(nearest)] = 1
-        return np.where(is_zero, nearest * traces, costs * (1 + traces))
+        return np.asarray(np.where(is_zero, nearest * traces, costs * (1 + traces)))
 
 
 def _scrambled(numbers: HostArray) -> HostArray:

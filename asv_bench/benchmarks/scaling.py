@@ -1,0 +1,132 @@
+"""What many cores would gain. It is a projection from one thread, and no measurement on many.
+
+The work is cut as for 64 threads, and done on one. Each call of a kernel is a barrier, and is
+shared among the threads that it would wake. All other time counts as serial.
+"""
+
+import time
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import cache, partial
+from typing import Any, NamedTuple
+from unittest.mock import patch
+
+import numpy as np
+
+import kstable as ks
+from kstable.engine._helpers import Helpers
+from kstable.selection.choice.auto import _sample, _search
+from kstable_cpu._common.threads import WorkerThreads
+from kstable_cpu._plan import threads_to_wake
+
+from . import race, tables
+from .race import Figure
+
+_MOST_THREADS = 64
+
+
+class _Barrier(NamedTuple):
+    seconds: float
+    n_tasks: int
+    cycles: float
+
+
+class _Profile(NamedTuple):
+    seconds: float
+    barriers: list[_Barrier]
+
+    @property
+    def serial(self) -> float:
+        return self.seconds - sum(barrier.seconds for barrier in self.barriers)
+
+    def speedup(self, cores: int) -> float:
+        total = self.serial
+        for seconds, n_tasks, cycles in self.barriers:
+            n_threads = max(1, min(n_tasks, threads_to_wake(cycles, cores)))
+            total += seconds * -(-n_tasks // n_threads) / max(n_tasks, 1)
+            total += (n_threads - 1) * _waking_seconds()
+        return self.seconds / total
+
+
+@cache
+def _waking_seconds() -> float:
+    """What one more helper costs a call, on this machine."""
+    threads = WorkerThreads(16)
+    call = partial(threads.run, lambda queue: None, n_tasks=16, cycles=1e8)
+    times = []
+    for _ in range(200):
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    threads.close()
+    return float(np.median(times)) / 15
+
+
+def _profiled(work: Callable[..., object]) -> _Profile:
+    barriers = []
+    communities = _sample.communities
+
+    def run(
+        _: WorkerThreads, kernel: Any, *args: Any, n_tasks: int, cycles: float, scratch: Any = None
+    ) -> None:
+        given = args if scratch is None else (scratch(0), *args)
+        start = time.perf_counter()
+        kernel(np.array([0, n_tasks], np.int64), *given)
+        barriers.append(_Barrier(time.perf_counter() - start, n_tasks, cycles))
+
+    cuts = []
+
+    def cut(*args: Any, **options: Any) -> Any:
+        start = time.perf_counter()
+        found = communities(*args, **options)
+        cuts.append(time.perf_counter() - start)
+        return found
+
+    with (
+        patch.object(WorkerThreads, "run", run),
+        patch.object(_sample, "communities", cut),
+        patch.object(_search, "helpers_of", lambda engine: nullcontext(Helpers(engine))),
+    ):
+        start = time.perf_counter()
+        work(n_threads=_MOST_THREADS, rng=0, progress=False)
+        seconds = time.perf_counter() - start
+    side_by_side = [_Barrier(sum(cuts), len(cuts), 1e12)] if cuts else []
+    return _Profile(seconds, barriers + side_by_side)
+
+
+def _large_fit() -> Callable[..., object]:
+    return partial(ks.kmeans, tables.blobs(500_000, 128, 256), 256, n_init=1, algorithm="lloyd")
+
+
+WORK: dict[str, Callable[[], Callable[..., object]]] = {
+    "one fit, 500,000 x 128, k = 256": _large_fit,
+    "SeCo, 10,000 x 3": lambda: partial(
+        ks.seco, ks.datasets.overlapping_mixture(10_000, rng=0)[0], range(2, 16)
+    ),
+    "choose_k, 3000 x 30": lambda: partial(ks.choose_k, tables.blobs(3000, 30, 5)),
+}
+
+
+@cache
+def _profile(work: str) -> _Profile:
+    """The quicker of two, since the first one loads the kernels."""
+    call = WORK[work]()
+    return min((_profiled(call) for _ in range(2)), key=lambda profile: profile.seconds)
+
+
+_MEASURES: dict[str, tuple[Callable[[_Profile], float], str]] = {
+    "serial share": (lambda profile: 100 * profile.serial / profile.seconds, "%"),
+    "barriers": (lambda profile: len(profile.barriers), "calls"),
+    "projected for 16 cores": (lambda profile: profile.speedup(16), "times"),
+    "projected for 64 cores": (lambda profile: profile.speedup(64), "times"),
+}
+FIGURES = {
+    f"{what}, {work}": Figure(lambda measure=measure, work=work: measure(_profile(work)), unit)
+    for work in WORK
+    for what, (measure, unit) in _MEASURES.items()
+}
+
+
+class Scaling(race.Figures):
+    figures = FIGURES
+    params = (list(FIGURES),)
