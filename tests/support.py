@@ -21,7 +21,7 @@ from kstable_cpu._plan import forcing
 
 ROOT = Path(__file__).parent.parent
 
-NOT_IN_THE_EXTRA_TEST = "build", "cupy", "hatchling", "jax", "pdoc", "playwright", "torch"
+NOT_IN_THE_EXTRA_TEST = "build", "cupy", "hatchling", "jax", "mkdocs", "playwright", "torch"
 current = SimpleNamespace(is_slow=False)
 
 
@@ -68,7 +68,7 @@ def program(name):
 
 def public_data(name):
     if not DATA.is_dir():
-        what = "the public data folder (docs/developing.md)"
+        what = "the public data folder (docs/internals/test-data.md)"
         missing(what) if os.environ.get("CI") else pytest.skip(f"needs {what}")
     return DATA / name
 

@@ -4,13 +4,14 @@ import doctest
 import importlib
 import pkgutil
 import re
-import shlex
 import subprocess
 import sys
 
 import pytest
 
 import kstable
+from asv_bench.manual import pages as speed
+from experiments import pictures
 from kstable.app.cli._main import main
 from tests import support
 from tests.support import ROOT
@@ -18,7 +19,7 @@ from tests.support import ROOT
 # PyInstaller's hook is no module: its name has a hyphen, and only PyInstaller runs it.
 FOUND = [module.name for module in pkgutil.walk_packages(kstable.__path__, "kstable.")]
 MODULES = ["kstable", *(name for name in FOUND if "-" not in name)]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def test_docstring_examples():
@@ -28,39 +29,52 @@ def test_docstring_examples():
 
 @pytest.mark.parametrize(
     "page",
-    [support.slow(page) if "import torch" in page.read_text("utf-8") else page for page in PAGES],
+    [support.slow(page) if page.parent.name == "tutorials" else page for page in PAGES],
     ids=lambda page: page.name,
 )
 def test_a_page_s_examples_and_links(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     text = page.read_text(encoding="utf-8")
-    for block in re.findall(r"```console\n(.*?)```", text, re.DOTALL):
-        for command, *printed in map(str.splitlines, block.split("$ kstable ")[1:]):
-            assert main(shlex.split(command)) == 0
-            said = capsys.readouterr().out
-            assert all(line in said for line in printed), said
+    for name in pictures.downloads(text):
+        support.public_data(name)
+        pictures.copy_here(name)
+    for arguments, printed in pictures.commands(text):
+        assert main(arguments) == 0
+        said = capsys.readouterr().out
+        assert [line for line in printed if line not in said] == [], said
     if "import torch" in text:
         support.module("torch")
-    session = "\n".join(re.findall(r"```pycon\n(.*?)```", text, re.DOTALL))
-    test = doctest.DocTestParser().get_doctest(session, {}, page.name, str(page), 0)
-    assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test).failed == 0
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
+    assert runner.run(pictures.python_session(page)).failed == 0
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists()
+        assert (page.parent / target).exists(), target
 
 
 @pytest.mark.slow
-def test_the_reference_has_every_public_name(tmp_path):
-    subprocess.run([sys.executable, ROOT / "docs/reference.py", tmp_path], check=True)
-    for module in ("kstable", "kstable/backend", "kstable/datasets", "kstable/plot"):
-        page = (tmp_path / f"{module}.html").read_text(encoding="utf-8")
-        names = {*importlib.import_module(module.replace("/", ".")).__all__} - {"datasets"}
-        if module == "kstable":
-            names |= {"Choice.p_value", "SecoMap.tree", "KMeans.predict", "Table.notes"}
-        assert names <= {*re.findall(r' id="([\w.]+)"', page)}
+def test_the_site_builds_and_its_reference_has_every_public_name(tmp_path):
+    support.module("mkdocs")
+    subprocess.run([sys.executable, "-m", "mkdocs", "build", "-d", tmp_path], cwd=ROOT, check=True)
+    pages = "".join(page.read_text("utf-8") for page in tmp_path.glob("*/api*.html"))
+    anchors = {*re.findall(r' id="kstable\.([\w.]+)"', pages)}
+    names = {*kstable.__all__, "KMeans.predict", "selection.seco._result.SecoMap.tree"}
+    for module in "backend", "datasets", "plot", "testing":
+        public = importlib.import_module(f"kstable.{module}").__all__
+        names |= {f"{module}.{name}" for name in public}
+    assert names - anchors == set()
+
+
+@pytest.mark.parametrize("page", speed.PAGES, ids=lambda page: page.name)
+def test_the_speed_tables_are_those_of_the_stored_run(page):
+    assert page.read_text("utf-8") == speed.filled(page, speed.results())
+
+
+def test_every_file_has_the_same_version():
+    assert f"\nversion: {kstable.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+    assert f"\nVersion: {kstable.__version__}\n" in (ROOT / "bindings/r/DESCRIPTION").read_text()
 
 
 def _example_backend_s_suite():
-    text = (ROOT / "docs/writing-a-backend.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs/internals/writing-a-backend.md").read_text(encoding="utf-8")
     names = {"__name__": __name__}
     exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), names)
     return names["TestScipy"]

@@ -30,7 +30,7 @@ def r_with_the_package(folder: Path) -> tuple[str, dict[str, str]]:
     environment = os.environ | {"R_LIBS": str(library), "RETICULATE_PYTHON": sys.executable}
     recent = ["--no-echo", "-e", "stopifnot(packageVersion('reticulate') >= '1.39')"]
     if not program or subprocess.run([program, *recent], capture_output=True).returncode:
-        raise NotImplementedError("R with reticulate 1.39 or later (docs/developing.md)")
+        raise NotImplementedError("R with reticulate 1.39 or later (docs/internals/developing.md)")
     install = [program, "CMD", "INSTALL", _ROOT / "bindings/r"]
     subprocess.run(install, env=environment, check=True, capture_output=True)
     return program, environment

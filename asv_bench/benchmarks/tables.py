@@ -17,7 +17,7 @@ PUBLIC = Path(os.environ.get("KSTABLE_TEST_DATA", Path(__file__).parents[3] / "s
 
 def public(name: str) -> Path:
     if not (PUBLIC / name).exists():
-        raise NotImplementedError(f"put {name} in KSTABLE_TEST_DATA (docs/developing.md)")
+        raise NotImplementedError(f"put {name} in KSTABLE_TEST_DATA (docs/internals/test-data.md)")
     return PUBLIC / name
 
 

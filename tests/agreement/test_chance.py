@@ -64,7 +64,7 @@ def test_the_paper_s_four_curves_lie_in_order():
     floor, label, uniform, prototype = curves[1:6].T
     assert (floor < np.minimum(label, uniform)).all()
     assert (np.maximum(label, uniform) < prototype).all()
-    assert_allclose(label, uniform, atol=0.02)  # docs/choosing-k.md says which is the lower
+    assert_allclose(label, uniform, atol=0.02)  # docs/stability.md says which is the lower
     assert found[0][0].correct(1.0) == 0
 
 

@@ -1,4 +1,4 @@
-"""What docs/kmeans.md promises of every fit, checked with plain float64 arithmetic."""
+"""What docs/reference/promises.md promises of every fit, checked with plain float64 arithmetic."""
 
 import array_api_strict as strict
 import dask.array as da

@@ -75,7 +75,7 @@ def test_the_command_line_prints_it_on_request(tmp_path, capsys):
 
 
 def test_the_docs_name_every_choice():
-    text = (ROOT / "docs/kernels.md").read_text("utf-8")
+    text = (ROOT / "docs/internals/kernels.md").read_text("utf-8")
     chosen = [field.name for field in fields(Strategy) if field.name in plan(Job(9, 2, 8)).reasons]
     assert chosen
     assert [name for name in chosen if f"`{name}" not in text] == []

@@ -12,7 +12,7 @@ RECORDS = {**_schema.RECORDS, "recipe": _schema.RECIPE}
 
 
 def documented(name):
-    page = (ROOT / "docs/formats.md").read_text("utf-8")
+    page = (ROOT / "docs/internals/saved-results.md").read_text("utf-8")
     (cell,) = re.findall(rf"^\| `{name}`[^|]*\|(.*)\|$", page, re.MULTILINE)
     words = re.findall(r"`(\w+)`", re.sub(r"\(.*?\)", "", cell))
     return {own for word in words for own in (documented(word) if word in RECORDS else [word])}

@@ -16,12 +16,7 @@ from kstable.inputs import _arguments
 from kstable.inputs._seed import SeedLike
 from kstable.metrics._definition import metric_names
 
-
-class _Default(int):
-    """A default that can be told from the same number when the caller gives it."""
-
-
-_USUAL_RUNS = _Default(10)
+_USUAL_RUNS = _arguments.Default(10)
 
 
 def kmeans(
@@ -113,7 +108,7 @@ def kmeans(
     options = Options.of(arguments)
     k = _arguments.positive_integer(k, "k")
     _arguments.one_of(algorithm, "algorithm", ALGORITHMS)
-    if n_init is None or isinstance(n_init, _Default):
+    if n_init is None or isinstance(n_init, _arguments.Default):
         n_init = 1 if algorithm in ("swap", "sampled") else int(_USUAL_RUNS)
     n_init = _arguments.positive_integer(n_init, "n_init")
     table = options.coded(X, metric_names("interval"))

@@ -7,6 +7,10 @@ from typing import Any
 import numpy as np
 
 
+class Default(int):
+    """A default that can be told from the same number when the caller gives it."""
+
+
 def positive_integer(value: Any, name: str, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}")

@@ -1,3 +1,3 @@
-"""Files: one reader for each format, and saved results. docs/formats.md describes them."""
+"""Files: one reader for each format, and saved results. docs/reference/formats.md describes them."""
 
 __all__: list[str] = []

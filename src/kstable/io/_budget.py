@@ -1,4 +1,4 @@
-"""How much memory a file may take once it is read. docs/formats.md states the limits."""
+"""How much memory a file may take once it is read. docs/reference/formats.md states the limits."""
 
 import math
 from collections.abc import Sequence

@@ -82,7 +82,7 @@ def read(
     sparse: bool = False,
     samples_in_order: bool = False,
 ) -> Table:
-    """Read a table or a genotype panel. docs/formats.md lists the formats.
+    """Read a table or a genotype panel. docs/reference/formats.md lists the formats.
 
     The options are needed only where the file itself does not settle them.
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from kstable.app.cli._commands import overview
 from kstable.app.jobs._methods import METHODS
+from kstable.inputs._arguments import Default
 from kstable.metrics._definition import metric_names
 from kstable.preparation._prepare import CHOICES
 from kstable.preparation._presets import AUTO, PRESETS
@@ -80,7 +81,7 @@ def parser() -> argparse.ArgumentParser:
         parsers[name].add_argument(
             "--runs",
             type=positive,
-            default=None if name == "cluster" else 10,
+            default=Default(10),
             help="restarts of each fit (10)",
         )
     add = parsers["cluster"].add_argument

@@ -1,1 +1,1 @@
-"""The rule ``auto``. docs/choosing-k.md gives the reasons for each of its parts."""
+"""The rule ``auto``. docs/internals/auto-rule.md gives the reasons for each of its parts."""
