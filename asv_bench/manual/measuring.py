@@ -29,7 +29,7 @@ def _race(name: str) -> dict[str, Any]:
 
 def _figure(name: str) -> dict[str, Any]:
     figure = table.FIGURES[name]
-    return {"value": figure.measure(), "unit": figure.unit}
+    return {"value": float(figure.measure()), "unit": figure.unit}
 
 
 def _measurements() -> Iterator[tuple[str, Callable[[], dict[str, Any]]]]:

@@ -82,9 +82,9 @@ def _quality(found: Results, titles: dict[str, str]) -> str:
 
 
 def _figure(figure: Results) -> str:
-    value = figure["value"]
+    value = round(figure["value"], 2) + 0.0
     if figure["unit"] == "calls":
-        return str(value)
+        return f"{value:.0f}"
     text = f"{_number(value)} {figure['unit']}"
     return re.sub(r" (?=%)", "", re.sub(r" times$", "×", text))
 

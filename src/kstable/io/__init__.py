@@ -1,3 +1,3 @@
-"""Files: one reader for each format, and saved results. docs/reference/formats.md describes them."""
+"""Files: one reader for each format, and saved results. See docs/reference/formats.md."""
 
 __all__: list[str] = []

@@ -1,4 +1,4 @@
-"""The records of a saved result, as docs/internals/saved-results.md defines them, and where the code keeps each.
+"""A saved result's records (docs/internals/saved-results.md), and where the code keeps each.
 
 The names on the left are the format, and change only with `FORMAT_VERSION`. Those on the right
 follow the code. A field that an older file lacks takes the default of its class.
