@@ -67,7 +67,7 @@ class KernelsHook(BuildHookInterface):  # type: ignore[type-arg]
 def _platform_tag() -> str:
     platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")
     if platform.startswith("macosx"):  # pip knows 14_0, but no 14_5
-        platform = process_macos_plat_tag(platform, compat=True)
+        platform = process_macos_plat_tag(platform, compat=False)  # compat gives 10_16: Intel only
     return platform
 
 

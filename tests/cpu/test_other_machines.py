@@ -83,10 +83,17 @@ def test_without_numba_and_code_it_says_so_and_auto_warns_once(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_mac_s_wheel_has_a_tag_that_pip_takes(monkeypatch):
+@pytest.mark.parametrize(
+    ("major", "minor", "processor"),
+    [(14, 5, "arm64"), (11, 0, "arm64"), (13, 7, "x86_64"), (10, 15, "x86_64")],
+)
+def test_a_mac_s_wheel_has_a_tag_that_pip_takes(monkeypatch, major, minor, processor):
     support.module("hatchling")
+    from packaging.tags import mac_platforms
+
     from backends import build_hook
 
     monkeypatch.delenv("MACOSX_DEPLOYMENT_TARGET", raising=False)
-    monkeypatch.setattr("sysconfig.get_platform", lambda: "macosx-14.5-arm64")
-    assert build_hook._platform_tag() == "macosx_14_0_arm64"
+    monkeypatch.setattr("sysconfig.get_platform", lambda: f"macosx-{major}.{minor}-{processor}")
+    best_tag = next(iter(mac_platforms((major, minor), processor)))
+    assert build_hook._platform_tag() == best_tag

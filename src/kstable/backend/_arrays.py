@@ -13,6 +13,8 @@ Array: TypeAlias = Any
 """An array of any library that follows the array API standard."""
 
 HostArray: TypeAlias = NDArray[Any]
+"""A NumPy array, in the computer's main memory."""
+
 Place: TypeAlias = Literal["host", "cuda", "other"]
 
 # DLPack's device types: CPU, CUDA, pinned host memory, CUDA managed memory.
