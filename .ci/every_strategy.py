@@ -46,6 +46,7 @@ STRATEGIES: dict[str, tuple[Fit, dict[str, object]]] = {
     ),
     "fused runs": (_kmeans(X[:, :3], 5), {"fused": True}),
     "Elkan's bounds on int16": (_kmeans(NOISY, 9), STEPS | {"bounds": "elkan", "int16_copy": True}),
+    "scoring along rows": (_kmeans(NOISY, 7), STEPS | {"rowwise_up_to": 8}),
     "the screen by axes": _quantized("axes"),
     "the screen by floats": _quantized("floats"),
     "sorted blocks": (_kmeans(X[:, :3], 5), {"fused": True, "sorted_blocks": True}),

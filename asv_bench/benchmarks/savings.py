@@ -64,6 +64,7 @@ _WORK: dict[str, Callable[[], Fit]] = {
     "seeds for embeddings, k = 256": _seeds(_tokens, 256),
     "blobs, 1,000,000 x 8, k = 32": _lloyd(partial(tables.blobs, 10**6, 8, 32), 32, 100),
     "uniform, 100,000 x 500, k = 20": _lloyd(partial(tables.uniform, 10**5, 500), 20, 100),
+    "uniform, 20,000 x 1000, k = 3": _lloyd(partial(tables.uniform, 20_000, 1000), 3, 100),
     "two far groups, 50,000 x 256, k = 512": _lloyd(_far_apart, 512, 10),
     "integers, 100,000 x 16, k = 16": _lloyd(
         lambda: (tables.blobs(10**5, 16, 16) * 99).astype(np.int32), 16, 100
@@ -81,6 +82,7 @@ _ABLATIONS: list[tuple[str, dict[str, object], str]] = [
     ("Yinyang's bounds", {"bounds": "hamerly"}, "embeddings, k = 512"),
     ("the copy in bytes", {"byte_copy": False}, "Fashion-MNIST, k = 32"),
     ("the copy in int16", {"int16_copy": False}, "uniform, 100,000 x 500, k = 20"),
+    ("scoring along rows", {"rowwise_up_to": 0}, "uniform, 20,000 x 1000, k = 3"),
     ("widening", {"widened": False}, "integers, 100,000 x 16, k = 16"),
     ("the screen by bytes", {"screen": "floats"}, "embeddings, k = 512"),
     ("the screen by axes", {"screen": "bytes"}, "Fashion-MNIST, k = 512"),

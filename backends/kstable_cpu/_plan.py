@@ -27,11 +27,16 @@ SPARE_COPY_BYTES = 16 * MB  # quantised rows may take this, and two bytes a valu
 SLAB_BYTES = 4 * MB  # of quantised rows that are not kept: they should stay in the cache
 NUMPY_UP_TO_DIFFERENCES = 2**11  # NumPy takes so many in less time than a kernel is set up in
 
+# Scoring along the rows.
+ROWWISE_FROM_COLUMNS = 48  # for four centres; a shorter row does not repay adding up the lanes
+ROWWISE_TWICE_FROM_COLUMNS = 256  # for eight, which read each row twice
+
 # Fused runs.
 FUSED_MOST_CLUSTERS = 64  # the kernel has a bit for each
 FUSED_MOST_CELLS = 2**20  # its three copies of the table stay in the last-level cache
 FUSED_MOST_ROWS = 2**16  # beyond these, a bound for each row beats one for each block
 FUSED_ALONE_UP_TO = 2**21  # cells times centres, up to which one run is not worth sharing out
+FUSED_FEW_RUNS_UP_TO = 12 * 2**20  # likewise, up to which Python's steps cost what threads gain
 FUSED_MOST_CENTER_CELLS = 2048  # beyond these, Elkan's bounds beat one bound a block
 GRAM_FROM_COLUMNS = 64
 GRAM_MOST_ROWS = 2048  # the matrix then takes 32 MB
@@ -135,6 +140,8 @@ class Strategy:
     """Whole numbers from 0 to 255 are read from a copy in bytes."""
     int16_copy: bool
     """Other rows are screened from a copy in int16."""
+    rowwise_up_to: int
+    """So many centres are scored along the rows, and more in a transposed panel."""
     may_rotate: bool = True
     """The engine may put a wide table into the span of its rows, as on any backend."""
     fused: bool
@@ -181,6 +188,7 @@ def plan(job: Job) -> Strategy:
         "widened": _widened(job),
         "byte_copy": _compact_copy(job, itemsize=1),
         "int16_copy": _compact_copy(job, itemsize=2),
+        "rowwise_up_to": _rowwise_up_to(job),
         "fused": _fused(job),
         "gram": _gram(job),
         "sorted_blocks": _sorted_blocks(job),
@@ -235,6 +243,13 @@ def _compact_copy(job: Job, itemsize: int) -> tuple[bool, str]:
     return True, "memory limits the speed of a pass"
 
 
+def _rowwise_up_to(job: Job) -> tuple[int, str]:
+    if job.d < ROWWISE_FROM_COLUMNS:
+        return 0, "short rows are quick to transpose"
+    count = 4 if job.d < ROWWISE_TWICE_FROM_COLUMNS else 8
+    return count, "transposing a long row costs more than so many centres do"
+
+
 def _is_square(job: Job) -> bool:
     return job.d >= GRAM_FROM_COLUMNS and job.n <= min(2 * job.d, GRAM_MOST_ROWS)
 
@@ -250,11 +265,11 @@ def _fused(job: Job) -> tuple[bool, str]:
         return True, "a pass is too short to share among threads"
     if job.n > FUSED_MOST_ROWS:
         return False, "so many rows gain more from a bound each"
-    if job.n_runs < job.n_threads:
+    if job.n_runs < job.n_threads and job.cells * job.k > FUSED_FEW_RUNS_UP_TO:
         return False, "there are fewer runs than threads"
     if job.k * job.d > FUSED_MOST_CENTER_CELLS and not _is_square(job):
         return False, "long rows and many centres gain more from finer bounds"
-    return True, "the table stays in the cache, and each thread has runs of its own"
+    return True, "the table stays in the cache, and sharing out each pass would gain nothing"
 
 
 def _gram(job: Job) -> tuple[bool, str]:

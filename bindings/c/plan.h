@@ -12,7 +12,7 @@ typedef struct {
 typedef struct {
     int byte_copy, int16_copy, quantized, trial;
     int64_t group_size; /* 0 for Hamerly's bounds, 1 for Elkan's, and whole tiles for Yinyang's */
-    int64_t quantized_budget, chunk;
+    int64_t rowwise_up_to, quantized_budget, chunk;
 } Strategy;
 
 static inline int64_t pieces(int64_t size, int64_t piece) { return (size + piece - 1) / piece; }
@@ -77,6 +77,7 @@ static inline Strategy plan(Job job) {
         .quantized = job.n >= QUANTIZED_FROM_ROWS && suits_quantized_rows(job),
         .trial = (double)job.n * job.d * job.k >= TRIAL_FROM_PRODUCTS,
         .group_size = group_size(job),
+        .rowwise_up_to = job.d < ROWWISE_FROM_COLUMNS ? 0 : job.d < ROWWISE_TWICE_FROM_COLUMNS ? 4 : 8,
         .quantized_budget = lesser(COPY_BUDGET, 2 * job.n * job.d + SPARE_COPY_BYTES),
         .chunk = chunk(job),
     };

@@ -25,7 +25,8 @@ static Value *new_rows(Run *run, Value *values, Value *gain) {
         [Rows_row_gains] = run->zero, [Rows_offset] = ZEROS(h, F8, padded(d, LANES)),
         [Rows_narrow_offset] = ZEROS(h, F4, padded(d, LANES)), [Rows_whole] = run->zero,
         [Rows_shift] = ZEROS(h, I2, padded(d, WORDS)), [Rows_blur] = run->zero,
-        [Rows_gamma] = run->zero, [Rows_tie] = run->zero);
+        [Rows_gamma] = run->zero, [Rows_tie] = run->zero,
+        [Rows_rowwise_up_to] = number(h, run->strategy.rowwise_up_to));
 }
 
 static Value *new_centers(Run *run, Value *origin) {

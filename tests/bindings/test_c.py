@@ -161,7 +161,7 @@ def test_it_plans_as_python_does(tmp_path):
     for job, line in zip(jobs, run(tmp_path / "plan", input=asked).splitlines(), strict=True):
         ours = plan(job)
         expected = [ours.byte_copy, ours.int16_copy, ours.quantized, ours.screen == "trial"]
-        expected += [ours.group_size, ours.quantized_budget, ours.chunk]
+        expected += [ours.group_size, ours.quantized_budget, ours.chunk, ours.rowwise_up_to]
         assert [*map(int, line.split())] == expected, job
 
 

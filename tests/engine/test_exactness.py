@@ -36,10 +36,10 @@ def examples(count):
 
 
 @st.composite
-def cases(draw):
+def cases(draw, widths=(1, 2, 3, 7, 8, 9, 16, 17, 31, 33, 64, 65, 97, 130)):
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     n = draw(st.sampled_from([1, 2, 15, 63, 64, 65, 129, 257, 700]))
-    d = draw(st.sampled_from([1, 2, 3, 7, 8, 9, 16, 17, 31, 33, 64, 65, 97, 130]))
+    d = draw(st.sampled_from(widths))
     k = min(n, draw(st.sampled_from([1, 2, 3, 4, 5, 8, 15, 17, 33, 66])))
     X = KINDS[draw(st.sampled_from(list(KINDS)))](rng, (n, d))
     X = (X + draw(st.sampled_from([0, 0, 1e3, 1e6]))) * draw(st.sampled_from([1, 1, 1e-12, 1e12]))
@@ -77,6 +77,12 @@ def test_cpu_is_float64_lloyd_through_its_compact_copies(case):
 @given(cases(), st.booleans())
 def test_cpu_is_float64_lloyd_with_a_bound_for_each_centre(case, copied):
     check_lloyd(case, cpu(bounds="elkan", **compact(copied)))
+
+
+@examples(90)
+@given(cases(widths=(3, 48, 129, 256, 257, 513)), st.booleans())
+def test_cpu_is_float64_lloyd_when_it_scores_along_the_rows(case, copied):
+    check_lloyd(case, cpu(bounds="hamerly", rowwise_up_to=66, **compact(copied)))
 
 
 @examples(150)

@@ -1,7 +1,8 @@
 """The threads of one call. They end with it, so none outlives a fork or is shared by two fits."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
@@ -15,6 +16,13 @@ _NOTICEABLE_CYCLES = 400_000_000  # a person who presses Ctrl-C would feel the w
 _POLL_SECONDS = 0.2  # on Windows, a wait without a timeout does not hear Ctrl-C
 _SLICE_CELLS = 2**17  # NumPy's temporary arrays then stay in the cache
 _SLICES_PER_TASK = 8
+
+
+def _finish(helper: Future[None]) -> None:
+    """Wait for it, and raise its error if it has one."""
+    while True:
+        with suppress(TimeoutError):
+            return helper.result(timeout=_POLL_SECONDS)
 
 
 class WorkerThreads:
@@ -53,10 +61,10 @@ class WorkerThreads:
             helpers = [self._helpers().submit(kernel, queue, *call) for call in calls]
             if call_here is not None:
                 kernel(queue, *call_here)
-            while helpers and wait(helpers, timeout=_POLL_SECONDS).not_done:
-                pass
+                # The queue is empty, so a helper that has not woken yet need not be waited for.
+                helpers = [helper for helper in helpers if not helper.cancel()]
             for helper in helpers:
-                helper.result()
+                _finish(helper)
         finally:
             queue[1] = 0  # after an interruption, helpers stop at their next task
 

@@ -127,7 +127,7 @@ def frame(X: Buffer, largest: float) -> tuple[Buffer, float]:
     return origin, screen_scale(largest, d, X.itemsize <= 2 or X.dtype == np.float32)
 
 
-def in_place(X: Buffer, origin: Buffer, scale: float) -> Rows:
+def in_place(X: Buffer, origin: Buffer, scale: float, rowwise_up_to: int = 0) -> Rows:
     """Rows that are screened straight from ``X``."""
     d = X.shape[1]
     offset = aligned_zeros((padded(d, LANES),), np.float64)
@@ -150,6 +150,7 @@ def in_place(X: Buffer, origin: Buffer, scale: float) -> Rows:
         blur=np.float32(0),
         gamma=panel.gamma(d),
         tie=1 + tie_tolerance(d),
+        rowwise_up_to=rowwise_up_to,
     )
 
 

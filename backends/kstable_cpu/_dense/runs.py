@@ -24,6 +24,9 @@ class CpuRuns(Runs):
             self.labeller = YinyangLabeller(data, n_runs, k, screen_for, bounded=True)
         else:
             self.labeller = Labeller(data, n_runs, k, group_size=strategy.group_size)
+        self._last: tuple[Buffer, Totals] | None = (
+            None  # the runs of the last tally, and its result
+        )
         self.row_weights = np.empty((1, 0)) if weights is None else plain(weights, np.float64)
         self._ledger = Ledger(
             sums=aligned_zeros((n_runs, k, 2, padded(data.d, DOUBLES)), np.float64),
@@ -57,6 +60,8 @@ class CpuRuns(Runs):
         data = self._data
         state = self.labeller.state
         moved = state.n_moves[active].sum(axis=1)
+        if self._last and not moved.any() and np.array_equal(active, self._last[0]):
+            return self._last[1]._replace(moved=moved)
         sums = np.empty((active.size, self._k, data.d))
         weights = np.empty((active.size, self._k))
         cycles = int(moved.sum()) * (_plan.MOVE_CYCLES + 2 * data.d) + 2 * sums.size
@@ -74,7 +79,8 @@ class CpuRuns(Runs):
             n_tasks=active.size * parts,
             cycles=cycles,
         )
-        return Totals(sums=sums, weights=weights, moved=moved)
+        self._last = active, Totals(sums=sums, weights=weights, moved=moved)
+        return self._last[1]
 
 
 def _remainder(pairs: Buffer) -> Buffer:

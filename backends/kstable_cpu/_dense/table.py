@@ -48,7 +48,7 @@ class CpuTable(Data):
 
     @cached_property
     def plain_rows(self) -> Rows:
-        return in_place(self.values, *self.frame)
+        return in_place(self.values, *self.frame, self._reading.rowwise_up_to)
 
     def rows_for(self, passes: int) -> Rows:
         """The rows for so many more passes. A compact copy is made once a few have shown a need."""
@@ -65,7 +65,7 @@ class CpuTable(Data):
             copy = as_bytes(self.values, self.threads)
             if copy is not None:
                 self.values = copy
-                self.plain_rows = in_place(copy, *self.frame)
+                self.plain_rows = in_place(copy, *self.frame, self._reading.rowwise_up_to)
         if self._reading.int16_copy and self.values.itemsize > 2:
             return as_int16(self.plain_rows, self._reading.chunk, self.threads)
         return self.plain_rows

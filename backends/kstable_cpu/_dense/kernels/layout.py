@@ -44,6 +44,7 @@ class Rows(NamedTuple):
     blur: np.float32  # the copy of row i lies within blur * gain[i] of the row
     gamma: np.float32  # see `panel.score`
     tie: float  # 1 + the tie tolerance
+    rowwise_up_to: int  # so many centres are scored without transposing the rows
 
 
 class Centers(NamedTuple):

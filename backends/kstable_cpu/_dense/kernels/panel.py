@@ -3,6 +3,7 @@
 import numpy as np
 
 from kstable_cpu._common.kernels.margins import DOWN, INFINITY, ONE, TINY, UP, ZERO
+from kstable_cpu._dense.kernels import rowwise
 from kstable_cpu._dense.kernels.layout import BLOCK, BLUR, KEY, NORM, UPPER, Centers, Rows, Scratch
 from kstable_cpu._dense.kernels.rows import screened
 from kstable_cpu._dense.kernels.shortlist import settle
@@ -38,6 +39,9 @@ def score(
     if rows.row_gains:
         for p in range(count):
             scratch.lanes[BLUR, p] = rows.blur * np.float32(rows.gain[start + chosen[p]])
+    if k <= rows.rowwise_up_to:
+        rowwise.score(rows, centers, run, start, chosen, count, scratch)
+        return
     norms = simd.splat(ZERO, PANEL)
     for first in range(0, d, BLOCK):
         width = min(BLOCK, d - first)
