@@ -156,7 +156,7 @@ class Strategy:
     screen: ScreenKind
     """What rows are quantised to, there and under Yinyang's bounds."""
     remembered: bool
-    """k-modes remembers its distances to recent centres."""
+    """k-modes remembers recent clusters' centres, and its distances to them."""
 
     passes_before_copy: int = PASSES_BEFORE_A_COPY
     group_tiles: int

@@ -122,8 +122,9 @@ def test_cpu_moves_rows_as_portable_does(case, bounds, copied):
     st.sampled_from([(1, 1), (9, 63), (300, 3), (40, 64), (33, 129), (17, 513), (9, 17_000)]),
     st.sampled_from([("asd", "median", 3), ("asd", "mode", 3), ("matching", "mode", None)]),
     st.sampled_from([0, 0.1, 0.9]),
+    st.booleans(),
 )
-def test_cpu_counts_as_plain_code_does(seed, shape, kind, gaps):
+def test_cpu_counts_as_plain_code_does(seed, shape, kind, gaps, remembered):
     rng = np.random.default_rng(seed)
     metric, center, levels = kind
     k = min(shape[0], rng.integers(1, 6))
@@ -131,6 +132,19 @@ def test_cpu_counts_as_plain_code_does(seed, shape, kind, gaps):
     X[0] = 0
     weights = [None, rng.integers(1, 4, len(X)), rng.integers(1, 2**30, len(X))][seed % 3]
     checks = CategoricalConformance()
-    checks.backend = "cpu"
+    checks.backend = cpu(remembered=remembered)
     options = {"metric": metric, "center": center, "missing": -1, "max_iter": 5}
     checks._check_modes(X, X[rng.integers(len(X), size=k)], weights, **options)
+
+
+@pytest.mark.parametrize("room", [0, 2000, 2**26])
+def test_cpu_gives_the_same_resamples_however_much_it_remembers(room, monkeypatch):
+    monkeypatch.setattr("kstable_cpu._kmodes.recent._BYTES", room)
+    G = ks.datasets.genotypes(40, 700, 3, rng=0)[0]
+    options = {"metric": "asd", "n_resamples": 6, "rng": 0}
+    found, expected = (
+        ks.stability(G, 4, backend=backend, **options)
+        for backend in (cpu(remembered=True), "portable")
+    )
+    assert_array_equal(found.centers, expected.centers)
+    assert_array_equal(found.agreement, expected.agreement)

@@ -1,6 +1,5 @@
 """k-modes on the CPU."""
 
-from collections import OrderedDict
 from collections.abc import Callable
 
 import numpy as np
@@ -12,9 +11,8 @@ from kstable_cpu._common.arrays import aligned_zeros, plain
 from kstable_cpu._common.planning import job_of, log
 from kstable_cpu._common.threads import WorkerThreads
 from kstable_cpu._kmodes.kernels import mismatches, votes
+from kstable_cpu._kmodes.recent import Recent, Words
 from kstable_cpu._toolchain.signatures import Buffer
-
-_KNOWN_BYTES = 64 * 2**20  # of centres and their distances, which a wide table remembers
 
 
 class CpuModes(PackedData):
@@ -27,7 +25,8 @@ class CpuModes(PackedData):
         super().__init__(X, metric)
         self.threads = WorkerThreads(n_threads)
         self._X = X
-        self._known: OrderedDict[bytes, Buffer] = OrderedDict()
+        self._recent_distances = Recent()
+        self._recent_centers = Recent()
         packed = _plan.Job(n=self.n, d=self.planes * self.words, itemsize=8)
         self._remembers = planner(packed).remembered
         log.debug("k-modes on %s\nremembered = %s", packed, self._remembers)
@@ -57,19 +56,15 @@ class CpuModes(PackedData):
 
     def _to_every_center(self, centers: Buffer) -> Buffer:
         """(B, k, n). Starts are rows, and most centres soon stop moving, so they come up again."""
-        each = centers.reshape(-1, centers.shape[2])
-        known = self._known
-        keys = [center.tobytes() for center in each]
-        if new := {key: place for place, key in enumerate(keys) if key not in known}:
-            out = np.empty((len(new), self.n))
-            self._measure(each[[*new.values()], None], np.zeros(out.shape, np.int32), out)
-            known.update(zip(new, map(np.copy, out), strict=True))
-        found = np.array([known[key] for key in keys]).reshape(*centers.shape[:2], -1)
-        for key in keys:
-            known.move_to_end(key)
-        while len(known) * (len(keys[0]) + 8 * self.n) > _KNOWN_BYTES:
-            known.popitem(last=False)
-        return found
+        each = plain(centers, np.int64).reshape(-1, centers.shape[2])
+        keys = Words.of_each(each)
+        found = self._recent_distances.get(keys, lambda new: self._to_every_row(each[new]))
+        return np.reshape(found, (*centers.shape[:2], self.n))
+
+    def _to_every_row(self, centers: Buffer) -> Buffer:
+        out = np.empty((len(centers), self.n))
+        self._measure(centers[:, None], np.zeros(out.shape, np.int32), out)
+        return out
 
     def _measure(self, centers: Buffer, labels: Buffer, out: Buffer) -> None:
         n_runs, k, size = centers.shape
@@ -87,6 +82,24 @@ class CpuModes(PackedData):
         )
 
     def elect(self, ballot: votes.Ballot) -> None:
+        """Fill in the centres and sizes of the ballot's clusters. Restarts find the same ones."""
+        if not self._remembers:
+            self._count_votes(ballot)
+            return
+        runs, clusters = ballot.clusters.T
+        weights = ballot.weights[runs % len(ballot.weights)]
+        voters = weights * (ballot.labels[runs] == clusters[:, None])
+
+        def counted(new: list[int]) -> Buffer:
+            self._count_votes(ballot._replace(clusters=ballot.clusters[new]))
+            return ballot.centers[runs[new], clusters[new]]
+
+        found = self._recent_centers.get([row.tobytes() for row in voters], counted)
+        for run, cluster, center in zip(runs, clusters, found, strict=True):
+            ballot.centers[run, cluster] = center
+        ballot.sizes[runs, clusters] = voters.sum(axis=1)
+
+    def _count_votes(self, ballot: votes.Ballot) -> None:
         levels = self.metric.levels
         count = len(ballot.clusters)
         share = count * self.n / ballot.sizes.shape[1]  # about how many rows vote

@@ -22,9 +22,10 @@ from kstable_cpu._toolchain.signatures import (
 from kstable_cpu._toolchain.simd import Vector
 from kstable_cpu._toolchain.target import LANES
 
-WORDS = 2 * LANES
+WORDS = LANES  # two registers; more would spill
 DIGITS = 56
 SPAN = 256  # words in a task
+_AHEAD = 16  # words between asking for a row's and reading them
 
 
 class Ballot(NamedTuple):
@@ -120,23 +121,25 @@ def _count(
 
     A vector waits in the last counter, at its digit, until a second one comes and a full adder
     takes both. So the digits that are waiting are those of the weight added so far.
+    Four rows of weight 1 pass the two lowest digits together, and carry one vector of weight 4.
     """
-    left = rows.shape[2] - w
     spare = counters.shape[0] - 1
     added = 0
     for digit in range(digits):
         simd.store(counters, (t, digit, 0), simd.splat(0, WORDS))
-    plane = 2 if patterns.size else (t + 2) % 3
-    for m in range(count):
-        i = simd.item(members, (0, m))
+    m = 0
+    while m < count:
         weight = simd.item(members, (1, m))
-        for line in range(0, WORDS, 8):
-            simd.prefetch(rows, (i, plane, w + WORDS + line))
-        votes = simd.load_first(rows, (i, plane, w), WORDS, left)
-        for p in range(2 if patterns.size else 0):
-            votes = votes & (
-                simd.load_first(rows, (i, p, w), WORDS, left) ^ (patterns[t] >> p & 1) - 1
-            )
+        votes = _votes(rows, w, members, m, patterns, t)
+        if m + 4 <= count and simd.bits(simd.load(members, (1, m), 4) != 1) == 0:
+            twos = _full_add(counters, t, 0, votes, _votes(rows, w, members, m + 1, patterns, t))
+            third = _votes(rows, w, members, m + 2, patterns, t)
+            more = _full_add(counters, t, 0, third, _votes(rows, w, members, m + 3, patterns, t))
+            votes = _full_add(counters, t, 1, twos, more)
+            weight = 4
+            m += 4
+        else:
+            m += 1
         while weight:
             first = digit = simd.lowest_bit(weight)
             carry = votes
@@ -150,6 +153,21 @@ def _count(
     for digit in range(digits):
         waiting = _digit(counters, spare, digit) & -(added >> digit & 1)
         carry = _full_add(counters, t, digit, waiting, carry)
+
+
+@inline
+def _votes(rows: Buffer, w: int, members: Buffer, m: int, patterns: Buffer, t: int) -> Vector:
+    """The columns from word ``w`` on in which member m votes for counter t."""
+    i = simd.item(members, (0, m))
+    left = rows.shape[2] - w
+    plane = 2 if patterns.size else (t + 2) % 3
+    for line in range(0, WORDS, 8):
+        simd.prefetch(rows, (i, plane, w + _AHEAD + line))
+    votes = simd.load_first(rows, (i, plane, w), WORDS, left)
+    for p in range(2 if patterns.size else 0):
+        unwanted = (patterns[t] >> p & 1) - 1
+        votes = votes & (simd.load_first(rows, (i, p, w), WORDS, left) ^ unwanted)
+    return votes
 
 
 @inline
