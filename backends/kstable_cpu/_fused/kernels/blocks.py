@@ -195,8 +195,8 @@ def _nearest(table: FusedTable, work: Work, row: int, k: int) -> int:
 
 
 @inline
-def relabel(table: FusedTable, work: Work, k: int) -> None:
-    """Give each slot its nearest centre, and mark the rows whose label changes."""
+def relabel(table: FusedTable, work: Work, k: int, marking: bool) -> None:
+    """Give each slot its nearest centre. If ``marking``, mark the rows whose label changes."""
     travelled = work.travelled[0]
     for block in range(work.packed[N_SLOTS] >> 4):
         if simd.item(work.bounds, (GAP, block)) > travelled:
@@ -219,7 +219,8 @@ def relabel(table: FusedTable, work: Work, k: int) -> None:
             work.slot_labels[slot] = _nearest(table, work, work.rows[slot], k)
             work.bounds[GAP, block] = -np.inf
             unsure &= unsure - 1
-        mark(work, block, simd.bits(simd.load(work.slot_labels, first, BLOCK) != before))
+        if marking:
+            mark(work, block, simd.bits(simd.load(work.slot_labels, first, BLOCK) != before))
 
 
 @inline

@@ -145,17 +145,35 @@ def _update(table: FusedTable, work: Work, touched: int, weights: Buffer) -> flo
     return shift
 
 
-@subroutine
-def _assign(table: FusedTable, work: Work, k: int, is_first: bool) -> int:
-    """Give each row to its nearest centre. Returns a bit for each cluster that has changed."""
-    blocks.relabel(table, work, k)
+@inline
+def _record_first_labels(table: FusedTable, work: Work, k: int) -> None:
+    """As `_record_moves` for all rows, none of which has a cluster to leave."""
     has_gram = table.gram.size > 0
-    if is_first and has_gram:  # from products with the starts to those with the clusters' sums
+    if has_gram:  # from products with the starts to those with the clusters' sums
         for j in range(k):
             for slot in range(work.products.shape[1]):
                 simd.put(work.products, (j, slot), 0)
-    touched = _record_moves(table, work, has_gram)
-    return blocks.every_cluster(k) if is_first else touched
+    for row in range(table.values.shape[0]):
+        slot = simd.item(work.slots, row)
+        if slot < 0:
+            continue
+        j = simd.item(work.slot_labels, slot)
+        weight = simd.item(work.weights, slot)
+        simd.put(work.labels, row, j)
+        if weight:
+            sums.add(work.ledger, 0, j, table.values, row, row, weight)
+            if has_gram:
+                blocks.add_products(table, work, j, row, weight)
+
+
+@subroutine
+def _assign(table: FusedTable, work: Work, k: int, is_first: bool) -> int:
+    """Give each row to its nearest centre. Returns a bit for each cluster that has changed."""
+    blocks.relabel(table, work, k, not is_first)
+    if is_first:
+        _record_first_labels(table, work, k)
+        return blocks.every_cluster(k)
+    return _record_moves(table, work, table.gram.size > 0)
 
 
 @inline
