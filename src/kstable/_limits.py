@@ -4,7 +4,6 @@ import math
 import os
 import sys
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
@@ -45,9 +44,14 @@ def _pool_limits() -> Iterator[int]:
 
 @lru_cache(1)
 def _pools(n_modules: int) -> list[Any]:
-    """Finding them takes milliseconds, and only an import brings new ones."""
-    with warnings.catch_warnings(action="ignore"):
-        return list(sys.modules["threadpoolctl"].ThreadpoolController().lib_controllers)
+    """Finding them takes milliseconds, and only an import brings new ones.
+
+    This runs on any thread, so it must not touch the warning filters, which all threads share.
+    """
+    # Its warning is about other libraries' OpenMP runtimes, which kstable does not use.
+    quiet = {"_warn_if_incompatible_openmp": lambda controller: None}
+    controller = type("Controller", (sys.modules["threadpoolctl"].ThreadpoolController,), quiet)
+    return list(controller().lib_controllers)
 
 
 def memory(root: Path = Path("/")) -> int:

@@ -3,6 +3,8 @@
 import os
 import sys
 import threading
+import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -10,6 +12,7 @@ import pytest
 
 import kstable as ks
 from kstable import _limits
+from kstable._quiet import ignoring_warnings
 from tests import support
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and POSIX signals")
@@ -24,6 +27,35 @@ def test_thread_counts_give_identical_bytes(shape):
     X = np.random.default_rng(0).normal(size=shape)
     fits = {fingerprint(ks.kmeans(X, 9, n_init=2, rng=3, n_threads=t)) for t in (1, 2, 7)}
     assert len(fits) == 1
+
+
+def test_helper_threads_leave_the_warning_filters_alone(monkeypatch):
+    """Else warnings could be lost, then or for the rest of the process."""
+    import threadpoolctl
+
+    filters, seen = [*warnings.filters], []
+    find = threadpoolctl.ThreadpoolController.__init__
+
+    def watched(controller):
+        seen.append(warnings.filters == filters)
+        find(controller)
+
+    monkeypatch.setattr(threadpoolctl.ThreadpoolController, "__init__", watched)
+    _limits._pools.cache_clear()
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda _: _limits.processors(), range(2)))
+    assert {*seen} == {True}
+
+
+def test_threads_that_ignore_warnings_put_the_filters_back():
+    def quiet(seconds):
+        with ignoring_warnings():
+            time.sleep(seconds)
+
+    filters = [*warnings.filters]
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(quiet, [0.02, 0.05]))  # the first one in would be the first one out
+    assert warnings.filters == filters
 
 
 def test_fits_from_several_python_threads_give_the_serial_answers():

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import kstable as ks
 from kstable.backend import _storage, to_host
+from kstable.inputs._table import Table
 from tests import support
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -121,3 +122,13 @@ def test_other_libraries(library, as_device, monkeypatch):
     assert_allclose(ks.silhouette(ready, fit).mean, ks.silhouette(expected, fit).mean, atol=1e-3)
     aucs = [ks.markers(table, GROUPS[:60]).table["auc"] for table in (X, COUNTS[:60])]
     assert_allclose(*aucs, atol=1e-6)
+
+
+def test_batches_are_removed_on_the_device():
+    plates = np.arange(300) // 100
+    ready = ks.prepare(
+        Table(on_device(COUNTS), annotations={"plate": [*map(str, plates)]}), remove_batch="plate"
+    )
+    means = np.array([COUNTS[plates == plate].mean(axis=0) for plate in range(3)])
+    assert ready.values.device == DEVICE
+    assert_allclose(copied(ready.values), COUNTS - means[plates] + COUNTS.mean(axis=0), atol=1e-9)

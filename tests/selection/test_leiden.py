@@ -83,3 +83,18 @@ def test_it_reaches_the_command_line_the_report_and_saved_results(tmp_path, caps
     assert "(Traag et al. 2019)" in (tmp_path / "out/report.html").read_text("utf-8")
     with pytest.raises(ValueError, match="cannot label new rows"):
         found.predict(four_groups()[0])
+
+
+@pytest.mark.parametrize("place", ["device", "dask"])
+def test_it_gives_the_same_clusters_wherever_the_rows_are(place):
+    import array_api_strict as strict
+    import dask.array as da
+
+    groups = np.arange(120) % 3
+    rows = np.random.default_rng(0).normal(size=(120, 4)) + 9 * np.eye(4)[groups]
+    on_device = strict.asarray(rows, device=strict.Device("device1"))
+    given = on_device if place == "device" else da.from_array(rows, chunks=(50, 4))
+    found = ks.stability(given, 3, method="leiden", n_resamples=3, rng=0)
+    assert type(found.labels) is type(given)
+    assert ks.ari(found.labels, groups) == 1
+    assert found.cluster_jaccard.tolist() == [1, 1, 1]

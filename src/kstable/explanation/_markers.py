@@ -210,10 +210,10 @@ def markers(X: Any, labels: Any, *, categorical: Any = None, against: Any = None
         raise ValueError(
             f"against must be one of the clusters {listed(names, 12)}, not {against!r}"
         )
-    return _against(features, clusters, names.index(against))
+    return markers_against(features, clusters, names.index(against))
 
 
-def _against(features: Features, clusters: Clusters, reference: int) -> Markers:
+def markers_against(features: Features, clusters: Clusters, reference: int) -> Markers:
     """Each cluster is ranked together with the ``reference`` alone."""
     tallies = np.zeros((4, clusters.names.size, features.columns.size))
     for j in {*range(clusters.names.size)} - {reference}:

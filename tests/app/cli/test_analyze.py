@@ -113,6 +113,26 @@ def test_where_keeps_rows_by_a_column_of_the_table(run):
     assert "but gut, lung" in run("cluster t.csv -k 2 --where organ=Gut", status=1).err
 
 
+def test_against_compares_two_clusters(run):
+    """Of three groups, "a" sets the first apart, and "b" only the other two from each other."""
+    noise = np.random.default_rng(0).random((30, 2))
+    table = pd.DataFrame(
+        np.repeat([[90, 10], [0, 0], [0, 20]], 10, axis=0) + noise, columns=[*"ab"]
+    )
+    table.to_csv("t.csv", index=False)
+    run("cluster t.csv -k 3 --seed 0 --out first.csv")
+    first, second, third = pd.read_csv("first.csv").cluster[::10]
+    said = run(f"cluster t.csv -k 3 --seed 0 --against {second} --out out").out
+    assert f"its AUC against cluster {second}:" in said
+    found = pd.read_csv("out/markers.csv").set_index(["cluster", "column"])
+    assert {*found.index.get_level_values("cluster")} == {first, third}
+    assert found.auc[first, "b"] == 1  # against all the other rows it is 0.5
+    assert found.mean_out[third, "a"] == pytest.approx(table.a[10:20].mean(), rel=1e-5)
+    assert f"against cluster {second} alone" in Path("out/report.html").read_text("utf-8")
+    assert "from 0 to 2" in run("cluster t.csv -k 3 --against 3", status=1).err
+    assert "--against 7 is ignored" in run(f"choose-k t.csv --against 7 {QUICK}").err
+
+
 def test_a_sheet_with_a_line_for_each_lane():
     Path("t.csv").write_text("id,x\ns0,1\ns1,2\n")
     Path("s.csv").write_text("sample,lane,sex\ns1,L1,f\ns0,L1,m\ns0,L2,m\ns1,L2,f\n")

@@ -72,7 +72,13 @@ def analyse(options: Namespace, say: Callable[[str], None]) -> Answer:
         fields |= {"levels": result.levels, "outliers": result.outliers.tolist()}
         fields["weak_borders"] = result.weak_borders
         fields["summary"] = result._sentences()
-    about = Explanation(result, _titled(table), all_k=len(paths) > 1)
+    about = Explanation(result, _titled(table), all_k=len(paths) > 1, against=options.against)
+    if about.against is not None and about.contrast is None:
+        warnings.warn(
+            f"--against {about.against} is ignored: at k = {about.k} there is no such cluster to "
+            "compare others with",
+            stacklevel=1,
+        )
     text, fields, _ = _with_explanation(Answer(text, fields), about)
     argv = [word for word in options.argv if word != "--progress"]
     if (tests := about.associations(about.k)) and not table.metric and not options.remove_batch:
@@ -93,6 +99,8 @@ def analyse(options: Namespace, say: Callable[[str], None]) -> Answer:
 
 def _settled(options: Namespace) -> tuple[Namespace, list[Path]]:
     """With a seed, and for `analyze` a folder, among its arguments; and the files to write."""
+    if isinstance(options.k, int) and (options.against or 0) >= options.k:
+        raise ValueError(f"--against must be a cluster from 0 to {options.k - 1}")
     added: dict[str, Any] = {}
     if options.command == "analyze" and options.out is None:
         added["out"] = Path(f"{options.file.absolute().name.lstrip('.').partition('.')[0]}-kstable")
@@ -130,7 +138,7 @@ def _splitting(argv: list[str], out: Path, column: str, cluster: int) -> str:
     name = f"cluster-{cluster}" if column == "cluster" else f"{column}-cluster-{cluster}"
     flags = ["--samples", str(out / "labels.csv"), "--where", f"{column}={cluster}"]
     # The labels have only the rows that any earlier --where has kept.
-    argv = _commands.without(argv, "--where")
+    argv = _commands.without(argv, "--where", "--against")
     return _commands.command(_commands.with_flags(argv, [*flags, "--out", str(out / name)]))
 
 
@@ -149,9 +157,11 @@ def _with_explanation(answer: Answer, about: Explanation) -> Answer:
         rows = ([None if cell != cell else cell for cell in row] for row in table.tolist())
         return [dict(zip(table.dtype.names, row, strict=True)) for row in rows]
 
-    if found := about.markers(about.k):
+    if found := about.asked_markers:
         text += ["", "\n  ".join(found._sentences()[: _PRINTED_CLUSTERS + 1])]
         fields["markers"] = listed(found.top())
+        if about.contrast:
+            fields["against"] = about.against
     if (tests := about.associations(about.k)) and (tests.table.size or tests.warnings):
         text += ["", str(tests)]
         fields["associations"] = listed(tests.table)

@@ -109,6 +109,12 @@ def parser() -> argparse.ArgumentParser:
         if name != "predict":
             _add_preparation(parsers[name])
             parsers[name].add_argument(
+                "--against",
+                type=_at_least(0),
+                metavar="CLUSTER",
+                help="find the markers against this cluster alone, and not against all other rows",
+            )
+            parsers[name].add_argument(
                 "--progress", action="store_true", help="draw the bar even if not on a terminal"
             )
 

@@ -16,7 +16,7 @@ from kstable.explanation._annotations import Annotation, annotations_in
 from kstable.explanation._associations import Associations, associations_of
 from kstable.explanation._clusters import Clusters, named
 from kstable.explanation._features import Features
-from kstable.explanation._markers import Markers, markers_of
+from kstable.explanation._markers import Markers, markers_against, markers_of
 from kstable.explanation._silhouette import Silhouette, silhouette_of, summarised
 from kstable.inputs._annotated import is_anndata
 from kstable.inputs._conversion import shape_of
@@ -38,6 +38,8 @@ class Explanation:
     annotations: Any = None
     all_k: bool = False
     """Whether markers will be wanted at every k, so that the columns are ranked once for all."""
+    against: int | None = None
+    """The cluster that `contrast` compares the others with."""
 
     def __post_init__(self) -> None:
         if is_anndata(self.data):
@@ -86,20 +88,42 @@ class Explanation:
         return self.data is not None and self._clusters(k).names.size > 1
 
     @cached_property
+    def _features(self) -> Features:
+        return Features.of(self._sampled(self._table._features or self._table), self.fit)
+
+    @cached_property
     def _markers(self) -> dict[int, Markers]:
         if not (ks := [k for k in (self.fits if self.all_k else [self.k]) if self._explains(k)]):
             return {}
-        features = Features.of(self._sampled(self._table._features or self._table), self.fit)
-        if sum(ks) * features.columns.size > _CELLS // 4:  # the tallies of every k would be large
+        if sum(ks) * self._features.columns.size > _CELLS // 4:  # every k's tallies would be large
             ks = [k for k in ks if k == self.k]
         if not ks:
             return {}
-        found = dict(zip(ks, markers_of(features, [*map(self._clusters, ks)]), strict=True))
-        if self.rows.size < self.n:
-            for k, markers in found.items():
-                sizes = cluster_sizes(self.fits[k].labels, k)[markers._clusters.names]
-                found[k] = replace(markers, _sizes=sizes)
-        return found
+        found = markers_of(self._features, [*map(self._clusters, ks)])
+        return {k: self._with_sizes(markers, k) for k, markers in zip(ks, found, strict=True)}
+
+    def _with_sizes(self, markers: Markers, k: int) -> Markers:
+        """With those of the whole clusters, if it rests on a sample."""
+        if self.rows.size == self.n:
+            return markers
+        sizes = cluster_sizes(self.fits[k].labels, k)[markers._clusters.names]
+        return replace(markers, _sizes=sizes)
+
+    @cached_property
+    def contrast(self) -> Markers | None:
+        """The markers of the main fit against one of its clusters, if it has that one."""
+        if self.against is None or not self._explains(self.k):
+            return None
+        clusters = self._clusters(self.k)
+        if self.against not in (names := clusters.names.tolist()):
+            return None
+        found = markers_against(self._features, clusters, names.index(self.against))
+        return self._with_sizes(found, self.k)
+
+    @property
+    def asked_markers(self) -> Markers | None:
+        """For the summary and for markers.csv."""
+        return self.contrast or self.markers(self.k)
 
     def markers(self, k: int) -> Markers | None:
         return self._markers.get(k)

@@ -26,7 +26,7 @@ def _cells(table: HostArray) -> _Rows:
 
 
 def _markers(about: Explanation, names: Sequence[Any]) -> _Rows:
-    found = about.markers(about.k)
+    found = about.asked_markers
     return _cells(found.top(_MOST_MARKERS)) if found else (["cluster", "column", "auc"], [])
 
 

@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from kstable._extras import how_to_add
 from kstable.app import _templates
 from kstable.app.jobs import _results
 from kstable.app.jobs._explaining import Explanation
@@ -58,7 +59,7 @@ def report(
 
 def why_not() -> str | None:
     lacking = [name for name in ("matplotlib", "jinja2") if find_spec(name) is None]
-    return f'it needs {" and ".join(lacking)}; run: pip install ".[app]"' if lacking else None
+    return f"it needs {' and '.join(lacking)}; {how_to_add('app')}" if lacking else None
 
 
 def write(
@@ -149,6 +150,8 @@ def _view(
         "details": {
             "figures": figures.of_columns(k),
             "markers": _tables.markers(about.markers(k)),
+            "contrast": _tables.markers(about.contrast if k == about.k else None),
+            "against": about.against,
             "cross_tables": _tables.cross_tables(tests),
         },
         "doubts": {

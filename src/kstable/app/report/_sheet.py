@@ -2,8 +2,6 @@
 
 import io
 import re
-import threading
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -12,9 +10,10 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from kstable._quiet import ignoring_warnings
+
 NORMAL = (6.8, 4.6)
 WIDE = (10.4, 5.4)
-_ONE_AT_A_TIME = threading.Lock()  # matplotlib's settings are global while a figure is drawn
 _SETTINGS = {
     "svg.fonttype": "none",
     "font.sans-serif": ["DejaVu Sans", "Arial", "Helvetica"],
@@ -35,9 +34,8 @@ class Sheet:
 
     def svg(self, draw: Callable[..., object]) -> str:
         settings: Any = ["default", {**_SETTINGS, "svg.hashsalt": self.name}]
-        with _ONE_AT_A_TIME, style.context(settings), warnings.catch_warnings():
-            # The browser has more fonts.
-            warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")
+        # The browser has more fonts. The lock also guards matplotlib's settings, which are global.
+        with ignoring_warnings("Glyph|Matplotlib currently"), style.context(settings):
             self._target = self._new() if self._target is None else _wiped(self._target)
             figure = self._target.get_figure(root=True)
             draw(**{"fig" if figure is self._target else "ax": self._target})

@@ -54,7 +54,7 @@ def clusters(about: Explanation, k: int, names: Sequence[Any]) -> list[dict[str,
             shares = (
                 f"{clipped(levels[c], 40)} ({counts[c] / members.size:.0%})" for c in commonest
             )
-            row[f"commonest {clipped(name, 30)}"] = ", ".join(shares)
+            row[f"commonest {clipped(name, 30)}"] = ", ".join(shares) or "none over 10%"
         if not groupings:
             row["first rows"] = ", ".join(clipped(names[i], 40) for i in members[:3].tolist())
         rows.append(row)

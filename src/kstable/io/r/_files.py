@@ -3,13 +3,13 @@
 import bz2
 import gzip
 import lzma
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from kstable._quiet import ignoring_warnings
 from kstable.backend import is_sparse
 from kstable.inputs._advice import advising
 from kstable.inputs._table import Table, listed
@@ -36,7 +36,7 @@ def read_r(request: Request) -> Table:
     rdata = library("rdata")
     content = _unpacked(request.path)
     several = content.startswith(b"RD")
-    with damage(_KIND), warnings.catch_warnings(action="ignore"):
+    with damage(_KIND), ignoring_warnings():
         root = Value(
             rdata.parser.parse_data(content, extension=".rda" if several else ".rds").object
         )
