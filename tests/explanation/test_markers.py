@@ -43,6 +43,20 @@ def test_auc_is_mann_and_whitney_s(seed, digits, gaps, as_sparse):
     assert all(np.nanmax(np.diff(found.table["auc"][j : j + 7]), initial=0) <= 0 for j in (0, 7))
 
 
+@settings(max_examples=30)
+@given(st.integers(0, 2**32), st.booleans())
+def test_float32_is_ranked_as_float64_is(seed, as_sparse):
+    rng = np.random.default_rng(seed)
+    values = np.float32([0, -0.0, 1e-44, -1e-44, 1, 1 + 2**-23, -1, -2.5, 3e38, -3e38, np.nan])
+    X = rng.choice(values, (40, 9))
+    form = sparse.csr_array if as_sparse else np.asarray
+    found, expected = (
+        np.sort(ks.markers(form(table), np.arange(40) % 3).table, order=["cluster", "column"])
+        for table in (X, X.astype(np.float64))
+    )
+    assert_allclose(found["auc"], expected["auc"], rtol=0)
+
+
 def test_genotypes_have_allele_frequencies():
     G, _ = ks.datasets.genotypes(40, 30, 2, missing=0.1, rng=0)
     fit = ks.kmodes(G, 2, metric="asd", missing=-1, rng=0)

@@ -92,7 +92,7 @@ class CpuModes(PackedData):
 
         def counted(new: list[int]) -> Buffer:
             self._count_votes(ballot._replace(clusters=ballot.clusters[new]))
-            return ballot.centers[runs[new], clusters[new]]
+            return np.asarray(ballot.centers[runs[new], clusters[new]])
 
         found = self._recent_centers.get([row.tobytes() for row in voters], counted)
         for run, cluster, center in zip(runs, clusters, found, strict=True):

@@ -9,6 +9,8 @@ from kstable.backend import Array, HostArray, is_sparse, to_host
 from kstable.backend._in_place import is_in_chunks
 
 _BLOCK = 2**17  # values that are ranked together
+_COLUMN_BITS = 12  # a block has up to 2**12 columns
+_PLACE_BITS = 32 - _COLUMN_BITS  # what a key of 64 bits has left beside a float32 and its column
 FETCHED = 2**24  # values that are brought into memory together
 
 
@@ -26,7 +28,7 @@ def ranked_blocks(X: Array) -> Iterator["Ranked"]:
         stop = (
             np.searchsorted(X.indptr, X.indptr[first] + _BLOCK) if sparse else first + _BLOCK // n
         )
-        stop = min(max(stop, first + 1), first + 2**12, d)
+        stop = min(max(stop, first + 1), first + 2**_COLUMN_BITS, d)
         if sparse:
             span = slice(*X.indptr[[first, stop]])
             counts = np.diff(X.indptr[first : stop + 1])
@@ -36,6 +38,20 @@ def ranked_blocks(X: Array) -> Iterator["Ranked"]:
             cells = columns, rows, block[columns, rows]
         yield Ranked(n, stop - first, *cells)
         first = stop
+
+
+def _by_column_and_value(columns: HostArray, values: HostArray) -> HostArray:
+    """The order of the cells. Sorting packed keys takes a fraction of the time of `argsort`."""
+    if values.dtype != np.float32 or values.size > 2**_PLACE_BITS:
+        order = values.argsort()
+        return order[columns[order].astype(np.uint16).argsort(kind="stable")]  # a radix sort
+    bits = values.view(np.int32)
+    # With the sign bit flipped, and all bits if it was set, floats are in the order of their bits.
+    ascending = (bits ^ (bits >> 31 | np.int32(-(2**31)))).view(np.uint32)
+    keys = (columns.astype(np.uint64) << 32 | ascending) << _PLACE_BITS
+    keys |= np.arange(values.size, dtype=np.uint64)
+    keys.sort()
+    return (keys & 2**_PLACE_BITS - 1).astype(np.int64)
 
 
 class Ranked:
@@ -49,8 +65,7 @@ class Ranked:
         self._gaps = (columns[gaps], rows[gaps])
         if (left_out := gaps | (values == 0)).any():
             columns, rows, values = (part[~left_out] for part in (columns, rows, values))
-        order = values.argsort()
-        order = order[columns[order].astype(np.uint16).argsort(kind="stable")]  # a radix sort
+        order = _by_column_and_value(columns, values)
         self._cells = (columns, rows[order])
         self._values = (values := values[order])
         counts = np.bincount(columns, minlength=d)

@@ -51,11 +51,12 @@ def row_totals(X: Array, term: Callable[[Array], Array] = without_gaps) -> HostA
     """Likewise along each row."""
     if not is_sparse(X):
         return np.concatenate([*scan(X, lambda _, rows: _sums(term(rows), axis=1))])
-    totals = np.empty(X.shape[0])
+    totals = np.zeros(X.shape[0])
     counts = np.diff(X.indptr)
     for rows, span in _row_spans(X):
-        owners = np.repeat(np.arange(size := rows.stop - rows.start), counts[rows])
-        totals[rows] = np.bincount(owners, term(X.data[span]), size)
+        filled = rows.start + np.flatnonzero(counts[rows])  # `reduceat` has no empty sums
+        starts = X.indptr[filled] - span.start
+        totals[filled] = np.add.reduceat(term(X.data[span]), starts, dtype=np.float64)
     return totals
 
 
