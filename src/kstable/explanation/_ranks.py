@@ -51,7 +51,7 @@ def _by_column_and_value(columns: HostArray, values: HostArray) -> HostArray:
     keys = (columns.astype(np.uint64) << 32 | ascending) << _PLACE_BITS
     keys |= np.arange(values.size, dtype=np.uint64)
     keys.sort()
-    return (keys & 2**_PLACE_BITS - 1).astype(np.int64)
+    return np.asarray(keys & 2**_PLACE_BITS - 1, np.int64)
 
 
 class Ranked:
