@@ -2,6 +2,7 @@
 
 import _thread
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -69,12 +70,14 @@ def test_a_spawned_process_fits_and_sends_back_its_result():
     assert_array_equal(fit.labels, ks.kmeans(X, 2, rng=0).labels)
 
 
-def test_ctrl_c_ends_a_fit_and_its_threads():
+def test_ctrl_c_ends_a_fit_and_its_threads(request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     rows = np.random.default_rng(0).random((20_000, 8))
     ks.kmeans(rows[:99], 2)
     threading.Timer(0.3, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
-        ks.kmeans(rows, 30, n_init=10**6, n_threads=2)
+        ks.kmeans(rows, 30, n_init=10**4, n_threads=2)
     time.sleep(0.1)
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("kstable")]
 

@@ -99,10 +99,7 @@ class Stability(Clustering):
     def _unsure_rows(self) -> str:
         confidence = storage_of(self.row_confidence).operand(self.row_confidence)
         share = float((confidence < UNSURE).mean())
-        if share == 0:
-            return f"No row has a confidence under {UNSURE}."
-        shown = f"{share:.1%}" if share >= 0.001 else "Under 0.1%"
-        return f"{shown} of the rows have a confidence under {UNSURE}."
+        return f"{share:.1%} of the rows have a confidence under {UNSURE}."
 
     def _shaky(self) -> str:
         """On the clusters and the rows that are in doubt."""
