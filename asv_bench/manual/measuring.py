@@ -39,6 +39,8 @@ def _measurements() -> Iterator[tuple[str, Callable[[], dict[str, Any]]]]:
         yield from ((name, partial(_race, name)) for name in races.values())
     figures = [f"swap finds every cluster of {name}" for name in rows.KNOWN_CLUSTERS]
     figures += [f"{what}, {work}" for work in rows.SCALED.values() for what in rows.SCALING]
+    for program in rows.CELL_PROGRAMS.values():
+        figures += [f"{rows.CELLS}: {program}, {unit}" for unit in rows.CELL_UNITS.values()]
     yield from ((name, partial(_figure, name)) for name in (*figures, *rows.FIGURES.values()))
 
 

@@ -128,11 +128,17 @@ def _tables(found: Results) -> dict[str, str]:
         for words, work in rows.SCALED.items()
     ]
     figures = [[words, _figure(found[name])] for words, name in rows.FIGURES.items()]
+    units = rows.CELL_UNITS.values()
+    cells = [
+        [words, *(_figure(found[f"{rows.CELLS}: {program}, {unit}"]) for unit in units)]
+        for words, program in rows.CELL_PROGRAMS.items()
+    ]
     return {title: _races(found, races) for title, races in rows.RACES.items()} | {
         "headline": _headline(found),
         "thorough": _quality(found, _THOROUGH),
         "quick": _quality(found, _QUICK),
         "known clusters": _table(rows.KNOWN_CLUSTERS, [known]),
+        "cells": _table(["program", *rows.CELL_UNITS], cells),
         "scaling": _table(["work", *rows.SCALING], scaling),
         "figures": _table(["work", "figure"], figures),
     }

@@ -65,6 +65,12 @@ FIGURES = {
         "Dask, choose_k on a 4 GB file with 1 GB of workers"
     ),
 }
+CELLS = "100,000 cells from a 10x folder"
+CELL_PROGRAMS = {
+    "`kstable analyze`, to the report": "kstable",
+    "scanpy, to Leiden clusters and markers": "scanpy",
+}
+CELL_UNITS = {"time": "s", "peak memory": "MB"}
 KNOWN_CLUSTERS = "s1", "s3", "a1", "a3", "unbalance", "birch1"
 SCALED = {
     "one fit, 500,000 × 128, k = 256": "one fit, 500,000 x 128, k = 256",
