@@ -24,9 +24,8 @@ class CpuRuns(Runs):
             self.labeller = YinyangLabeller(data, n_runs, k, screen_for, bounded=True)
         else:
             self.labeller = Labeller(data, n_runs, k, group_size=strategy.group_size)
-        self._last: tuple[Buffer, Totals] | None = (
-            None  # the runs of the last tally, and its result
-        )
+        # The runs of the last tally and its totals, which hold until a row moves.
+        self._last: tuple[Buffer, Totals] | None = None
         self.row_weights = np.empty((1, 0)) if weights is None else plain(weights, np.float64)
         self._ledger = Ledger(
             sums=aligned_zeros((n_runs, k, 2, padded(data.d, DOUBLES)), np.float64),

@@ -11,7 +11,7 @@ from kstable_cpu._common.arrays import aligned_zeros, plain
 from kstable_cpu._common.planning import job_of, log
 from kstable_cpu._common.threads import WorkerThreads
 from kstable_cpu._kmodes.kernels import mismatches, votes
-from kstable_cpu._kmodes.recent import Recent, Words
+from kstable_cpu._kmodes.recent import Recent
 from kstable_cpu._toolchain.signatures import Buffer
 
 
@@ -56,8 +56,8 @@ class CpuModes(PackedData):
 
     def _to_every_center(self, centers: Buffer) -> Buffer:
         """(B, k, n). Starts are rows, and most centres soon stop moving, so they come up again."""
-        each = plain(centers, np.int64).reshape(-1, centers.shape[2])
-        keys = Words.of_each(each)
+        each = centers.reshape(-1, centers.shape[2])
+        keys = [center.tobytes() for center in each]
         found = self._recent_distances.get(keys, lambda new: self._to_every_row(each[new]))
         return np.reshape(found, (*centers.shape[:2], self.n))
 

@@ -8,22 +8,6 @@ from kstable_cpu._toolchain.signatures import Buffer
 _BYTES = 64 * 2**20
 
 
-class Words(bytes):
-    """A packed centre as a key. Adding up its words takes a tenth of the time of Python's hash."""
-
-    checksum: int
-
-    def __hash__(self) -> int:
-        return self.checksum
-
-    @classmethod
-    def of_each(cls, centers: Buffer) -> list["Words"]:
-        keys = [cls(center.data) for center in centers]
-        for key, checksum in zip(keys, centers.sum(axis=1).tolist(), strict=True):
-            key.checksum = checksum
-        return keys
-
-
 class Recent:
     """Arrays of one size, by keys of one size. Those that were used longest ago are forgotten."""
 
