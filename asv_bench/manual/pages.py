@@ -82,7 +82,7 @@ def _quality(found: Results, titles: dict[str, str]) -> str:
 
 
 def _figure(figure: Results) -> str:
-    value = round(figure["value"], 2) + 0.0
+    value = round(figure["value"], 2) + 0.0  # adding 0.0 turns -0.0 into 0.0
     if figure["unit"] == "calls":
         return f"{value:.0f}"
     text = f"{_number(value)} {figure['unit']}"
