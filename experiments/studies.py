@@ -1,6 +1,7 @@
 """Real tables with known classes, grouped by the study that they come from."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,6 +51,13 @@ def shipped() -> Iterator[Table]:
         if name in ("wine", "breast_cancer"):
             X = (X - X.mean(axis=0)) / X.std(axis=0)
         yield Table(_study_of(name), name, X, labels)
+
+
+def unseen(folder: Path) -> Iterator[Table]:
+    """Those that unseen_tables.R has written there."""
+    for path in sorted(folder.glob("*.csv")):
+        cells = np.loadtxt(path, delimiter=",")
+        yield Table(path.stem, path.stem, cells[:, :-1], cells[:, -1].astype(np.int64))
 
 
 def pbmc3k() -> Table:

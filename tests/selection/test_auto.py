@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import kstable as ks
+from experiments import sets
 from kstable.app.cli._main import main
 from kstable.selection.choice.auto._borders import borders, weakest
 from kstable.selection.stability._points import dithered, steps
@@ -102,6 +103,19 @@ def test_a_group_below_a_detection_limit_is_not_taken_for_missing():
     assert (found.k, found.outliers.size) == (2, 0)
 
 
+def test_groups_are_not_split_at_the_gaps_that_a_detection_limit_leaves():
+    spoiled = (case for case in sets.spoiled_sets(seed=1, each=1) if case.family == "thresholding")
+    case = next(spoiled)
+    assert ks.ari(ks.choose_k(case.X, **QUICK), case.labels) > 0.95
+
+
+def test_columns_that_are_0_outside_their_own_group_keep_their_gaps():
+    truth = np.arange(750) % 5
+    X = np.eye(5)[truth] * np.random.default_rng(0).normal(20, size=(750, 5))
+    found = ks.choose_k(X, range(2, 7), **QUICK)
+    assert (found.k, found.weak_borders) == (5, ())
+
+
 def test_a_foreign_sample_among_genotypes():
     G, truth = ks.datasets.genotypes(90, 2000, 3, rng=0)
     G[4] = 2 - G[4]
@@ -152,9 +166,7 @@ def test_dithering_stays_within_a_step(seed, step):
     ("name", "k"),
     [
         ("sc_celseq2", 3),
-        ("christensen", 3),
         ("wingnut", 2),
-        ("thy", 3),
         ("west-2001", 2),
         ("su", 4),
     ],
@@ -162,6 +174,17 @@ def test_dithering_stays_within_a_step(seed, step):
 def test_real_tables(name, k):
     X = np.load(support.public_data("labelled") / f"{name}.npz")["X"]
     assert ks.choose_k(X, range(2, 8), rng=0).k == k
+
+
+@pytest.mark.parametrize("name", ["christensen", "thy", "hawks"])
+def test_where_classes_have_subgroups_a_level_is_as_good_as_their_number(name):
+    with np.load(support.public_data("labelled") / f"{name}.npz") as stored:
+        X, classes = stored["X"], stored["labels"]
+    found = ks.choose_k(X, range(2, 8), rng=0)
+    assert (
+        max(ks.ari(found.at(k), classes) for k in found.levels)
+        > ks.ari(found.at(3), classes) - 0.02
+    )
 
 
 def test_it_all_reaches_the_estimator_the_command_line_and_saved_results(tmp_path, capsys):

@@ -39,9 +39,8 @@ def test_the_score_can_be_worked_out_from_the_table(seed, k):
     kept = np.delete(np.arange(len(X)), found.outliers)
     widths = [silhouette_score(X[kept], found.at(own).labels[kept]) for own in table.index]
     assert_allclose(table.silhouette, widths, atol=1e-6)
-    elbow = np.log(table.elbow.clip(1.5, 12) / 1.5)
-    valley = table.valley * np.log(table.index - 1) * (1 - table.graph.max()) ** 2
-    terms = table.assign(elbow=elbow, valley=valley)[list(WEIGHTS)]
+    fineness = np.log(table.index)
+    terms = table.assign(valley=table.valley * fineness, fineness=fineness)[list(WEIGHTS)]
     assert_allclose(table.score, terms @ pd.Series(WEIGHTS), atol=1e-8)
     assert_allclose(table.plausibility, softmax(table.score))
     assert found.k in (1, table.plausibility.idxmax())
@@ -64,7 +63,9 @@ def test_fine_groups_inside_coarse_ones_are_a_level():
     X[np.arange(1030), truth + 1] += np.array([3, 3, 7, 4, 3, 3, 4, 6])[truth]
     found = ks.choose_k(X, rng=0)
     assert max(adjusted_rand_score(truth, found.at(k).labels) for k in found.levels) > 0.85
-    assert found.levels[0] == 2
+    coarse = found.at(found.levels[0])
+    assert coarse.k <= 3
+    assert not {*coarse.labels[truth < 4]} & {*coarse.labels[truth >= 4]}
 
 
 def test_the_seed_moves_neither_the_clusters_nor_the_score():

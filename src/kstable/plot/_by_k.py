@@ -22,11 +22,11 @@ _PANELS = {
     "score": "Score: the highest wins",
     "silhouette": "Silhouette",
     "graph": "Agreement with the graph",
-    "elbow": "Elbow: gain over later k",
-    "valley": "Faintest valley",
+    "valley": "Valleys between clusters",
     "plausibility": "Plausibility",
     "weakest": "Weakest cluster's stability",
     "p_value": "p-value of one cloud",
+    "elbow": "Elbow: gain over later k",
 }
 # For results of auto in the formats before version 3, whose score had other terms.
 _OLDER_PANELS = {

@@ -191,8 +191,8 @@ def _judging(about: Explanation, function: str, given: Mapping[str, Any]) -> Ite
     )
     if isinstance(result, Choice) and result.rule == "auto":
         terms = (
-            "its silhouette, its agreement with the communities of a neighbour graph, its elbow "
-            "and the valleys at its borders"
+            "its silhouette, its agreement with the communities of a neighbour graph, "
+            "and the valleys between its clusters"
             if "plausibility" in result._names
             else "separation, borders and stability"  # in a result of an older format
         )

@@ -9,6 +9,10 @@ from kstable.backend import Array, HostArray, is_sparse
 from kstable.metrics._definition import MetricDefinition
 
 _FINEST = 4  # parts of a column's smallest gap that are tried as its step
+_FEWEST_CUT_OFF = 4  # columns; in fewer, the gap may be all that sets a real cluster apart
+_FEWEST_ABOVE_A_LIMIT = 100  # values, with which a tail can be told from a cut
+_PARTS_OF_A_COLUMN = 20
+_TAIL = 2.5  # how many times wider than most such parts the first one is; a Gaussian's has 6
 _SUBSET_FROM = 800  # rows of a matrix, from which a few eigenvectors come sooner than all
 
 
@@ -31,13 +35,31 @@ def steps(columns: HostArray) -> HostArray:
 
 
 def dithered(columns: HostArray, stream: Generator) -> HostArray:
-    """Each value spread evenly over its step of the grid: a continuity correction."""
+    """Each value spread evenly over its step of the grid: a continuity correction.
+
+    Where a detection limit has cut many columns off, the rows under it fill the gap that it left.
+    """
     widths = np.tile(steps(columns), (len(columns), 1))
+    offsets = stream.random(columns.shape) - 0.5
+    cut_off = []
     for c in np.flatnonzero(np.isnan(widths[0])):  # a tie reaches half way to the nearest value
         values, places, counts = np.unique(columns[:, c], return_inverse=True, return_counts=True)
         gaps = np.diff(values)
         widths[:, c] = (np.minimum(np.r_[np.inf, gaps], np.r_[gaps, np.inf]) * (counts > 1))[places]
-    return np.asarray(columns + widths * (stream.random(columns.shape) - 0.5))
+        if counts[0] > 1 and counts[1] == 1 and _begin_abruptly(values[1:]):
+            cut_off.append(c)
+    if len(cut_off) >= _FEWEST_CUT_OFF:
+        limited = columns[:, cut_off]
+        offsets[:, cut_off] += 0.5 * (limited == limited.min(axis=0))
+    return np.asarray(columns + widths * offsets)
+
+
+def _begin_abruptly(values: HostArray) -> bool:
+    """Whether ascending values lie about as densely at the start as elsewhere. A tail does not."""
+    if values.size < _FEWEST_ABOVE_A_LIMIT:
+        return False
+    spans = np.diff(values[:: values.size // _PARTS_OF_A_COLUMN])
+    return bool(spans[0] < _TAIL * np.median(spans))
 
 
 def principal_scores(blocks: Iterable[HostArray], most: int | None = None) -> HostArray:

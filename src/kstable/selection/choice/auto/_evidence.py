@@ -24,7 +24,7 @@ class Evidence:
 
     fits: dict[int, Stability]
     candidates: dict[int, Candidate]
-    gains: dict[int, float]
+    elbows: HostArray
     clouds: CloudTest
 
     @property
@@ -47,7 +47,8 @@ class Evidence:
         stable = (
             np.array([fit.cluster_jaccard.min() for fit in self.fits.values()]) >= least_stability
         )
-        clear = self.terms["valley"] > _VALLEY
+        faintest = [weakest(candidate.borders)[1] for candidate in self.candidates.values()]
+        clear = np.array(faintest) > _VALLEY
         by_borders = np.where(stable & clear, self.p_border, 1)
         return np.asarray(np.minimum(by_fit, by_borders).clip(self.clouds.floor, 1))
 
@@ -69,7 +70,7 @@ class Evidence:
 
     @cached_property
     def terms(self) -> dict[str, HostArray]:
-        return _score.columns(self.candidates, self.gains)
+        return _score.columns(self.candidates)
 
     @cached_property
     def score(self) -> HostArray:
@@ -99,7 +100,7 @@ class Evidence:
     def columns(self) -> dict[str, HostArray]:
         return {
             "gap": self.clouds.gap,
-            "elbow": self.terms["elbow"],
+            "elbow": self.elbows,
             "score": self.score,
             "p_value": self.p_value,
             # No border is surer than that there are clusters at all.

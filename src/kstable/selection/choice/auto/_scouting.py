@@ -3,7 +3,6 @@
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from kstable.engine._plans import Plan
 from kstable.engine._scheduling import best_runs_of_each
 from kstable.metrics._euclidean import EUCLIDEAN
 from kstable.selection.choice.auto import _score
+from kstable.selection.choice.auto._borders import borders
 from kstable.selection.choice.auto._clouds import log_share
 from kstable.selection.choice.auto._levels import levels
 from kstable.selection.choice.auto._sample import FIXED, Sample
@@ -30,22 +30,17 @@ _FAINTEST_SILHOUETTE = 0.02  # below which a large k would win by the noise of t
 _MOST_CONTENDERS = 2
 
 
-def _beyond(k: int) -> int:
-    """Far enough that the fall in inertia from k is more than the luck of two fits."""
-    return k + max(k // 5, 1)
-
-
 @dataclass
 class Scout:
     engine: Engine
     sample: Sample
     _labels: dict[int, HostArray] = field(default_factory=dict)
-    _log_inertias: dict[int, float] = field(default_factory=lambda: {1: 0.0})
+    log_inertias: dict[int, float] = field(default_factory=lambda: {1: 0.0})
 
     def fit(self, ks: Iterable[int]) -> None:
         points = self.sample.points
-        wanted = sorted(set(ks) - self._log_inertias.keys())
-        self._log_inertias |= dict.fromkeys(wanted, float(log_share(np.zeros(1), 1)[0]))
+        wanted = sorted(set(ks) - self.log_inertias.keys())
+        self.log_inertias |= dict.fromkeys(wanted, float(log_share(np.zeros(1), 1)[0]))
         if not (wanted := [k for k in wanted if k < len(points) and points.size]):
             return
         plans = [
@@ -66,33 +61,17 @@ class Scout:
         with small_engine(self.engine, np.ascontiguousarray(points), EUCLIDEAN) as small:
             for k, (run,) in zip(wanted, best_runs_of_each(small, plans), strict=True):
                 self._labels[k] = to_host(run.labels)
-                self._log_inertias[k] = float(log_share(np.array(run.inertia + hidden), total))
+                self.log_inertias[k] = float(log_share(np.array(run.inertia + hidden), total))
 
-    def gains(self, log_inertias: Mapping[int, float]) -> dict[int, float]:
-        """What each cluster takes off the log inertia: by the full fits, or else by the scout's.
-
-        ``log_inertias`` has those of the full fits, and 0 at k = 1.
-        """
-        lone = [k for k in log_inertias if k > 1 and k - 1 not in log_inertias]
-        last = max(log_inertias)
-        self.fit([*lone, *(k - 1 for k in lone)])
-        if max(self._log_inertias) < _beyond(last):
-            self.fit([last, _beyond(last)])
-        known = sorted(self._log_inertias.items())
-        found = {k: (high - low) / (k - before) for (before, high), (k, low) in pairwise(known)}
-        return found | {
-            k: log_inertias[k - 1] - value
-            for k, value in log_inertias.items()
-            if k - 1 in log_inertias
-        }
+    def _candidate(self, k: int) -> Candidate:
+        labels = self._labels[k]
+        return Candidate.of(self.sample, labels, borders(self.sample.points, labels))
 
     @property
     def largest_k(self) -> int:
         return min(STAGES[-1][-1], len(self.sample.numbers) // _ROWS_FOR_A_CLUSTER)
 
-    def contenders(
-        self, fitted: Mapping[int, Candidate], log_inertias: Mapping[int, float]
-    ) -> dict[int, Candidate]:
+    def contenders(self, fitted: Mapping[int, Candidate]) -> dict[int, Candidate]:
         """The k beyond the ``fitted`` ones that could be the best, or a level."""
         candidates = dict(fitted)
         scores = np.zeros(0)
@@ -100,12 +79,10 @@ class Scout:
         def add(ks: Iterable[int]) -> None:
             nonlocal candidates, scores
             new = [k for k in ks if max(fitted) < k <= self.largest_k and k not in candidates]
-            self.fit([*new, *(_beyond(k) for k in new if k == self.largest_k)])
-            candidates |= {
-                k: Candidate.of(self.sample, self._labels[k]) for k in new if k in self._labels
-            }
+            self.fit(new)
+            candidates |= {k: self._candidate(k) for k in new if k in self._labels}
             candidates = dict(sorted(candidates.items()))
-            scores = _score.scores(_score.columns(candidates, self.gains(log_inertias)))
+            scores = _score.scores(_score.columns(candidates))
 
         add([])
         for stage in STAGES:

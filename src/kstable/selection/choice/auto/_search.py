@@ -11,6 +11,7 @@ from kstable.selection.choice._rule import Search
 from kstable.selection.choice.auto import _racing, _score
 from kstable.selection.choice.auto._borders import Border, borders
 from kstable.selection.choice.auto._clouds import CloudTest, cloud_test, log_share
+from kstable.selection.choice.auto._elbows import elbows
 from kstable.selection.choice.auto._evidence import Evidence
 from kstable.selection.choice.auto._sample import Sample
 from kstable.selection.choice.auto._score import Candidate
@@ -37,7 +38,7 @@ class _Fits:
         self._labels: dict[int, HostArray] = {}
         self._candidates: dict[int, Candidate] = {}
         self._borders: dict[int, list[Border]] = {}
-        self.log_inertias = {1: 0.0}
+        self._log_inertias = {1: 0.0}
 
     def add(self, ks: list[int]) -> None:
         engine = self._search.engine
@@ -51,7 +52,7 @@ class _Fits:
             )
             labels = self._labels[k] = host_rows(fit.labels, self._sample.numbers)
             self._borders[k] = borders(self._sample.points, labels)
-            self.log_inertias[k] = float(log_share(np.array(fit._coded_inertia), self._total))
+            self._log_inertias[k] = float(log_share(np.array(fit._coded_inertia), self._total))
 
     @property
     def candidates(self) -> dict[int, Candidate]:
@@ -65,15 +66,14 @@ class _Fits:
         self.add(ks)
 
     def best_k(self) -> int:
-        gains = self.scout.gains(self.log_inertias)
         candidates = self.candidates
-        return list(candidates)[int(_score.scores(_score.columns(candidates, gains)).argmax())]
+        return list(candidates)[int(_score.scores(_score.columns(candidates)).argmax())]
 
     def evidence(self, clouds: CloudTest) -> Evidence:
         return Evidence(
             fits=dict(sorted(self.fits.items())),
             candidates=self.candidates,
-            gains=self.scout.gains(self.log_inertias),
+            elbows=elbows(self._log_inertias, self.scout),
             clouds=clouds,
         )
 
@@ -91,9 +91,8 @@ def _contenders_in_a_cloud(found: _Fits, sample: Sample) -> list[int]:
         return []
     return [
         k
-        for k, candidate in found.scout.contenders(found.candidates, found.log_inertias).items()
-        if candidate.silhouette > _CLIMB * max(first, last)
-        or candidate.with_cuts.mean() > _PLAIN_COMMUNITIES
+        for k, candidate in found.scout.contenders(found.candidates).items()
+        if candidate.silhouette > _CLIMB * max(first, last) or candidate.graph > _PLAIN_COMMUNITIES
     ]
 
 
@@ -115,7 +114,7 @@ def _searched(search: Search, sample: Sample, helpers: Helpers) -> Evidence:
     if not search.growing or found.scout.largest_k <= ks[-1]:
         return first
     if first.has_clusters:
-        contenders = list(found.scout.contenders(found.candidates, found.log_inertias))
+        contenders = list(found.scout.contenders(found.candidates))
     else:
         contenders = _contenders_in_a_cloud(found, sample)
     if contenders:
