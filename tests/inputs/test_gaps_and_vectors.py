@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 
+import anndata
 import dask.array as da
 import numpy as np
 import pandas as pd
@@ -29,6 +30,7 @@ def marked(gap):
         MASKED.astype(np.float32),
         MASKED.astype(object),
         list(MASKED),
+        anndata.AnnData(MASKED.astype(np.float32)),
         da.from_array(MASKED, (3, 2)),
         *map(marked, [None, pd.NA, pd.NaT, np.ma.masked, Decimal("nan")]),
         np.array(marked(pd.NA)),
@@ -47,7 +49,7 @@ def test_every_mark_of_a_gap(X):
     assert_allclose(ks.prepare(X, missing="mean").values[1, 0], 5)
     assert_allclose(ks.silhouette(X, expected.labels).values, ks.silhouette(GAPS, expected).values)
     assert_array_equal(ks.markers(X, expected.labels).table["auc"], [0, 0, 1, 1])
-    with pytest.raises(ValueError, match=r"(masked value|NaN) at row 1, column 0"):
+    with pytest.raises(ValueError, match=r"(masked value|NaN) at row 1\b.*, column 0"):
         ks.kmeans(X, 2)
 
 
@@ -73,6 +75,29 @@ def test_a_column_of_vectors_is_numbers(X):
     assert_array_equal(fit.predict(X), expected.labels)
     assert_array_equal(ks.prepare(X).values, VECTORS)
     assert ks.KMeans(2, random_state=0).fit(X).n_features_in_ == 5
+
+
+def test_a_masked_label_is_missing():
+    with pytest.raises(ValueError, match="missing label at row 1"):
+        ks.ari(MASKED[:, 0], WHOLE[:, 0])
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, pa.table])
+@pytest.mark.parametrize("title", ["id", "patient_id", "Unnamed: 0", "subject"])
+def test_an_id_in_a_frame_is_not_clustered_without_a_word(frame, title):
+    X = frame({title: 1000 + 7 * np.arange(30), "v": VECTORS.tolist()})
+    for fit in ks.kmeans, ks.kprototypes, lambda X, k: ks.KMeans(k).fit(X):
+        with pytest.warns(UserWarning, match=f"column {title} looks like an id") as caught:
+            fit(X, 2)
+        assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    "column", [{"lipid": np.arange(30)}, {"id": VECTORS[:, 1]}, {"index": np.arange(30) % 15}]
+)
+def test_measurements_are_not_taken_for_ids(column, recwarn):
+    ks.kmeans(pd.DataFrame(column | {"v": VECTORS[:, 0]}), 2)
+    assert not recwarn
 
 
 def test_vectors_of_two_lengths_are_refused():

@@ -19,6 +19,8 @@ def coded(labels: Any, name: str) -> CodedLabels:
     labels = labels if is_array(labels) or np.iterable(labels) else getattr(labels, "labels", None)
     if labels is None or isinstance(labels, str | bytes | dict | set):
         raise TypeError(f"{name} must be a sequence of labels")
+    if isinstance(labels, np.ma.MaskedArray) and labels.ndim == 1 and labels.mask.any():
+        raise ValueError(f"{name} has a missing label at row {labels.mask.argmax()}")
     if isinstance(labels, list | tuple) and len({*map(type, labels)}) > 1:
         array = np.fromiter(labels, object)  # NumPy would turn 1 and "1" into one label
     else:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from kstable.backend import Backend
 from kstable.inputs._arguments import one_of, positive_integer
 from kstable.inputs._conversion import refuse_masked, with_names
+from kstable.inputs._ids import warn_of_ids
 from kstable.inputs._seed import Seed
 from kstable.metrics._definition import CodedTable, metric_named, metric_names
 
@@ -57,4 +58,6 @@ class Options(NamedTuple):
         metric = metric_named(name, among)
         if options.nan_policy != "omit" and not metric.allows_gaps:
             refuse_masked(table, "X")
+        if name not in metric_names("nominal", "ordinal") and self.categorical is None:
+            warn_of_ids(table.values)
         return metric.learn(name, table, options)

@@ -17,6 +17,7 @@ from kstable.engine import _measure
 from kstable.engine._options import Options
 from kstable.estimators._distances import all_distances
 from kstable.inputs._conversion import as_table, as_weights, is_table, refuse_masked, with_names
+from kstable.inputs._ids import warn_of_ids
 from kstable.inputs._seed import SeedLike
 from kstable.inputs._table import Table
 from kstable.metrics._definition import CodedTable, Coding, metric_named
@@ -48,6 +49,8 @@ class CentroidEstimator(TransformerMixin, ClusterMixin, BaseEstimator):  # type:
             or (is_array(X) and not isinstance(X, np.ndarray))
             or is_host_bfloat16(X)
         ):
+            if reset:
+                warn_of_ids(X)
             table = as_table(X, "X", as_stored=True)
             validate_data(self, detached(X), reset=reset, skip_check_array=True)
             return table

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kstable.backend import is_sparse
+from kstable.backend._arrays import unmasked
 from kstable.backend._storage import storage_of
 from kstable.inputs._advice import advising
 from kstable.inputs._table import Table, listed
@@ -98,7 +99,7 @@ def _loaded(X: Any, name: str) -> Any:
     if is_sparse(X):
         X = storage_of(X).as_rows(X)  # which checks it, before any compiled code trusts it
     elif isinstance(X, np.ndarray) or type(X).__module__.startswith(("h5py", "zarr", "pandas")):
-        X = np.asarray(X)
+        X = np.asarray(unmasked(X))
     if len(X.shape) != 2 or getattr(X.dtype, "kind", "f") not in "biuf":
         raise ValueError(f"{name} is not a matrix of numbers")
     return X

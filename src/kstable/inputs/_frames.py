@@ -84,6 +84,16 @@ def _numbers(column: Any, library: str | None) -> HostArray:
     )
 
 
+def first_numbers(X: Any, place: int, n_rows: int) -> HostArray:
+    """Those in the first rows of one column, without gaps. A column of another kind has none."""
+    if (column_kinds(X) or [])[place] != "number":
+        return np.zeros(0)
+    library = _library(X)
+    column = X.iloc[:n_rows, place] if library == "pandas" else _columns(X)[place][:n_rows]
+    numbers = _numbers(column, library)
+    return numbers[~np.isnan(numbers)]
+
+
 def frame_cells(X: Any) -> HostArray:
     """Every cell exactly as it is, with None for a gap unless all columns are floats."""
     if (plain := _of_one_type(X)) is not None:

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from kstable.backend import HostArray
+from kstable.inputs._ids import may_be_id
 from kstable.inputs._table import Table
 from kstable.io import _text
 from kstable.io._budget import allowance, check_size, too_large
 from kstable.io._request import Request, library
 from kstable.io.tables import _columns
-from kstable.io.tables._ids import may_be_id
 from kstable.io.tables._layout import SUMMARY, Line, Top
 from kstable.io.tables._numbers import NO_NUMBER, parsed
 from kstable.io.tables._roles import are_whole, roles, titles
