@@ -1,5 +1,7 @@
 """preset="auto", on generated tables of each kind."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -34,6 +36,9 @@ def unit_rows(X):
 OF_FEATURES = {
     "raw counts of bulk RNA": lambda rng: rng.poisson(rates(rng, 12, 2500, 4)),
     "raw counts of single cells": lambda rng: rng.poisson(rates(rng, 150, 900, -3)),
+    "estimated counts of bulk RNA": lambda rng: named(
+        rng.poisson(rates(rng, 12, 2500, 4)) * rng.uniform(0.9, 1, (12, 2500)), "ENSG{:011}"
+    ),
     "logs already": lambda rng: np.log2(rates(rng, 12, 2500, 5) + 1),
     "normalised abundances": lambda rng: named(rates(rng, 12, 600, -2), "ENSG{:011}"),
     "shares of methylation": lambda rng: named(with_gaps(rng, shares(rng, 12, 400)), "cg{:08}"),
@@ -66,6 +71,50 @@ def test_each_kind_is_known_whichever_way_it_lies(kind, seed):
         ready = ks.prepare(given, preset="auto")
         assert f"Took the values for {kind}:" in repr(ready)
         assert ready.values.shape[0] == X.shape[0]
+
+
+@pytest.mark.parametrize("name", ["1:{}:A:G", "chrX_{}_AT_A", "SNP{}"])
+def test_variants_are_known_by_their_places(name):
+    G = named(np.random.default_rng(0).integers(3, size=(30, 80)), name)
+    ready = ks.prepare(turned(G), preset="auto")
+    assert (ready.values.shape, ready.metric) == ((30, 80), "asd")
+
+
+@pytest.mark.parametrize("code", [-1, 9])
+def test_a_code_for_no_call_is_never_taken_for_a_dose(code):
+    G = np.random.default_rng(0).choice([0, 1, 2, code], (30, 300), p=[0.4, 0.3, 0.27, 0.03])
+    with pytest.warns(UserWarning, match="genotypes with a code for no call"):
+        ready = ks.prepare(G, preset="auto")
+    assert ready.metric == "matching"
+    assert f"0, 1, 2 or {code}, which counts as a fourth genotype" in repr(ready)
+
+
+def test_bacteria_are_known_by_their_names():
+    genera = ["Bacteroides", "Prevotella", "Blautia", "Streptococcus", "Bifidobacterium"]
+    counts = np.random.default_rng(0).poisson(20, (12, 40))
+    names = [f"{genus} sp{number}" for genus in genera for number in range(8)]
+    ready = ks.prepare(turned(pd.DataFrame(counts, columns=names)), preset="auto")
+    assert ready.values.shape == (12, 40)
+    assert "abundances of taxa" in repr(ready)
+
+
+@pytest.mark.parametrize(
+    ("columns", "n_rows"), [([f"liver_{c}" for c in range(12)], 12), (range(400, 412), 1500)]
+)
+def test_centred_rows_are_genes_unless_they_are_curves(columns, n_rows):
+    X = np.random.default_rng(0).normal(size=(1500, 12))
+    rows = [f"spot {row}" for row in range(1500)]
+    frame = pd.DataFrame(X - X.mean(axis=1, keepdims=True), rows, [*map(str, columns)])
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        assert ks.prepare(frame, preset="auto").values.shape[0] == n_rows
+    assert "each have a mean of 0" in str(caught[0].message)
+
+
+def test_a_small_panel_of_genes_is_not_clustered_without_a_word():
+    counts = np.random.default_rng(0).poisson(rates(np.random.default_rng(1), 12, 150, 4))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        ks.prepare(counts.T, preset="auto")
+    assert "unclear which way the table lies" in str(caught[0].message)
 
 
 def test_it_equals_the_preset_and_replays_on_a_table_that_lies_the_same_way():

@@ -23,7 +23,7 @@ _IDS = {
     "proteins": r"ENS[A-Z]*P\d{6}|(sp\||tr\|)?"
     r"(?!P0\d{4}$)([OPQ]\d[A-Z\d]{3}\d|[A-NR-Z]\d([A-Z][A-Z\d]{2}\d){1,2})($|[;|-])",
     "peaks": r"chr\w+[:_-]\d+[_-]\d+$",
-    "variants": r"rs\d{3}",
+    "variants": r"rs\d{3}|(?i:snp)[ _.-]?\d|(chr)?\w{1,2}[:_]\d+[:_][ACGT]+[:_/>][ACGT]+$",
     "cells": r"(.*[\W_])?[ACGT]{12,32}([\W_].*)?$",
     "samples": r"(GSM|[SED]R[RXS]|SAM[NED]A?)\d{5}|TCGA[.-]|GTEX[.-]|.*\.(bam|cel|raw|mzML|d)$"
     r"|(?i:sample|patient|subject|donor)[ _.-]?\d",
@@ -35,7 +35,13 @@ _GENE_FAMILY = re.compile(
     r"\d{1,5}([A-Z]{1,2}\d{0,2})?",
     re.IGNORECASE,
 )
+# And any list of bacteria has names with several of these endings.
+_TAXON_ENDING = re.compile(
+    r"\[?[A-Z][a-z]{2,}?(bacter|bacterium|bacillus|coccus|monas|myces|vibrio|spira|plasma|philus"
+    r"|oides|ella|idium|aceae|ales)(?![a-z])"
+)
 _FEWEST_FAMILIES = 5
+_FEWEST_ENDINGS = 4
 UNKNOWN = {"", "na", "n/a", "nan", "<na>", "none", "null", "?"}
 """How an annotation says, in lower case, that a row's group is not known."""
 OF_ROWS = "cells", "samples"
@@ -64,4 +70,7 @@ def kind_of(names: Sequence[str] | None) -> str | None:
         if 2 * sum(pattern.match(name) is not None for name in some) > len(some):
             return kind
     families = {found[1].upper() for found in map(_GENE_FAMILY.fullmatch, some) if found}
-    return "genes" if len(families) >= _FEWEST_FAMILIES else None
+    if len(families) >= _FEWEST_FAMILIES:
+        return "genes"
+    endings = [found[1] for found in map(_TAXON_ENDING.match, some) if found]
+    return "taxa" if len({*endings}) >= _FEWEST_ENDINGS and 5 * len(endings) > len(some) else None

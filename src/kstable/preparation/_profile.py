@@ -13,6 +13,7 @@ from kstable.preparation._matrix import column_totals, row_totals, variances
 
 _LOOKED_AT = 2**22  # values
 _HIGHEST_LOG = 45  # 2⁴⁵ is beyond any count or intensity
+_FEW = 10  # different values
 _FEWEST_COLUMNS = 20  # below which columns are taken for measurements, each of its own kind
 
 
@@ -57,6 +58,16 @@ class Profile:
         xp = namespace(self._values)
         whole = int(xp.count_nonzero(self._values == xp.round(self._values)))
         return whole / max(self._values.shape[0], 1)
+
+    @cached_property
+    def few_values(self) -> set[float]:
+        """The different values other than 0. It is empty if there are many."""
+        xp = namespace(self._values)
+        later = self._values[1:]
+        rises = later[later > self._values[:-1]] if self._values.shape[0] else later
+        if rises.shape[0] >= _FEW:
+            return set()
+        return {*to_host(xp.concat([self._values[:1], rises])).tolist()}
 
     @cached_property
     def row_totals(self) -> HostArray:

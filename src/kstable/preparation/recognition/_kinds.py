@@ -35,6 +35,11 @@ MIXED = Kind(name="numbers and categories", sign=Seen.mixed, options={"metric": 
 # The first whose sign shows is taken. If that is not sure, the next one that shows is offered.
 KINDS = (
     Kind(name="genotypes", sign=Seen.genotypes, options={"metric": "asd"}),
+    Kind(
+        name="genotypes with a code for no call",
+        sign=Seen.genotypes_with_a_code,
+        options={"metric": "matching"},
+    ),
     Kind(name="categories", sign=Seen.only_categories, options={"metric": "matching"}),
     MIXED,
     Kind(name="an embedding's axes", sign=Seen.axes, options={}, with_gaps=_OMITTED),
@@ -45,6 +50,11 @@ KINDS = (
         name="raw counts of single cells", sign=Seen.cell_counts, options={"preset": "single-cell"}
     ),
     Kind(name="raw counts of bulk RNA", sign=Seen.bulk_counts, options={"preset": "rnaseq"}),
+    Kind(
+        name="estimated counts of bulk RNA",
+        sign=Seen.estimated_counts,
+        options={"preset": "rnaseq"},
+    ),
     Kind(name="embeddings", sign=Seen.embeddings, options={"metric": "cosine"}),
     Kind(
         name="logs already", sign=Seen.logs, options=_VARIED, with_gaps=_FILLED, of_many_cells=_AXES

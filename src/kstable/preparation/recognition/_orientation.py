@@ -1,5 +1,7 @@
 """Whether a table has its features as rows, so that it must be turned."""
 
+import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +12,10 @@ from kstable.inputs._table import Table
 from kstable.preparation._profile import Profile
 
 _FEWEST_FEATURES = 300  # rows, below which values alone are no cause to turn a table
+_FEWEST_IN_A_PANEL = 50  # from which they are cause for a warning
+_FEWEST_CENTERED = 1000
+_FEWEST_SAMPLES = 4
+_NUMBER = re.compile(r"[XVxt]?[ _.]?-?[\d.]+")  # R puts an X or a V in front, and t is for time
 _SPREAD_OF_FEATURES = 1.2  # the deviation of their log abundances, at least
 _PLAINLY = 2.5
 _PERHAPS = 1.3  # times that the rows' levels spread more than the columns'
@@ -37,7 +43,27 @@ def orientation(table: Table) -> Orientation:
         return Orientation(True, f"its columns are named like {of_columns}")
     if table.metric or table.values.shape[1] < 2:
         return Orientation(turned=False)
-    return _by_values(Profile.of(table.values), table.values.shape[0])
+    profile = Profile.of(table.values)
+    n = table.values.shape[0]
+    if _has_centered_features(profile, n):
+        because = "its many rows each have a mean of 0, as centred genes do"
+        # So do curves and spectra, but those have no names on both sides.
+        named = bool(table.row_names) and not _are_a_sequence(table.column_names)
+        return Orientation(named and n >= _FEWEST_CENTERED, because, sure=False)
+    return _by_values(profile, n)
+
+
+def _has_centered_features(profile: Profile, n: int) -> bool:
+    d = profile.rows.shape[1]
+    if n < max(_FEWEST_FEATURES, 3 * d) or d < _FEWEST_SAMPLES or not profile.least < 0:
+        return False
+    rounding = 0.01 * float(np.median(profile.column_deviations))
+    return bool(np.abs(profile.row_totals / d).max() < rounding)
+
+
+def _are_a_sequence(titles: Sequence[str] | None) -> bool:
+    """Whether they are absent, or are numbers such as times and wavelengths."""
+    return not titles or all(_NUMBER.fullmatch(title) for title in titles)
 
 
 def _by_values(profile: Profile, n: int) -> Orientation:
@@ -50,9 +76,10 @@ def _by_values(profile: Profile, n: int) -> Orientation:
     totals = profile.column_means * sampled
     if profile.least > 0 and d > 2 and not profile.are_shares and _are_one_total(totals):
         return Orientation(True, f"each of its columns adds up to {totals[0]:.3g}")
-    if n < _FEWEST_FEATURES:
+    abundant = profile.has_a_long_tail and profile.quantile(0.25) > 0
+    if n < _FEWEST_FEATURES and not (abundant and n >= max(_FEWEST_IN_A_PANEL, d)):
         return Orientation(turned=False)
-    if profile.has_a_long_tail and profile.quantile(0.25) > 0:
+    if abundant:
         of_rows = _log_spread(rows)
         of_columns = _log_spread(columns)
         telling = of_rows > _SPREAD_OF_FEATURES
@@ -67,7 +94,8 @@ def _by_values(profile: Profile, n: int) -> Orientation:
     because = (
         "its rows lie at very different levels and its columns do not, as with genes by samples"
     )
-    return Orientation(bool(of_rows > _PLAINLY * of_columns), because, sure=False)
+    plainly = of_rows > _PLAINLY * of_columns and n >= _FEWEST_FEATURES
+    return Orientation(bool(plainly), because, sure=False)
 
 
 def _are_one_total(totals: HostArray) -> bool:

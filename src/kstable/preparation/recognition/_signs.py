@@ -22,6 +22,8 @@ OUTCOME = re.compile(
 _MOST_CATEGORIES = 20
 _DEEP = 200_000  # reads, which few cells reach and nearly all bulk samples do
 _LONGEST_SCALE = 10
+_NO_CALLS = {-9, -1, 5, 9}  # as genotyping and imputation programs write them
+_UNEVEN = 1.5  # times that deep rows' totals exceed shallow ones', beyond what normalising leaves
 _AXIS = re.compile(r"(x )?(pca?|umap|t ?sne|lsi|harmony|scvi|diffmap|mds) ?\d+")
 _UNIT = re.compile(r"\b(mm|cm|m|km|mg|g|kg|ml|l|s|min|h|years?|days?|pct|percent)$")
 
@@ -104,6 +106,20 @@ class Seen:
             return Sign("the values are 0, 1 and 2, and the columns are variants")
         return None if self.features or self.of_cells else Sign("all are 0, 1 or 2", self.d >= WIDE)
 
+    def genotypes_with_a_code(self) -> Sign | None:
+        profile = self.profile
+        named = self.features == "variants"
+        if self.table.metric or not (named or self.d >= WIDE) or profile.whole_share < 1:
+            return None
+        codes = profile.few_values - {1, 2}
+        if len(codes) != 1 or not codes <= _NO_CALLS or {1, 2} - profile.few_values:
+            return None
+        because = (
+            f"all are 0, 1, 2 or {codes.pop():g}, which counts as a fourth genotype unless you "
+            "write NA in its place"
+        )
+        return Sign(because, sure=False)
+
     def only_categories(self) -> Sign | None:
         return Sign("it has no column of numbers") if self.table.metric == "matching" else None
 
@@ -117,9 +133,12 @@ class Seen:
 
     def methylation(self) -> Sign | None:
         profile = self.profile
+        named = self.features == "sites of methylation"
+        if named and profile.least > 0 and 80 < profile.greatest <= 100:
+            return Sign("the values lie between 0 and 100, and the columns are CpG sites")
         if profile.least < 0 or not 0.8 < profile.greatest <= 1 or profile.whole_share > 0.5:
             return None
-        if self.features == "sites of methylation":
+        if named:
             return Sign("the values lie between 0 and 1, and the columns are CpG sites")
         two_peaks = profile.quantile(0.2) < 0.2 and profile.quantile(0.8) > 0.7
         if two_peaks and self.d >= WIDE and profile.zero_share < 0.2:
@@ -169,6 +188,20 @@ class Seen:
         because = f"they are {whole}, with about {depth:,.0f} in a row{self._named()}"
         return Sign(because, sure=self.features == "genes" or depth > _DEEP)
 
+    def estimated_counts(self) -> Sign | None:
+        """RSEM, salmon and kallisto share reads out among genes, which leaves fractions."""
+        profile = self.profile
+        if self.d < WIDE or self.features not in ("genes", None) or self.has_gaps:
+            return None
+        if profile.least <= 0 or not profile.zero_share or not profile.has_a_long_tail:
+            return None
+        # Intensities have a background, so their least values are far above one read.
+        depth = float(np.median(profile.row_totals))
+        if profile.depth_ratio < _UNEVEN or depth < _DEEP or profile.least > 1:
+            return None
+        because = f"they are fractions, with uneven totals of about {depth:,.0f}{self._named()}"
+        return Sign(because, sure=self.features == "genes")
+
     def axes(self) -> Sign | None:
         titles = self.table.column_names or [""]
         if self.table._features is not None and self.table._recipe is None:
@@ -211,6 +244,8 @@ class Seen:
         """Of arrays, which have a background that may have been subtracted."""
         profile = self.profile
         if self.d < WIDE or profile.greatest < 5000 or profile.zero_share > 0.05:
+            return None
+        if profile.depth_ratio < 1.001:  # such as TPM
             return None
         if profile.quantile(0.6) > 20 and profile.quantile(0.999) > 12 * profile.quantile(0.6):
             return Sign(f"they reach {profile.greatest:,.0f}, and few are 0{self._named()}")
