@@ -196,10 +196,10 @@ def measure(
 ) -> None:
     """The exact gain, by span, of each (run, candidate) in ``pairs``. ``keep`` makes it a seed."""
     n = values.shape[0]
-    chunks = -(-n // costs.chunk)
     for task in tasks(queue):
-        pair = task // chunks
-        first = task % chunks * costs.chunk
+        # The pairs take a chunk in turn, while its rows are still in the cache.
+        pair = task % len(pairs)
+        first = task // len(pairs) * costs.chunk
         run = pairs[pair, 0]
         t = pairs[pair, 1]
         closest = costs.closest[run]
