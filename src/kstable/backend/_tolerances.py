@@ -36,6 +36,12 @@ def farthest_first(
         if (near := np.flatnonzero((distances >= least) & (distances > 0))).size < places.size:
             chosen, values = farthest_first(xp, device, distances[near], count, d)
             return near[chosen], values
+    if xp is np:  # sorting gives the same order, unless two differ only by rounding
+        order = np.argsort(-distances, kind="stable")[: np.count_nonzero(distances > 0)]
+        ordered = distances[order]
+        near_ties = ordered[1:] >= ordered[:-1] * (1 - tie_tolerance(d))
+        if not (near_ties & (ordered[1:] < ordered[:-1])).any():
+            return order[:count].astype(np.int64), ordered[:count].astype(np.float64)
     found: dict[int, float] = {}
     while len(found) < count and distances.shape[0] and (farthest := float(xp.max(distances))):
         place = int(xp.argmax(xp.astype(distances >= farthest * (1 - tie_tolerance(d)), xp.int8)))

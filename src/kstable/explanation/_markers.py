@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from kstable._threads import map_ahead
 from kstable.backend import HostArray, to_host
 from kstable.backend._in_place import is_on_device, taken
 from kstable.cluster._frozen import Frozen
@@ -15,7 +16,7 @@ from kstable.explanation import _ranks
 from kstable.explanation._clusters import Clusters, named, records
 from kstable.explanation._device_ranks import device_tallies
 from kstable.explanation._features import Features
-from kstable.explanation._ranks import ranked_blocks
+from kstable.explanation._ranks import Block, Ranked, blocks_of
 from kstable.inputs._names import shortened
 from kstable.inputs._table import Table, listed
 
@@ -265,12 +266,15 @@ def _tallies(features: Features, several: Sequence[Clusters]) -> Iterator[list[H
         return
     pieces, members = _common_pieces(several)
     sizes = np.bincount(pieces)
-    for ranked in ranked_blocks(X if numbers.size == X.shape[1] else X[:, numbers]):
+
+    def of_numbers(block: Block) -> list[HostArray]:
+        ranked = Ranked(block)
         if sizes.size * ranked.width > _MOST_TALLIES:
-            yield [ranked.tallies(clusters.codes, clusters.sizes) for clusters in several]
-        else:
-            tallies = ranked.tallies(pieces, sizes)
-            yield [np.stack([member @ figure for figure in tallies]) for member in members]
+            return [ranked.tallies(clusters.codes, clusters.sizes) for clusters in several]
+        tallies = ranked.tallies(pieces, sizes)
+        return [np.stack([member @ figure for figure in tallies]) for member in members]
+
+    yield from map_ahead(of_numbers, blocks_of(X if numbers.size == X.shape[1] else X[:, numbers]))
     for c, levels in zip(
         *np.unique(features.columns[features.codes >= 0], return_counts=True), strict=True
     ):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,12 +15,22 @@ _PLACE_BITS = 32 - _COLUMN_BITS  # what a key of 64 bits has left beside a float
 FETCHED = 2**24  # values that are brought into memory together
 
 
-def ranked_blocks(X: Array) -> Iterator["Ranked"]:
+class Block(NamedTuple):
+    """Some columns of a table, by their cells that are not 0, one column after another."""
+
+    n: int
+    d: int
+    columns: HostArray
+    rows: HostArray
+    values: HostArray
+
+
+def blocks_of(X: Array) -> Iterator[Block]:
     (n, d) = X.shape
     if is_in_chunks(X):  # a rank needs its whole column, so a few columns are fetched at a time
         step = max(1, FETCHED // n)
         for first in range(0, d, step):
-            yield from ranked_blocks(to_host(X[:, first : first + step]))
+            yield from blocks_of(to_host(X[:, first : first + step]))
         return
     sparse = is_sparse(X)
     X = X.tocsc() if sparse else X
@@ -36,7 +47,7 @@ def ranked_blocks(X: Array) -> Iterator["Ranked"]:
         else:
             columns, rows = np.nonzero(block := X[:, first:stop].T)
             cells = columns, rows, block[columns, rows]
-        yield Ranked(n, stop - first, *cells)
+        yield Block(n, stop - first, *cells)
         first = stop
 
 
@@ -57,9 +68,8 @@ def _by_column_and_value(columns: HostArray, values: HostArray) -> HostArray:
 class Ranked:
     """The mid-ranks of the values that are not 0. All of a column's zeros share one rank."""
 
-    def __init__(
-        self, n: int, d: int, columns: HostArray, rows: HostArray, values: HostArray
-    ) -> None:
+    def __init__(self, block: Block) -> None:
+        n, d, columns, rows, values = block
         gaps = values != values
         self.width = d
         self._gaps = (columns[gaps], rows[gaps])

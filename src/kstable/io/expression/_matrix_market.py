@@ -7,11 +7,13 @@ other damage, so it sees only lines that have been checked, under a header that 
 import io
 import re
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from kstable._threads import map_ahead
 from kstable.backend import HostArray
 from kstable.io import _text
 from kstable.io._budget import check_rows, check_size
@@ -21,6 +23,7 @@ _BLOCK = 2**23  # bytes
 _LONGEST_LINE = 2**20  # the format itself allows 1024 bytes
 _MOST_PADDING = 2**24  # bytes of remarks and blanks, beyond a generous room for each entry
 _ROOM_FOR_AN_ENTRY = 128
+_PADDED = "it is damaged: it has a very long line, or is mostly blanks"
 _LARGEST_SIDE = 2**31 - 1
 _FIELDS = "real", "double", "integer", "unsigned-integer", "pattern"
 _SIGNS = {"symmetric": 1, "hermitian": 1, "skew-symmetric": -1}  # of a value's mirror image
@@ -45,6 +48,14 @@ class _Header(NamedTuple):
     def width(self) -> int:
         """The number of fields on each line."""
         return 1 if not self.sparse else 2 if self.field == "pattern" else 3
+
+
+class _Block(NamedTuple):
+    entries: Any
+    """As SciPy has parsed them."""
+    n_entries: int
+    position: int
+    """In the file, after the block."""
 
 
 def read_matrix(path: Path, turned: bool = False) -> Any:
@@ -155,29 +166,44 @@ def _are_whole(values: HostArray, limit: int) -> bool:
 
 def _parts(file: IO[bytes], header: _Header) -> Iterator[tuple[slice, Any]]:
     """The entries of each block of lines, and their places among all the entries."""
-    from scipy.io import mmread
-
     end = 0
-    while block := file.read(_BLOCK):
-        rest = file.readline(_LONGEST_LINE)
-        block, count = _checked(block + rest, header.width)
-        span = slice(end, end := end + count)
+    for block in map_ahead(partial(_parsed, header), _blocks(file)):
+        span = slice(end, end + block.n_entries)
+        end = span.stop
         if end > header.n_entries:
             raise ValueError(f"it has more entries than the {header.n_entries} that it declares")
-        if len(rest) == _LONGEST_LINE or file.tell() > _MOST_PADDING + end * _ROOM_FOR_AN_ENTRY:
-            raise ValueError("it is damaged: it has a very long line, or is mostly blanks")
-        if not count:
-            continue
-        if header.sparse:
-            field = "pattern" if header.field == "pattern" else "real"
-            opening = f"coordinate {field} general\n{header.n_rows} {header.n_columns} {count}"
-        else:
-            opening = f"array real general\n{count} 1"
-        with damage("a Matrix Market file"):
-            part = mmread(io.BytesIO(f"%%MatrixMarket matrix {opening}\n".encode() + block))
-        yield span, part
+        if block.position > _MOST_PADDING + end * _ROOM_FOR_AN_ENTRY:
+            raise ValueError(_PADDED)
+        if block.n_entries:
+            yield span, block.entries
     if end < header.n_entries:
         raise ValueError(f"it is truncated: it declares {header.n_entries} entries, but has {end}")
+
+
+def _blocks(file: IO[bytes]) -> Iterator[tuple[bytes, int]]:
+    """Whole lines, and the position in the file after them."""
+    while lines := file.read(_BLOCK):
+        rest = file.readline(_LONGEST_LINE)
+        if len(rest) == _LONGEST_LINE:
+            raise ValueError(_PADDED)
+        yield lines + rest, file.tell()
+
+
+def _parsed(header: _Header, block: tuple[bytes, int]) -> _Block:
+    from scipy.io import mmread
+
+    lines, position = block
+    lines, count = _checked(lines, header.width)
+    if not count:
+        return _Block(entries=None, n_entries=0, position=position)
+    if header.sparse:
+        field = "pattern" if header.field == "pattern" else "real"
+        opening = f"coordinate {field} general\n{header.n_rows} {header.n_columns} {count}"
+    else:
+        opening = f"array real general\n{count} 1"
+    with damage("a Matrix Market file"):
+        entries = mmread(io.BytesIO(f"%%MatrixMarket matrix {opening}\n".encode() + lines))
+    return _Block(entries=entries, n_entries=count, position=position)
 
 
 def _checked(block: bytes, width: int) -> tuple[bytes, int]:

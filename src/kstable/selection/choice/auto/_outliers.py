@@ -55,12 +55,15 @@ def find_outliers(engine: Engine) -> Outliers:
             _FEWEST, n // 10
         ):
             X = rows_of(engine, sample := sampled_rows(engine, out := coded))
-    limit = _reach(X, metric)
+    among_sample = squares_between(X, metric)
+    limit = _reach(X, among_sample)
     for _ in range(_MOST_PASSES if limit else 0):
         candidates = _candidates(engine, np.setdiff1d(sample, out), out)
         numbers = np.r_[sample, candidates]
-        rows = _with_rows(X, engine, candidates)
-        neighbors = np.count_nonzero(squares_between(rows, metric) <= limit**2, axis=1)
+        squares = among_sample
+        if candidates.size:
+            squares = squares_between(_with_rows(X, engine, candidates), metric)
+        neighbors = np.count_nonzero(squares <= limit**2, axis=1)
         out = np.union1d(out, numbers[neighbors < SMALLEST_CLUSTER])
         if np.isin(candidates, out).sum() < _CANDIDATES / 2:
             break
@@ -75,15 +78,18 @@ def _with_rows(X: Array, engine: Engine, numbers: HostArray) -> Any:
     return vstack([X, engine.rows(numbers)], format="csr")
 
 
-def _reach(X: HostArray, metric: MetricDefinition) -> float:
+def _reach(X: HostArray, squares: HostArray) -> float:
     """A row is cut off if fewer than two others lie within this distance. 0 if none can be told.
 
     It is Tukey's outer fence for the radius that holds a twentieth of the rows. In few columns the
     tail of a Gaussian passes that, so it is raised, up to threefold, to the median distance.
+    ``squares`` has the squared distances between the rows.
     """
-    if (X := X[distinct_rows(X)]).shape[0] < _FEWEST:
+    distinct = distinct_rows(X)
+    if distinct.size < _FEWEST:
         return 0.0
-    squares = squares_between(X, metric)
+    if distinct.size < len(squares):
+        squares = squares[np.ix_(distinct, distinct)]
     rank = max(2, len(squares) // 20)
     low, high = np.sqrt(np.quantile(np.partition(squares, rank, axis=1)[:, rank], [0.25, 0.75]))
     fence = max(high + 3 * (high - low), 1.2 * high)
@@ -108,7 +114,7 @@ def _codes(X: HostArray, metric: MetricDefinition) -> list[Code]:
     if not values:
         return []
     cleaned = np.where(extreme, np.median(X, axis=0), X)
-    if not (reach := _reach(cleaned, metric)):
+    if not (reach := _reach(cleaned, squares_between(cleaned, metric))):
         return []
     low = cleaned.min(axis=0) - reach
     high = cleaned.max(axis=0) + reach

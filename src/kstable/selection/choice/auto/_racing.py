@@ -184,9 +184,11 @@ class _Subspace(NamedTuple):
         origin = rows.mean(axis=0, dtype=np.float64)
         centered = rows - origin
         centered /= max(centered.max(), -centered.min()) or 1
+        rough = centered.astype(np.float32)  # any axes will do, if they are orthonormal
         axes = stream.normal(size=(X.shape[1], n_axes))
         for _ in range(_POWER_ITERATIONS):
-            axes = np.linalg.qr(((centered @ axes).T @ centered).T)[0]
+            turned = (rough @ axes.astype(np.float32)).T @ rough
+            axes = np.linalg.qr(turned.T.astype(np.float64))[0]
         return cls(origin, axes)
 
     def coordinates(self, points: HostArray) -> HostArray:

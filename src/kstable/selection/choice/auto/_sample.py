@@ -32,6 +32,7 @@ FIXED = Seed(0)
 _ROWS = 2000
 _CELLS = 2**25
 _DENSE_CELLS = 2**22
+_KEPT_CELLS = 2**22  # up to which the dithered rows are kept, and not made for each test
 _AXES = 50
 _RESOLUTIONS = 0.1, 0.2, 0.5, 1.0, 2.0
 _WIDEST_GRID = 50  # columns, beyond which rows are not equal by chance
@@ -86,8 +87,16 @@ class Sample:
         if is_sparse(self.X):  # dithering all its zeros would drown the values
             yield change(self.points)
             return
+        is_small = self.X.shape[0] * self.X.shape[1] <= _KEPT_CELLS
+        yield from map(change, self._kept_blocks if is_small else self._dithered_blocks())
+
+    def _dithered_blocks(self) -> Iterator[HostArray]:
         for number, block in enumerate(self.metric.coordinate_blocks(self.X, False)):
-            yield change(dithered(block, FIXED.branch(2)(number)))
+            yield dithered(block, FIXED.branch(2)(number))
+
+    @cached_property
+    def _kept_blocks(self) -> list[HostArray]:
+        return list(self._dithered_blocks())
 
     @cached_property
     def points(self) -> HostArray:

@@ -18,7 +18,7 @@ from kstable.selection.choice.auto._sample import Sample
 
 OUT_OF_REACH = 4.0  # below the best score: odds of about 1 in 50
 
-WEIGHTS = {"silhouette": 13.4, "graph": 7.8, "valley": 4.4, "fineness": -1.2}
+WEIGHTS = {"silhouette": 13.9, "graph": 7.9, "valley": 4.1, "fineness": -1.4}
 """As ``python -m experiments.weights`` fits them."""
 
 
