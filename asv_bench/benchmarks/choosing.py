@@ -108,6 +108,20 @@ FIGURES = {
 }
 
 
+def _stability_growth(n: int) -> float:
+    def seconds(rows: int) -> float:
+        fit = partial(ks.stability, tables.blobs(rows, 10, 5), 5, **_AUTO)
+        return min(race.seconds(Entrant("", fit)) for _ in range(2))
+
+    return seconds(10 * n) / seconds(n)
+
+
+FIGURES |= {
+    f"time of stability on ten times {n:,} x 10": Figure(partial(_stability_growth, n), "times")
+    for n in (10_000, 100_000)
+}
+
+
 class Choosing(race.Suite):
     races = RACES
     params = (list(RACES),)

@@ -29,12 +29,13 @@ NUMPY_UP_TO_DIFFERENCES = 2**11  # NumPy takes so many in less time than a kerne
 
 # Scoring along the rows.
 ROWWISE_FROM_COLUMNS = 48  # for four centres; a shorter row does not repay adding up the lanes
-ROWWISE_TWICE_FROM_COLUMNS = 256  # for eight, which read each row twice
+ROWWISE_THRICE_FROM_COLUMNS = 256  # for twelve, which read each row three times
 
 # Fused runs.
 FUSED_MOST_CLUSTERS = 64  # the kernel has a bit for each
 FUSED_MOST_CELLS = 2**20  # its three copies of the table stay in the last-level cache
-FUSED_MOST_ROWS = 2**16  # beyond these, a bound for each row beats one for each block
+FUSED_MOST_ROWS = 2**16  # beyond these, a bound for each row beats one for each block,
+FUSED_LONG_MOST_CLUSTERS = 20  # unless the clusters are so few
 FUSED_ALONE_UP_TO = 2**21  # cells times centres, up to which one run is not worth sharing out
 FUSED_FEW_RUNS_UP_TO = 12 * 2**20  # likewise, up to which Python's steps cost what threads gain
 FUSED_MOST_CENTER_CELLS = 2048  # beyond these, Elkan's bounds beat one bound a block
@@ -246,7 +247,7 @@ def _compact_copy(job: Job, itemsize: int) -> tuple[bool, str]:
 def _rowwise_up_to(job: Job) -> tuple[int, str]:
     if job.d < ROWWISE_FROM_COLUMNS:
         return 0, "short rows are quick to transpose"
-    count = 4 if job.d < ROWWISE_TWICE_FROM_COLUMNS else 8
+    count = 4 if job.d < ROWWISE_THRICE_FROM_COLUMNS else 12
     return count, "transposing a long row costs more than so many centres do"
 
 
@@ -263,8 +264,8 @@ def _fused(job: Job) -> tuple[bool, str]:
         return False, "the table does not stay in the cache"
     if job.cells * job.k <= FUSED_ALONE_UP_TO:
         return True, "a pass is too short to share among threads"
-    if job.n > FUSED_MOST_ROWS:
-        return False, "so many rows gain more from a bound each"
+    if job.n > FUSED_MOST_ROWS and job.k > FUSED_LONG_MOST_CLUSTERS:
+        return False, "so many rows and clusters gain more from a bound each"
     if job.n_runs < job.n_threads and job.cells * job.k > FUSED_FEW_RUNS_UP_TO:
         return False, "there are fewer runs than threads"
     if job.k * job.d > FUSED_MOST_CENTER_CELLS and not _is_square(job):

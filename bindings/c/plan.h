@@ -77,7 +77,7 @@ static inline Strategy plan(Job job) {
         .quantized = job.n >= QUANTIZED_FROM_ROWS && suits_quantized_rows(job),
         .trial = (double)job.n * job.d * job.k >= TRIAL_FROM_PRODUCTS,
         .group_size = group_size(job),
-        .rowwise_up_to = job.d < ROWWISE_FROM_COLUMNS ? 0 : job.d < ROWWISE_TWICE_FROM_COLUMNS ? 4 : 8,
+        .rowwise_up_to = job.d < ROWWISE_FROM_COLUMNS ? 0 : job.d < ROWWISE_THRICE_FROM_COLUMNS ? 4 : 12,
         .quantized_budget = lesser(COPY_BUDGET, 2 * job.n * job.d + SPARE_COPY_BYTES),
         .chunk = chunk(job),
     };

@@ -17,7 +17,7 @@ class LedgerRuns(Runs):
 
     def __init__(self, data: Any, state: dict[str, Any], width: int, weights: Array | None) -> None:
         self._data = data
-        (n_runs, k) = (len(state["labels"]), state["k"])
+        n_runs, k = (len(state["labels"]), state["k"])
         self.state = state | weighted(weights, data.n)
         span = Span(1, 0)
         if weights is not None:

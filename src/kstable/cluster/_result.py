@@ -75,7 +75,7 @@ class Clustering(Frozen):
         ) + "".join(f"\n{note}" for note in self._notes)
 
     def _sentences(self) -> list[str]:
-        (k, d) = self._exact_centers.shape
+        k, d = self._exact_centers.shape
         n = self.labels.shape[0]
         sizes = cluster_sizes(self.labels, k).tolist()
         shown = ", ".join(map(str, sizes)) if k <= 30 else f"{min(sizes)} to {max(sizes)}"

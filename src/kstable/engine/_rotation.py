@@ -15,7 +15,7 @@ _CLOSE = 2.0**-12
 
 def narrowed(X: Array, data: Data, runs_by_k: Mapping[int, int]) -> Array | None:
     """The rows in fewer columns, if that repays itself over so many runs."""
-    (n, d) = X.shape
+    n, d = X.shape
     rotates = data.metric.kernels.sum_of_squares and data._may_rotate
     if not is_sparse(X):
         return rotated(X, data) if rotates and pays(n, d, runs_by_k) else None
@@ -38,7 +38,7 @@ def pays(n: int, d: int, runs_by_k: Mapping[int, int]) -> bool:
 def rotated(X: Array, data: Data) -> Array | None:
     """The (n, n) rotation of the rows, or None where it could change a label."""
     xp = data.xp
-    (n, d) = X.shape
+    n, d = X.shape
     if data.dtype != xp.float64:
         return None
     location = ArrayLocation.of(data.take(np.array([0])))

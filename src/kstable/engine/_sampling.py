@@ -34,7 +34,8 @@ _OVERSHOOT = 1.7  # times the way to the means; it halves the iterations
 _SEEDED_CLUSTERS = 32  # beyond these, k-means++ costs more than the swaps that stand in for it
 _SWAP_TRIALS = 3, 10  # the fewest and the most
 _SWAP_PAIRS = 2**22  # of rows and centres in a pass, times the trials
-_SWAPPED_PRODUCTS = 2**32  # in a pass, beyond which the first sample is too dear for swaps
+_CHEAP_PRODUCTS = 2**22  # in a pass, up to which swaps add only milliseconds to k-means++
+_DEAR_PRODUCTS = 2**32  # in a pass, beyond which swaps and the last small gains cost too much
 _SWAP_ITERATIONS = 3
 
 
@@ -142,17 +143,21 @@ def _loaded(
 
 
 def _start(batch: Batch, plan: Plan, number: int, stream: Generator) -> Array:
-    """The plan's start. In place of k-means++ for many clusters, random rows and a few swaps."""
+    """The plan's start. k-means++ gets a few swaps if those are cheap, and many clusters get
+    random rows and swaps in its place."""
     weights = None if batch.weights is None else to_host(batch.weights)
     numbers = range(number, number + 1)
     silent = Progress.silent()
-    if not isinstance(plan.starts, PlusPlus) or plan.k <= _SEEDED_CLUSTERS:
+    if not isinstance(plan.starts, PlusPlus) or plan.k == 1:
         return plan.starts(batch.data, plan.k, numbers, weights, silent)
-    centers = RandomRows(plan.starts.streams)(batch.data, plan.k, numbers, weights, silent)
+    is_seeded = plan.k <= _SEEDED_CLUSTERS
+    starts = plan.starts if is_seeded else RandomRows(plan.starts.streams)
+    centers = starts(batch.data, plan.k, numbers, weights, silent)
     pairs = batch.data.n * plan.k
-    if pairs * batch.data.d > _SWAPPED_PRODUCTS:
+    if pairs * batch.data.d > (_CHEAP_PRODUCTS if is_seeded else _DEAR_PRODUCTS):
         return centers
-    trials = int(np.clip(_SWAP_PAIRS // pairs, *_SWAP_TRIALS))
+    fewest, most = _SWAP_TRIALS
+    trials = fewest if is_seeded else int(np.clip(_SWAP_PAIRS // pairs, fewest, most))
     return swapped(batch, centers, min(plan.max_iter, _SWAP_ITERATIONS), stream, silent, trials)
 
 
@@ -160,6 +165,8 @@ def _iterated(batch: Batch, centers: Array, plan: Plan, n: int) -> tuple[Array, 
     """The last means, and how many updates there were. The whole table has ``n`` rows."""
     data = batch.data
     noise = plan.k * max(1 / data.n - 1 / n, 0)
+    if data.n * plan.k * data.d > _DEAR_PRODUCTS:  # then the table too counts as a mere sample
+        noise = plan.k / data.n
     least_gain = max(_GAIN_OF_NOISE * noise, _LEAST_GAIN)
     inertia = None
     n_iter = 0

@@ -20,7 +20,7 @@ def all_distances(table: CodedTable, centers: HostArray, narrow: bool) -> Array:
     X = table.values
     metric = table.coding.metric
     xp = location.xp
-    (n, d) = X.shape
+    n, d = X.shape
     wide = widest_float(xp, location.device)
     refuse_values(table, "X", (float(xp.finfo(wide).max) / (16 * d)) ** 0.5, metric.allows_gaps)
     if used := UsedColumns.of(X, centers):

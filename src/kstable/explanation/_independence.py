@@ -20,7 +20,7 @@ def pearson(counts: HostArray) -> tuple[float, float]:
     from scipy import stats
 
     expected = _expected(counts)
-    (rows, columns) = counts.shape
+    rows, columns = counts.shape
 
     def statistic(tables: HostArray) -> HostArray:
         return np.asarray(((tables - expected) ** 2 / expected).sum(axis=(-2, -1)))

@@ -26,7 +26,7 @@ class Block(NamedTuple):
 
 
 def blocks_of(X: Array) -> Iterator[Block]:
-    (n, d) = X.shape
+    n, d = X.shape
     if is_in_chunks(X):  # a rank needs its whole column, so a few columns are fetched at a time
         step = max(1, FETCHED // n)
         for first in range(0, d, step):

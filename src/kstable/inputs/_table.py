@@ -60,7 +60,7 @@ class Table:
         self.__dict__.update({"column_annotations": {}} | state)
 
     def __repr__(self) -> str:
-        (n, d) = self.values.shape
+        n, d = self.values.shape
         kind = {"asd": " of genotypes", "matching": " of categories"}
         kind["mixed"] = " of numbers and categories"
         rows, columns = (

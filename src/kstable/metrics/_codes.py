@@ -66,7 +66,7 @@ class CodeMetric(MetricDefinition, PlanarMetric):  # type: ignore[misc]
 
     def scaled_weights(self, weights: HostArray) -> tuple[HostArray, float]:
         """Votes are counted in integers, which must add up to less than 2⁵²."""
-        (scaled, unit) = super().scaled_weights(weights)
+        scaled, unit = super().scaled_weights(weights)
         bits = 51 - weights.size.bit_length()
         counts = np.maximum(np.rint(np.ldexp(scaled, bits)), weights > 0).astype(np.int64)
         common = int(np.gcd.reduce(counts))

@@ -31,7 +31,7 @@ def imputed(X: HostArray) -> HostArray:
 
 def _drawn(Z: HostArray, there: HostArray) -> HostArray:
     """A draw for every cell, given the rest of its row, after EM. ``Z`` is 0 in the gaps."""
-    (n, d) = Z.shape
+    n, d = Z.shape
     mask = there.astype(np.float64)
     stream = np.random.default_rng(0)
     q = max(1, min(_AXES, d - 1, n // 4))

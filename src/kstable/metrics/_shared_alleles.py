@@ -61,7 +61,7 @@ def _genotypes(table: Table, name: str, missing: Any) -> Array:
     if isinstance(missing, Real) and missing in (0, 1, 2):
         raise ValueError(f"missing cannot be {missing}, which is a genotype")
     X = table.values
-    (n, d) = table.values.shape
+    n, d = table.values.shape
     if isinstance(X, np.ndarray) and X.dtype.kind not in "biuf":
         codes = {0: 0, 1: 1, 2: 2, "0": 0, "1": 1, "2": 2, missing: -1}
         cells = (-1 if is_missing(cell) else codes.get(cell, 3) for cell in X.flat)

@@ -92,7 +92,7 @@ def heat_map(
     fit: Clustering, columns: Moments | None, scale: bool, most: int, ax: Axes | None
 ) -> Axes:
     values = fit._exact_centers.astype(np.float64)
-    (k, d) = fit._exact_centers.shape
+    k, d = fit._exact_centers.shape
     shares = np.bincount(to_host(fit.labels), minlength=k) / fit.labels.shape[0]
     units = None if columns is None else columns.deviations
     kind = fit._coding.metric.scale

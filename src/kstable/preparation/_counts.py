@@ -35,7 +35,7 @@ def often_seen(table: Table, min_seen: float | None, min_count: float | None) ->
             return values != table.missing
         return values >= min_count if min_count else abs(values) > 0
 
-    (n, d) = table.values.shape
+    n, d = table.values.shape
     least = min_seen or 1
     rows = math.ceil(round(least * n, 9) if least < 1 else least)
     if not (kept := np.flatnonzero(column_totals(table.values, is_seen) >= rows).tolist()):

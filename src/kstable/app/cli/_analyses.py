@@ -198,7 +198,7 @@ def predict(options: Namespace, say: Callable[[str], None]) -> Answer:
 def _with_labels(
     answer: Answer, table: Table, labels: Any, k: int, options: Namespace, paths: list[Any]
 ) -> Answer:
-    (n, d) = table.values.shape
+    n, d = table.values.shape
     sizes = np.bincount(labels, minlength=k).tolist()
     text = [*answer.text, f"Cluster sizes: {', '.join(map(str, sizes))}"]
     fields = {"k": k, "n_rows": n, "n_columns": d, **answer.fields, "sizes": sizes}

@@ -102,7 +102,7 @@ def cleaned(table: Table, tool: Pipeline | None, names_title: str, request: Requ
         table = replace(table, values=np.where(table.values == 0, np.nan, table.values))
     program = tool and tool.name
     if _has_several_ranks(names):
-        (table, aside) = _one_rank(table, request)
+        table, aside = _one_rank(table, request)
         program = "MetaPhlAn"
     if len(aside) == (n := table.values.shape[0]):
         raise ValueError(f"all its rows were set aside; {AS_WRITTEN}")

@@ -176,7 +176,7 @@ def _normal_scores(columns: HostArray) -> HostArray:
     from scipy.special import ndtri
 
     lines = np.ascontiguousarray(columns.T)
-    (n, d) = columns.shape
+    n, d = columns.shape
     order = lines.argsort()
     tied = (np.diff(np.take_along_axis(lines, order, axis=1)) == 0).any(axis=1)
     if tied.any():
