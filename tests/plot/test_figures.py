@@ -141,3 +141,10 @@ def test_a_result_without_its_table_says_so(choice):
         ks.plot.pca(fit, X[:5], ax=new())
     with pytest.raises(TypeError, match="needs the result of choose_k"):
         ks.plot.evidence(fit)
+
+
+def test_a_far_k_in_the_evidence_has_its_label():
+    X, _ = ks.datasets.microarray(120, 5, 3, rng=0)
+    choice = ks.choose_k(X, [*range(2, 13), 18], n_resamples=2, n_init=2, rng=0)
+    figure = ks.plot.evidence(choice, fig=Figure())
+    assert {ax.get_xticks()[-1] for ax in figure.axes} == {18}

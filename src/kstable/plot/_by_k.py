@@ -18,6 +18,7 @@ from kstable.selection.choice._result import Choice
 from kstable.selection.stability._result import Stability
 
 _CHOSEN: dict[str, Any] = {"color": PALETTE[1], "alpha": 0.2, "linewidth": 0, "zorder": 0}
+_MOST_LABELS = 9  # of k, under a panel
 _PANELS = {
     "score": "Score: the highest wins",
     "silhouette": "Silhouette",
@@ -121,8 +122,8 @@ def evidence(result: Any, *, fig: Figure | None = None) -> Figure:
         ax.yaxis.set_major_formatter(_style.tick)
         if name == "weakest" or (is_p and choice.rule == "auto"):
             ax.axhline(SHAKY if name == "weakest" else LEVEL, color=INK, linestyle=":", linewidth=1)
-        _close_gaps(ax, ks)
         _style.k_axis(ax, ks, 13 if len(ks) < 12 else 8)
+        _close_gaps(ax, ks)
         ax.set_xlabel("k")
     found = f"k = {choice.k} (shaded)" if choice.k > 1 else "no clusters"
     drawn.suptitle(f"Why the rule {choice.rule} finds {found}", x=0.01, ha="left", size="medium")
@@ -152,6 +153,12 @@ def _close_gaps(ax: Axes, ks: HostArray) -> None:
         "function",
         functions=(partial(np.interp, xp=given, fp=shown), partial(np.interp, xp=shown, fp=given)),
     )
+    # A far k cannot be told from its place, so the labels are spaced from the last one down.
+    labelled = [len(ks) - 1]
+    for i in reversed(range(len(ks) - 1)):
+        if places[labelled[-1]] - places[i] >= np.ptp(places) / _MOST_LABELS:
+            labelled.append(i)
+    ax.set_xticks(ks[labelled[::-1]])
 
 
 def baselines(results: Iterable[Any], *, ax: Axes | None = None) -> Axes:
