@@ -13,8 +13,9 @@ from kstable.preparation._profile import Profile
 
 _FEWEST_FEATURES = 300  # rows, below which values alone are no cause to turn a table
 _FEWEST_IN_A_PANEL = 50  # from which they are cause for a warning
-_FEWEST_CENTERED = 1000
+_FEWEST_CENTERED = 1000  # rows of mean 0, from which the table is turned
 _FEWEST_SAMPLES = 4
+_ROUNDED_MEAN = 0.01  # of the values' interquartile range: what rounding leaves of a mean of 0
 _NUMBER = re.compile(r"[XVxt]?[ _.]?-?[\d.]+")  # R puts an X or a V in front, and t is for time
 _SPREAD_OF_FEATURES = 1.2  # the deviation of their log abundances, at least
 _PLAINLY = 2.5
@@ -57,7 +58,7 @@ def _has_centered_features(profile: Profile, n: int) -> bool:
     d = profile.rows.shape[1]
     if n < max(_FEWEST_FEATURES, 3 * d) or d < _FEWEST_SAMPLES or not profile.least < 0:
         return False
-    rounding = 0.01 * float(np.median(profile.column_deviations))
+    rounding = _ROUNDED_MEAN * (profile.quantile(0.75) - profile.quantile(0.25))
     return bool(np.abs(profile.row_totals / d).max() < rounding)
 
 

@@ -87,7 +87,8 @@ class Sample:
         if is_sparse(self.X):  # dithering all its zeros would drown the values
             yield change(self.points)
             return
-        is_small = self.X.shape[0] * self.X.shape[1] <= _KEPT_CELLS
+        n, d = self.X.shape
+        is_small = n * d * max(self.metric.levels, 1) <= _KEPT_CELLS
         yield from map(change, self._kept_blocks if is_small else self._dithered_blocks())
 
     def _dithered_blocks(self) -> Iterator[HostArray]:

@@ -47,7 +47,7 @@ class Candidate(NamedTuple):
         Any of the k clusters that is empty has no valley.
         """
         mean = sum(border.clarity for border in self.borders) / max(len(self.borders), 1)
-        return mean * int(self.labels.max()) / (k - 1)
+        return mean * min(int(self.labels.max()) / (k - 1), 1)
 
     @property
     def has_clear_borders(self) -> bool:
