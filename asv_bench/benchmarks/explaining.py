@@ -25,6 +25,7 @@ def _markers() -> list[Entrant]:
         with warnings.catch_warnings(action="ignore"):
             scanpy.tl.rank_genes_groups(cells, "cluster", method="wilcoxon")
 
+    wilcoxon()  # its first call compiles
     return [Entrant("kstable", lambda: ks.markers(X, labels).table), Entrant("scanpy", wilcoxon)]
 
 
