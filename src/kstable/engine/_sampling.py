@@ -143,8 +143,10 @@ def _loaded(
 
 
 def _start(batch: Batch, plan: Plan, number: int, stream: Generator) -> Array:
-    """The plan's start. k-means++ gets a few swaps if those are cheap, and many clusters get
-    random rows and swaps in its place."""
+    """The plan's start, and after k-means++ a few swaps if those are cheap.
+
+    With many clusters, random rows take the place of k-means++, and the swaps may cost more.
+    """
     weights = None if batch.weights is None else to_host(batch.weights)
     numbers = range(number, number + 1)
     silent = Progress.silent()
