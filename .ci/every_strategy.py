@@ -37,7 +37,7 @@ def _quantized(screen: str) -> tuple[Fit, dict[str, object]]:
     return _kmeans(NOISY, 20), STEPS | {"bounds": "yinyang", "quantized": True, "screen": screen}
 
 
-# The short form takes the first four.
+# The short form takes the first five.
 STRATEGIES: dict[str, tuple[Fit, dict[str, object]]] = {
     "the screen by bytes": _quantized("bytes"),
     "genotypes": (
@@ -46,6 +46,10 @@ STRATEGIES: dict[str, tuple[Fit, dict[str, object]]] = {
     ),
     "fused runs": (_kmeans(X[:, :3], 5), {"fused": True}),
     "Elkan's bounds on int16": (_kmeans(NOISY, 9), STEPS | {"bounds": "elkan", "int16_copy": True}),
+    "bounds that are renewed in bytes": (
+        _kmeans(NOISY, 20),
+        STEPS | {"byte_bounds": True, "screen": "bytes"},
+    ),
     "scoring along rows": (_kmeans(NOISY, 7), STEPS | {"rowwise_up_to": 8}),
     "the screen by axes": _quantized("axes"),
     "the screen by floats": _quantized("floats"),
@@ -69,7 +73,7 @@ def check(form: str, answers: str, level: str) -> None:
 
     assert (LEVEL.name, VECTOR_BITS) == (level, 512), LEVEL
     expected = json.loads(Path(answers).read_text("utf-8"))
-    for name in list(STRATEGIES)[: None if form == "full" else 4]:
+    for name in list(STRATEGIES)[: None if form == "full" else 5]:
         fit, choices = STRATEGIES[name]
         assert fit(backend=CpuBackend(forcing(**choices))).labels.tolist() == expected[name], name
         print(f"{name}: right", flush=True)

@@ -52,8 +52,10 @@ FILE_BYTES_PER_BOUND_BYTE = 16
 ELKAN_FROM_COLUMNS = 160  # a shorter row is measured in less time than its bounds are read
 ELKAN_FROM_CLUSTERS = 5  # a panel scores four centres at once
 ELKAN_BELOW_CLUSTERS = 192
-RIVALS_ALWAYS = 8  # a row meets so many rivals one by one, and up to half of k as rows get longer
-RIVALS_COLUMNS = 400
+RIVALS_ALWAYS = 2  # a row meets so many rivals one by one,
+CENTERS_PER_RIVAL = 4  # and one more for each so many centres
+BYTE_BOUNDS_FROM_COLUMNS = 400
+BYTE_BOUNDS_CLUSTERS_PER_COLUMN = 2
 
 # Screens by quantised rows.
 QUANTIZED_FROM = ((192, 48), (64, 192), (24, 512))  # from so many columns, so many clusters
@@ -75,7 +77,9 @@ BLOCK_MOST_ROWS = 256
 
 # Tasks and threads.
 WORTH_A_THREAD = 300_000  # cycles; waking one takes a good part of that
-WAKING_CYCLES = 100_000  # what each helper costs Python, which wakes them one after another
+WAKING_CYCLES = 25_000  # what each helper costs Python, which posts their calls one after another
+WATCHING_PAUSES = 2**15  # about a millisecond, in which Python has most often made the next call
+TABLE_BYTES_PER_SHARE = 32 * MB  # so that a batch takes up to twice the table's bytes
 TASKS_PER_THREAD = 8  # so that uneven tasks even out
 TASK_PRODUCTS = 2**27  # a few milliseconds, so that Ctrl-C is heard
 TASK_FULL_ROWS = 512  # a task has so many rows to fill its panels,
@@ -152,6 +156,10 @@ class Strategy:
     sorted_blocks: bool
     """Fused runs have neighbours in a block."""
     bounds: Bounds
+    byte_bounds: bool
+    """If bytes win the trial of the screens, Elkan's bounds are kept, and are renewed in bytes."""
+    byte_moves: bool
+    """Likewise, from the start of Hartigan's moves on."""
     quantized: bool
     """Passes without bounds, as in `predict` and seeding, are screened by quantised rows."""
     screen: ScreenKind
@@ -194,6 +202,8 @@ def plan(job: Job) -> Strategy:
         "gram": _gram(job),
         "sorted_blocks": _sorted_blocks(job),
         "bounds": _bounds(job),
+        "byte_bounds": _byte_bounds(job),
+        "byte_moves": _byte_moves(job),
         "quantized": _quantized(job),
         "screen": _screen(job),
         "remembered": _remembered(job),
@@ -214,6 +224,8 @@ def forcing(**choices: object) -> Planner:
 
 def _forced(choices: dict[str, object], job: Job) -> Strategy:
     planned = plan(job)
+    if "bounds" in choices:
+        choices = {"byte_bounds": False, "byte_moves": False} | choices
     reasons = planned.reasons | dict.fromkeys(choices, "it was asked for")
     return replace(planned, **choices, reasons=reasons)  # type: ignore[arg-type]
 
@@ -293,12 +305,12 @@ def _suits_quantized_rows(job: Job) -> bool:
     return large_enough and job.d <= QUANTIZED_MOST_COLUMNS
 
 
-def _bounds_fit(job: Job, group_size: int) -> bool:
+def _bounds_fit(job: Job, group_size: int, itemsize: int = 4) -> bool:
     if _large_file(job)[0]:
         budget = job.nbytes // FILE_BYTES_PER_BOUND_BYTE
     else:
         budget = max(BOUNDS_BUDGET, 2 * job.cells)
-    return 4 * job.n * count_groups(job.k, group_size) <= budget
+    return itemsize * job.n * count_groups(job.k, group_size) <= budget
 
 
 def _group_tiles(job: Job) -> int:
@@ -316,6 +328,24 @@ def _bounds(job: Job) -> tuple[Bounds, str]:
     if not _group_tiles(job):
         return "hamerly", "finer bounds would not fit the memory"
     return "yinyang", "rows are long and centres many, so a bound for each group pays"
+
+
+def _byte_moves(job: Job) -> tuple[bool, str]:
+    if job.d < BYTE_BOUNDS_FROM_COLUMNS or not _suits_quantized_rows(job):
+        return False, "a row meets a tile of centres in less time than their bounds take"
+    if job.k > BYTE_BOUNDS_CLUSTERS_PER_COLUMN * job.d:
+        return False, "a row's bounds would take longer to read than the row"
+    if _screen(job)[0] != "trial":
+        return False, "the passes are too short to repay it"
+    if not _bounds_fit(job, 1, itemsize=2):
+        return False, "a bound for each centre would not fit the memory"
+    return True, "rows are long and centres many, and few of them stay open"
+
+
+def _byte_bounds(job: Job) -> tuple[bool, str]:
+    if _bounds(job)[0] == "elkan":
+        return False, "so few centres are measured as quickly in int16, which leaves fewer ties"
+    return _byte_moves(job)
 
 
 def _quantized(job: Job) -> tuple[bool, str]:
@@ -378,9 +408,14 @@ def chunk(job: Job) -> int:
     return padded(max(1, min(by_work, by_share, job.n, TASK_MOST_ROWS)), TASK_ROW_MULTIPLE)
 
 
-def most_rivals(d: int, k: int) -> int:
-    """Under Elkan's bounds, a row with more open centres than this joins a panel."""
-    return int(RIVALS_ALWAYS + k * min(0.5, d / RIVALS_COLUMNS))
+def batch_shares(job: Job) -> int:
+    """How many times the usual memory a batch may take. One thread makes a run's moves in turn."""
+    return max(1, min(job.n_threads, job.nbytes // TABLE_BYTES_PER_SHARE))
+
+
+def most_rivals(k: int) -> int:
+    """Under Elkan's bounds, a row with more open centres than this meets them all."""
+    return RIVALS_ALWAYS + k // CENTERS_PER_RIVAL
 
 
 def most_open_groups(d: int, group_cycles: float) -> int:

@@ -83,10 +83,7 @@ static inline Strategy plan(Job job) {
     };
 }
 
-static inline int64_t most_rivals(int64_t d, int64_t k) {
-    const double share = (double)d / RIVALS_COLUMNS;
-    return RIVALS_ALWAYS + k * (share < 0.5 ? share : 0.5);
-}
+static inline int64_t most_rivals(int64_t k) { return RIVALS_ALWAYS + k / CENTERS_PER_RIVAL; }
 
 static inline int64_t most_open_groups(int64_t d, double group_cycles) {
     return OPEN_GROUPS_PER_FETCH * (FETCH_CYCLES + d) / group_cycles;

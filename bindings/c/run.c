@@ -62,7 +62,7 @@ static Value *new_state(Run *run) {
         [State_upper] = ZEROS(h, F4, 1, width ? n : 0), [State_lower] = ZEROS(h, F4, 1, width ? n : 0, width),
         [State_moves] = ZEROS(h, I4, 1, length, 2), [State_n_moves] = ZEROS(h, I8, 1, run->chunks),
         [State_n_distances] = ZEROS(h, I8, 1, run->chunks), [State_chunk] = number(h, run->strategy.chunk),
-        [State_most_open] = number(h, most_rivals(run->d, run->k)));
+        [State_most_open] = number(h, most_rivals(run->k)));
 }
 
 static Value *new_scratch(Run *run) {
@@ -123,7 +123,7 @@ void kstable_run_open(Run *run, const void *X) {
     allocate(run, origin);
     if (!run->bounded) return;
     run->ledger = TUPLE(h, [Ledger_sums] = ZEROS(h, F8, 1, k, 2, padded(d, DOUBLES)),
-        [Ledger_weights] = ZEROS(h, F8, 1, k, 2), [Ledger_peaks] = ZEROS(h, F8, 1, k, 2),
+        [Ledger_weights] = ZEROS(h, F8, 1, k, WEIGHT_SLOTS), [Ledger_peaks] = ZEROS(h, F8, 1, k, 2),
         [Ledger_row_weights] = ZEROS(h, F8, 1, 0), [Ledger_exact] = run->zero);
     run->sums = ZEROS(h, F8, 1, k, d), run->weights = ZEROS(h, F8, 1, k);
 }

@@ -39,6 +39,10 @@ jobs = st.builds(
         (Job(10**6, 8, 4, k=32), {"fused": False, "bounds": "hamerly", "int16_copy": False}),
         (Job(70_000, 784, 4, k=32), {"bounds": "elkan", "byte_copy": True}),
         (Job(70_000, 784, 4, k=1024), {"bounds": "yinyang", "screen": "trial"}),
+        (Job(30_000, 768, 4, k=256), {"byte_bounds": True, "byte_moves": True}),
+        (Job(30_000, 768, 4, k=100), {"bounds": "elkan", "byte_bounds": False, "byte_moves": True}),
+        (Job(30_000, 768, 4, k=4096), {"bounds": "yinyang", "byte_moves": False}),
+        (Job(1000, 1000, 4, k=256), {"bounds": "yinyang", "byte_moves": False}),
         (Job(10**6, 784, 4, in_file=True, k=32), {"large_file": True, "int16_copy": False}),
     ],
 )
@@ -52,6 +56,7 @@ def test_any_strategy_can_be_carried_out(job):
     assert strategy.chunk > 0 == strategy.chunk % 64
     assert not strategy.fused or job.k <= 64
     bounds_bytes = 4 * job.n * _plan.count_groups(job.k, strategy.group_size)
+    bounds_bytes = max(bounds_bytes, 2 * job.n * job.k * strategy.byte_moves)
     assert bounds_bytes <= max(2**28, 2 * job.cells, job.nbytes // 16)
     if strategy.large_file:
         assert not any([strategy.byte_copy, strategy.int16_copy, strategy.quantized_budget])

@@ -121,10 +121,10 @@ def test_cpu_on_the_margins(build, kind):
 
 def test_each_table_gets_the_screen_that_suits_it():
     rng = np.random.default_rng(0)
-    noise = rng.normal(size=(4000, 256))
+    noise = rng.normal(size=(4000, 512))
     tables = {
         "bytes": noise,
-        "axes": rng.normal(size=(4000, 8)) @ rng.normal(size=(8, 256)) + noise / 10,
+        "axes": rng.normal(size=(4000, 8)) @ rng.normal(size=(8, 512)) + noise / 10,
         "floats": noise + rng.choice([-30, 30], (4000, 1)),
     }
     for kind, X in tables.items():

@@ -1,14 +1,18 @@
 """The threads of one call. They end with it, so none outlives a fork or is shared by two fits."""
 
+import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
 from kstable import _limits
+from kstable_cpu._common.crew import Arguments, Crew
 from kstable_cpu._plan import threads_to_wake
+from kstable_cpu._toolchain.declare import Kernel
+from kstable_cpu._toolchain.signatures import Buffer
 
 Result = TypeVar("Result")
 
@@ -29,6 +33,8 @@ class WorkerThreads:
     def __init__(self, n_threads: int | None) -> None:
         self.size = n_threads or _limits.processors()
         self._pool: ThreadPoolExecutor | None = None
+        self._crew: Crew | None = None
+        self._has_crew = threading.Lock()
 
     def count_for(self, cycles: float) -> int:
         return threads_to_wake(cycles, self.size)
@@ -50,20 +56,24 @@ class WorkerThreads:
         queue = np.array([0, n_tasks], dtype=np.int64)
         n_threads = min(n_tasks, self.count_for(cycles))
         calls = [args if scratch is None else (scratch(t), *args) for t in range(n_threads)]
-        if cycles > _NOTICEABLE_CYCLES:
-            # Python sees Ctrl-C only in this thread, and not inside a kernel. So it loads the
-            # kernel with an empty queue, and then just waits.
-            kernel(np.zeros_like(queue), *calls[0])
-            call_here = None
+        if n_threads == 1 and cycles <= _NOTICEABLE_CYCLES:
+            kernel(queue, *calls[0])
+        elif cycles <= _NOTICEABLE_CYCLES and self._has_crew.acquire(blocking=False):
+            try:
+                self._crew = self._crew or Crew(self.size - 1, self._helpers().submit)
+                self._crew.run(cast(Kernel, kernel), queue, calls)
+            finally:
+                self._has_crew.release()
         else:
-            call_here = calls.pop()
+            self._run_and_wait(kernel, queue, calls)
+
+    def _run_and_wait(
+        self, kernel: Callable[..., None], queue: Buffer, calls: list[Arguments]
+    ) -> None:
+        """Python sees Ctrl-C only in this thread, and not inside a kernel. So it just waits."""
+        kernel(np.zeros_like(queue), *calls[0])  # which loads it
         try:
-            helpers = [self._helpers().submit(kernel, queue, *call) for call in calls]
-            if call_here is not None:
-                kernel(queue, *call_here)
-                # The queue is empty, so a helper that has not woken yet need not be waited for.
-                helpers = [helper for helper in helpers if not helper.cancel()]
-            for helper in helpers:
+            for helper in [self._helpers().submit(kernel, queue, *call) for call in calls]:
                 _finish(helper)
         finally:
             queue[1] = 0  # after an interruption, helpers stop at their next task
@@ -80,5 +90,7 @@ class WorkerThreads:
         return [result for task in results for result in task]
 
     def close(self) -> None:
+        if self._crew is not None:
+            self._crew.dismiss()
         if self._pool is not None:
             self._pool.shutdown(cancel_futures=True)

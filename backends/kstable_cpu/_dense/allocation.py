@@ -4,6 +4,7 @@ import numpy as np
 
 from kstable_cpu import _plan
 from kstable_cpu._common.arrays import aligned_zeros, padded, pieces
+from kstable_cpu._dense.kernels.candidates import MoveFactors
 from kstable_cpu._dense.kernels.groups import Block
 from kstable_cpu._dense.kernels.layout import (
     BLOCK,
@@ -39,10 +40,12 @@ def new_state(n_runs: int, n: int, *, n_groups: int, chunk: int, most_open: int)
     return state
 
 
-def new_centers(n_runs: int, k: int, origin: Buffer, scale: float, group_size: int = 0) -> Centers:
+def new_centers(
+    n_runs: int, k: int, origin: Buffer, scale: float, group_size: int = 0, *, int16: bool = False
+) -> Centers:
     d = origin.size
     floor, margin, drift, reach = aligned_zeros((4, n_runs, padded(k, LANES)), np.float32)
-    n_rounded = k if group_size == 1 else 0
+    n_rounded = k if int16 else 0
     per_group = max(group_size, 1)
     members = np.full((n_runs, padded(k, per_group)), -1, np.int32)
     members[:, :k] = np.arange(k)
@@ -64,6 +67,10 @@ def new_centers(n_runs: int, k: int, origin: Buffer, scale: float, group_size: i
         origin=origin,
         scale=scale,
     )
+
+
+def new_factors(centers: Centers) -> MoveFactors:
+    return MoveFactors(*np.ones((3, *centers.reach.shape), np.float32))
 
 
 def new_scratch(chunk: int, k: int, d: int) -> Scratch:

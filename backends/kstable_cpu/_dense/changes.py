@@ -47,6 +47,7 @@ class ChangeTracker:
             lanes=np.zeros((n_runs, k), np.int32),
             is_free=np.zeros((n_runs, 1), np.bool_),
         )
+        self.members = self.changes.members
         self.block = cache(lambda thread: new_block(data.n, d, k, group_tiles=1))
 
     def find(self, centers: Buffer, sizes: Buffer, active: Buffer) -> None:

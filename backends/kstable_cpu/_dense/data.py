@@ -49,8 +49,9 @@ class CpuData(CpuTable):
         return cls(rows, n_threads, planner)
 
     def run_bytes(self, k: int) -> int:
-        n_groups = _plan.count_groups(k, self.strategies.of(k).group_size)
-        return (_ROW_BYTES + 4 * n_groups) * self.n + _CENTER_CELL_BYTES * k * (self.d + 8)
+        strategy = self.strategies.of(k)
+        bounds = max(4 * _plan.count_groups(k, strategy.group_size), 2 * k * strategy.byte_moves)
+        return (_ROW_BYTES + bounds) * self.n + _CENTER_CELL_BYTES * k * (self.d + 8)
 
     def start(self, n_runs: int, k: int, weights: Buffer | None) -> Runs:
         return CpuRuns(self, n_runs, k, weights)

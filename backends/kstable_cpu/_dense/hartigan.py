@@ -4,6 +4,8 @@ import numpy as np
 
 from kstable.backend import Hartigan, Totals, tie_tolerance
 from kstable_cpu import _plan
+from kstable_cpu._dense.allocation import new_factors
+from kstable_cpu._dense.byte_bounds import ByteLabeller
 from kstable_cpu._dense.changes import ChangeTracker
 from kstable_cpu._dense.kernels import candidates, retry
 from kstable_cpu._dense.runs import CpuRuns
@@ -15,17 +17,18 @@ class CpuHartigan(Hartigan):
     def __init__(self, data: CpuTable, runs: CpuRuns) -> None:
         self._table = data
         self._batch = runs
-        shape = runs.labeller.centers.reach.shape
-        self._factors = candidates.MoveFactors(
-            join=np.ones(shape, np.float32),
-            leave=np.ones(shape, np.float32),
-            limit=np.ones(shape, np.float32),
-        )
+        runs.prepare_for_moves()
+        self._factors = new_factors(runs.labeller.centers)
+        self._sizes = np.zeros(runs.labeller.centers.steps.shape)
         self._heaviest = float(runs.row_weights.max(initial=0)) or 1.0
         strategy = runs.labeller.strategy
         self._tracker = None
-        if strategy.quantized or strategy.bounds == "yinyang":
-            self._tracker = ChangeTracker(data, runs.labeller, self._heaviest)
+        self._tiled: ByteLabeller | ChangeTracker | None = None
+        """Whichever has the round's centres in tiles."""
+        if isinstance(runs.labeller, ByteLabeller):
+            self._tiled = runs.labeller
+        elif strategy.quantized or strategy.bounds == "yinyang":
+            self._tiled = self._tracker = ChangeTracker(data, runs.labeller, self._heaviest)
 
     def candidates(self, totals: Totals, active: Buffer) -> list[tuple[Buffer, ...]]:
         self._find(totals, active.astype(np.int64))
@@ -62,7 +65,7 @@ class CpuHartigan(Hartigan):
             n_tasks=active.size,
             cycles=centers.size,
         )
-        labeller.launch(candidates.find, active, self._factors)
+        labeller.find_candidates(active, self._factors)
         return np.asarray(centers)
 
     def round(self, totals: Totals, active: Buffer) -> Totals:
@@ -71,24 +74,26 @@ class CpuHartigan(Hartigan):
         active = active.astype(np.int64)
         centers = self._find(totals, active)
         k = centers.shape[1]
+        self._sizes[active] = totals.weights
         round_ = retry.Round(
             row_weights=self._batch.row_weights,
             sums=totals.sums.copy(),
-            sizes=totals.weights.repeat(2, axis=0),
-            centers=centers.repeat(2, axis=0),
+            sizes=totals.weights.copy(),
+            centers=centers,
+            first_sizes=self._sizes,
             tie=tie_tolerance(data.d),
         )
         n_candidates = int(labeller.state.n_moves[active].sum())
         cycles = n_candidates * (k + 4) * (_plan.MOVE_CYCLES + data.d)
         shared = data.values, labeller.centers, labeller.state, active, round_
-        if (tracker := self._tracker) and tracker.screen.kept:
-            block = tracker.block
+        if (tiled := self._tiled) and tiled.screen.kept:
+            block = tiled.block
             data.threads.run(
                 retry.retry_screened,
                 *shared,
-                tracker.screen.kept,
-                tracker.tiles,
-                tracker.changes.members,
+                tiled.screen.kept,
+                tiled.tiles,
+                tiled.members,
                 n_tasks=active.size,
                 cycles=cycles,
                 scratch=lambda thread: (np.empty((3, k)), block(thread)),

@@ -9,7 +9,8 @@ from kstable_cpu import _plan
 from kstable_cpu._common.arrays import pieces, plain
 from kstable_cpu._common.kernels.margins import UNKNOWN
 from kstable_cpu._dense.allocation import new_centers, new_scratch, new_state
-from kstable_cpu._dense.kernels import elkan, hamerly
+from kstable_cpu._dense.kernels import candidates, elkan, hamerly
+from kstable_cpu._dense.kernels.candidates import MoveFactors
 from kstable_cpu._dense.kernels.centers import adopt
 from kstable_cpu._dense.kernels.layout import Centers, Rows
 from kstable_cpu._dense.table import CpuTable
@@ -47,6 +48,7 @@ class Labeller:
         group_size: int,
         bounded: bool = True,
         rows: Rows | None = None,
+        int16_centers: bool = True,
     ) -> None:
         self._data = data
         self._rows = rows or data.plain_rows
@@ -57,9 +59,10 @@ class Labeller:
         chunk = self.strategy.chunk
         n_groups = _plan.count_groups(k, group_size) if bounded else 0
         self.state = new_state(
-            n_runs, n, n_groups=n_groups, chunk=chunk, most_open=_plan.most_rivals(d, k)
+            n_runs, n, n_groups=n_groups, chunk=chunk, most_open=_plan.most_rivals(k)
         )
-        self.centers = new_centers(n_runs, k, *data.frame, group_size)
+        int16 = int16_centers and group_size == 1
+        self.centers = new_centers(n_runs, k, *data.frame, group_size, int16=int16)
         self._kernel = elkan.relabel if group_size else hamerly.relabel
         self._scratch = cache(lambda thread: new_scratch(chunk, k, d))
 
@@ -68,6 +71,10 @@ class Labeller:
         self._rows = self._data.rows_for(active.size)
         self.adopt(centers, active)
         self.launch(self._kernel, active)
+
+    def find_candidates(self, active: Buffer, factors: MoveFactors) -> None:
+        """List in the state the rows that may gain by a move, among the adopted centres."""
+        self.launch(candidates.find, active, factors)
 
     def adopt(self, centers: Buffer, active: Buffer) -> None:
         adopt_centers(self._data, self._rows, self.centers, centers, active)
@@ -95,12 +102,13 @@ class Labeller:
         rows = np.arange(self._data.n) if rows is None else rows
         state.keys[run, rows] = -np.inf
         if state.upper.size:
+            state.upper[run, rows] = UNKNOWN
+        if state.lower.size:
             group_size = self.centers.group_size
             state.lower[run, rows] = np.inf  # which the padding keeps
             state.lower[run, rows, : pieces(self._k, group_size)] = 0
             if group_size == 1:
                 state.lower[run, rows, state.labels[run, rows]] = np.inf
-            state.upper[run, rows] = UNKNOWN
 
     def move(self, run: int, rows: Buffer, clusters: Buffer) -> None:
         """Put ``rows`` in those ``clusters``, and list these moves in place of the last ones."""

@@ -6,10 +6,11 @@ from kstable.backend import Runs, Totals
 from kstable_cpu import _plan
 from kstable_cpu._common.arrays import aligned_zeros, padded, pieces, plain
 from kstable_cpu._common.kernels.sums import DOUBLES, Ledger
+from kstable_cpu._dense.byte_bounds import ByteLabeller
 from kstable_cpu._dense.kernels import totals
 from kstable_cpu._dense.labeller import Labeller
 from kstable_cpu._dense.table import CpuTable
-from kstable_cpu._dense.trial import screen_for
+from kstable_cpu._dense.trial import screen_for, seeding_screen
 from kstable_cpu._dense.yinyang import YinyangLabeller
 from kstable_cpu._toolchain.signatures import Buffer
 
@@ -20,7 +21,9 @@ class CpuRuns(Runs):
         self._k = k
         strategy = data.strategies.chosen(k, n_runs)
         self.labeller: Labeller
-        if strategy.bounds == "yinyang":
+        if strategy.byte_bounds and seeding_screen(data, k).as_bytes:
+            self.labeller = ByteLabeller(data, n_runs, k)
+        elif strategy.bounds == "yinyang":
             self.labeller = YinyangLabeller(data, n_runs, k, screen_for, bounded=True)
         else:
             self.labeller = Labeller(data, n_runs, k, group_size=strategy.group_size)
@@ -29,11 +32,20 @@ class CpuRuns(Runs):
         self.row_weights = np.empty((1, 0)) if weights is None else plain(weights, np.float64)
         self._ledger = Ledger(
             sums=aligned_zeros((n_runs, k, 2, padded(data.d, DOUBLES)), np.float64),
-            weights=np.zeros((n_runs, k, 2)),
+            weights=aligned_zeros((n_runs, k, totals.WEIGHT_SLOTS), np.float64),
             peaks=np.zeros((n_runs, k, 2)),
             row_weights=self.row_weights,
             exact=weights is None and data.values.itemsize == 1,
         )
+
+    def prepare_for_moves(self) -> None:
+        """Change to bounds that are renewed in bytes, if the moves gain from those."""
+        old = self.labeller
+        if isinstance(old, ByteLabeller) or not old.strategy.byte_moves:
+            return
+        if seeding_screen(self._data, self._k).as_bytes:
+            self.labeller = ByteLabeller(self._data, len(old.state.labels), self._k)
+            self.labeller.state.labels[:] = old.state.labels
 
     def assign(self, centers: Buffer, active: Buffer) -> Totals:
         active = active.astype(np.int64)

@@ -15,7 +15,7 @@ from kstable_cpu._dense.screens import Screen, tiled
 from kstable_cpu._dense.table import CpuTable
 from kstable_cpu._dense.trial import seeding_screen
 from kstable_cpu._toolchain.signatures import Buffer
-from kstable_cpu._toolchain.target import PANEL, TILE
+from kstable_cpu._toolchain.target import LANES, PANEL, TILE
 
 _TYPICAL_TRIALS = 8
 _GAIN_MARGIN = 2.0**-18  # covers a gain's float32 products and sums
@@ -41,7 +41,12 @@ class CpuSeeding(Seeding):
         self._costs.closest[:, :n] = np.inf
         self._costs.weights[:, :n] = 1 if weights is None else weights
         self._n_chunks = pieces(n, self._costs.chunk)
-        self._scratch = cache(lambda thread, trials: new_scratch(PANEL, trials, d))
+        self._scratch = cache(
+            lambda thread, count: (
+                new_scratch(PANEL, count, d),
+                aligned_zeros((count, 2, LANES), np.float32),
+            )
+        )
         self._meetings = cache(lambda thread: new_meeting(SPAN))
         self._screen: Screen | None = None
         every_row = np.full((n_runs, 1, length // PANEL), _WHOLE_PANEL)

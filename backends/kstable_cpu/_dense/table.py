@@ -40,6 +40,8 @@ class CpuTable(Data):
             self.values = self.values.view(np.uint8)
         self.strategies = Strategies(job_of(self.values, self.threads.size), planner)
         self._reading = self.strategies.of()
+        if not self._reading.large_file:
+            self.batch_bytes = type(self).batch_bytes * _plan.batch_shares(self.strategies.job)
         self._may_rotate = self._reading.may_rotate
 
     @cached_property

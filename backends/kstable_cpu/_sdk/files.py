@@ -67,6 +67,7 @@ _CONSTANTS = {
     layout: "WORD BLOCK GROUP_ROWS",
     quantization: "STRETCH TASK N_FACTS",
     sums: "DOUBLES",
+    totals: "WEIGHT_SLOTS",
 }
 _ARM_DOT_PRODUCTS = "(getauxval(AT_HWCAP) >> 20 & 1)"
 _ASKABLE = {"sse4.2", "avx2", "fma", "bmi2", "avxvnni"}  # and AVX-512's; the others come with these

@@ -18,8 +18,9 @@ from kstable_cpu._toolchain.signatures import fits
 from kstable_cpu._toolchain.source import KernelSource, Part
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Entry = Callable[[tuple[Any, ...]], int]
+Entry = Callable[[object, tuple[Any, ...]], int]
 
+_RUN_HERE = linker.table()
 _loading = threading.RLock()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
@@ -34,8 +35,12 @@ class Kernel(KernelSource):
         self._by_signature: dict[int, Entry] = {}
 
     def __call__(self, *args: Any) -> None:
+        self.enter(_RUN_HERE, args)
+
+    def enter(self, table: object, args: tuple[Any, ...]) -> None:
+        """Run the call, or post it if the `linker.table` has a mailbox."""
         types = tuple([leaf.find(args).dtype for leaf in self.varying])
-        status = (self._by_types.get(types) or self._load(types))(args)
+        status = (self._by_types.get(types) or self._load(types))(table, args)
         if status > 0:
             leaf = self.leaves[status - 1]
             raise TypeError(

@@ -10,7 +10,7 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
@@ -31,8 +31,10 @@ PYTHON = (
     "PyEval_SaveThread",
     "PyEval_RestoreThread",
     "ndarray",
+    "mailbox",
 )
-"""The table's entries: functions of Python's stable ABI, and last the type of NumPy's arrays."""
+"""The table's entries: functions of Python's stable ABI, the type of NumPy's arrays, and a
+`mailbox` to post the call to, or null."""
 
 
 class _NumpyLayout(NamedTuple):
@@ -50,10 +52,8 @@ class _NumpyLayout(NamedTuple):
 
 
 NUMPY = _NumpyLayout()
-_TABLE = (ctypes.c_void_p * len(PYTHON))(
-    *(ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p) for name in PYTHON[:-1]),
-    id(np.ndarray),
-)
+_FUNCTIONS = [ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p) for name in PYTHON[:-2]]
+_Table = ctypes.c_void_p * len(PYTHON)
 _ENTRY = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.py_object)
 _MARKERS = (
     "_GLOBAL_OFFSET_TABLE_",
@@ -142,7 +142,12 @@ def _is_resolved(name: str) -> bool:
     return False
 
 
-def link(symbol: str, code: bytes) -> Callable[[tuple[Any, ...]], int]:
+def table(mailbox: int = 0) -> object:
+    """An entry point's first argument, with the address of a mailbox if it is to post its call."""
+    return _Table(*_FUNCTIONS, id(np.ndarray), mailbox)
+
+
+def link(symbol: str, code: bytes) -> Callable[[object, tuple[Any, ...]], int]:
     engine = _engine()
     # LLVM would link an unknown symbol to address 0, or end the process.
     if missing := sorted(name for name in undefined_symbols(code) if not _is_resolved(name)):
@@ -152,4 +157,4 @@ def link(symbol: str, code: bytes) -> Callable[[tuple[Any, ...]], int]:
         )
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    return partial(_ENTRY(engine.get_function_address(symbol)), ctypes.addressof(_TABLE))
+    return _ENTRY(engine.get_function_address(symbol))

@@ -88,7 +88,8 @@ IS_ELF = SYSTEM == "linux" and LEVEL.machine in ("x86_64", "aarch64")
 TUNING = tuple(filter(None, os.environ.get("KSTABLE_CPU_TUNING", "").split(",")))
 """Further features for LLVM, with which a check steers round an emulator's fault."""
 HAS_MASKS = "avx512bw" in LEVEL.features
-HAS_DOT_PRODUCTS = bool({"avxvnni", "avx512vnni", "dotprod"} & {*LEVEL.features})
+HAS_VNNI = bool({"avxvnni", "avx512vnni"} & {*LEVEL.features})
+HAS_DOT_PRODUCTS = HAS_VNNI or "dotprod" in LEVEL.features
 NATIVE_BITS = 512 if HAS_MASKS else 256 if "avx2" in LEVEL.features else 128
 # LLVM splits or widens vectors to suit the processor, so tests can run any width anywhere.
 VECTOR_BITS = int(os.environ.get("KSTABLE_VECTOR_BITS", NATIVE_BITS))

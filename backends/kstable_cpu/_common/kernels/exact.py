@@ -37,7 +37,7 @@ def first_within(costs: Buffer, limit: float) -> int:
     return label
 
 
-@inline
+@by_type("f8 f4 u1")
 def squared_length(values: Buffer, row: int) -> float:
     d = values.shape[1]
     squares = simd.splat(0.0, 8)

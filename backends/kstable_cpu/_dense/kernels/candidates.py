@@ -100,7 +100,7 @@ def find(
             panel.score(rows, centers, run, start, chosen, left, scratch)
             _judge_panel(rows, centers, state, factors, run, start, chosen, left, scratch)
             if grouped:
-                elkan.keep_bounds(rows, centers, state, run, start, chosen, left, scratch)
+                _keep_bounds(rows, centers, state, run, start, chosen, left, scratch)
         found = 0
         for m in range(count):
             i = simd.item(scratch.todo, m)
@@ -143,6 +143,35 @@ def _judge_panel(
     for p in range(count):
         simd.put(state.keys, (run, start + chosen[p]), lanes[KEY, p])
         simd.put(scratch.before, chosen[p], scratch.labels[p] if cleared >> p & 1 else -1)
+
+
+@inline
+def _keep_bounds(
+    rows: Rows,
+    centers: Centers,
+    state: State,
+    run: int,
+    start: int,
+    chosen: Buffer,
+    count: int,
+    scratch: Scratch,
+) -> None:
+    """Turn the scores of the panel just judged into its rows' bounds."""
+    k = centers.exact.shape[1]
+    width = state.lower.shape[2]
+    scores = scratch.scores
+    for p in range(count):
+        simd.put(scores, (simd.item(scratch.labels, p), p), INFINITY)
+    for j in range(width):
+        found = simd.load(scores, (j, 0), PANEL) if j < k else simd.splat(INFINITY, PANEL)
+        lower = panel.lower_bounds(found, rows.gamma, scratch.lanes)
+        simd.store(scores, (j, 0), elkan.stored_lower(lower, centers.group_drift[run, j]))
+    for p in range(count):
+        row = start + chosen[p]
+        drift = centers.drift[run, scratch.labels[p]]
+        for j in range(width):
+            simd.put(state.lower, (run, row, j), simd.item(scores, (j, p)))
+        state.upper[run, row] = elkan.stored_upper(scratch.lanes[UPPER, p], drift)
 
 
 @inline

@@ -5,14 +5,15 @@ import math
 import numpy as np
 
 from kstable_cpu._common.kernels.exact import distance
-from kstable_cpu._common.kernels.margins import INFINITY, NUDGE, ZERO
+from kstable_cpu._common.kernels.margins import INFINITY, NUDGE, TINY, UP, ZERO
 from kstable_cpu._dense.kernels.layout import MOVED, SQUARE, STEP, Centers
+from kstable_cpu._dense.kernels.rivals import MOST_IN_A_LANE, STRETCH
 from kstable_cpu._dense.kernels.rows import step_for
 from kstable_cpu._toolchain import simd
 from kstable_cpu._toolchain.declare import inline, kernel
 from kstable_cpu._toolchain.queue import Queue, tasks
 from kstable_cpu._toolchain.signatures import Buffer, Doubles3, Longs1
-from kstable_cpu._toolchain.target import LANES
+from kstable_cpu._toolchain.target import LANES, WORDS
 
 _FAR = 2.0**120  # a squared norm from which float32 might overflow
 
@@ -56,6 +57,10 @@ def _screen(centers: Centers, run: int, j: int, new: Buffer, gamma: float) -> No
             centers.screened[run, j, c] = 0
         centers.floor[run, j] = _FAR / 4
         centers.margin[run, j] = INFINITY
+        if centers.whole.size:
+            centers.rounding[run, STEP, j] = TINY
+            centers.rounding[run, SQUARE, j] = _FAR / 4
+            centers.rounding[run, MOVED, j] = INFINITY
 
 
 @inline
@@ -64,7 +69,7 @@ def _round(centers: Centers, run: int, j: int, norm: float) -> None:
     peak = simd.splat(ZERO, LANES)
     for c in range(0, width, LANES):
         peak = simd.maximum(peak, simd.absolute(simd.load(centers.screened, (run, j, c), LANES)))
-    step = step_for(peak)
+    step = max(step_for(peak), _fullest_lane(centers, run, j) * UP / np.float32(MOST_IN_A_LANE))
     squares = misses = simd.splat(0.0, LANES)
     for c in range(0, width, LANES):
         given = simd.load(centers.screened, (run, j, c), LANES)
@@ -78,6 +83,19 @@ def _round(centers: Centers, run: int, j: int, norm: float) -> None:
     centers.rounding[run, SQUARE, j] = simd.total(squares)
     moved = math.sqrt(simd.total(misses)) + NUDGE * math.sqrt(norm)  # to int16, and to float32
     centers.rounding[run, MOVED, j] = moved * (1 + 2.0**-20) + 2.0**-50
+
+
+@inline
+def _fullest_lane(centers: Centers, run: int, j: int) -> np.float32:
+    """Above the sum of the sizes of those of its values that one lane of `rivals` takes."""
+    width = centers.whole.shape[2]
+    fullest = simd.splat(ZERO, WORDS)
+    for first in range(0, width, STRETCH):
+        sizes = simd.splat(ZERO, WORDS)
+        for c in range(first, min(first + STRETCH, width), WORDS):
+            sizes = sizes + simd.absolute(simd.load(centers.screened, (run, j, c), WORDS))
+        fullest = simd.maximum(fullest, sizes)
+    return np.float32(simd.greatest(fullest) * np.float32(2))  # a lane takes two neighbours
 
 
 @inline

@@ -1,19 +1,18 @@
 """Assignment with a lower bound for each row and centre (Elkan's), for long rows and few centres.
 
 A row whose key fails is first judged by its bounds alone. If few centres are left, only their
-distances are computed; if many, it joins a panel.
+distances are computed; if many, it meets them all.
 """
 
 import numpy as np
 
 from kstable_cpu._common.kernels.margins import DOWN, INFINITY, NUDGE, ONE, UP
-from kstable_cpu._dense.kernels import panel, rivals
-from kstable_cpu._dense.kernels.hamerly import find_doubtful, record_moves, relabel_panel
+from kstable_cpu._dense.kernels import all_rivals, rivals
+from kstable_cpu._dense.kernels.hamerly import find_doubtful, record_moves
 from kstable_cpu._dense.kernels.layout import (
     GROUP_ROWS,
     HIGH,
     LOW,
-    UPPER,
     Centers,
     RowGroup,
     Rows,
@@ -25,7 +24,7 @@ from kstable_cpu._toolchain.declare import inline, kernel
 from kstable_cpu._toolchain.queue import Queue, tasks
 from kstable_cpu._toolchain.signatures import Buffer, Longs1
 from kstable_cpu._toolchain.simd import Vector
-from kstable_cpu._toolchain.target import LANES, PANEL
+from kstable_cpu._toolchain.target import LANES
 
 _AHEAD = 16  # rows between asking for bounds and reading them
 
@@ -45,10 +44,10 @@ def relabel(
         count = find_doubtful(centers, centers.reach, state, run, start, size, scratch)
         few, many = _sort_out(centers, state, run, start, count, scratch)
         computed = many * k
-        for first in range(0, many, PANEL):
+        for first in range(0, many, GROUP_ROWS):
             chosen = scratch.full_scan[first:]
-            relabel_panel(rows, centers, state, run, start, chosen, many - first, scratch)
-            keep_bounds(rows, centers, state, run, start, chosen, many - first, scratch)
+            left = min(GROUP_ROWS, many - first)
+            _relabel_by_all(rows, centers, state, run, start, chosen, left, scratch)
         for first in range(0, few, GROUP_ROWS):
             chosen = scratch.todo[first:]
             left = min(GROUP_ROWS, few - first)
@@ -85,6 +84,21 @@ def stored_upper(upper: np.float32, drift: np.float32) -> Vector:
 
 
 @inline
+def keep(
+    centers: Centers,
+    state: State,
+    run: int,
+    row: int,
+    label: int,
+    upper: np.float32,
+    lowest: np.float32,
+) -> None:
+    key = (lowest - upper + simd.item(centers.reach, (run, label))) * DOWN
+    simd.put(state.keys, (run, row), key)
+    simd.put(state.upper, (run, row), stored_upper(upper, simd.item(centers.drift, (run, label))))
+
+
+@inline
 def _sort_out(
     centers: Centers, state: State, run: int, start: int, count: int, scratch: Scratch
 ) -> tuple[int, int]:
@@ -113,42 +127,58 @@ def _sort_out(
         simd.put(scratch.full_scan, many, i)
         few += (left > 0) & (left <= state.most_open)
         many += left > state.most_open
-    if many % PANEL < PANEL // 4:  # too few to pay for a panel of their own
-        for _ in range(many % PANEL):
-            many -= 1
-            scratch.todo[few] = scratch.full_scan[many]
-            few += 1
     return few, many
 
 
 @inline
-def keep_bounds(
+def _read_group(
+    rows: Rows,
+    centers: Centers,
+    run: int,
+    start: int,
+    chosen: Buffer,
+    count: int,
+    ahead: int,
+    scratch: Scratch,
+) -> None:
+    """Fill the row group, and ask for the rows that are listed so far ``ahead``."""
+    for p in range(count):
+        label = simd.item(scratch.before, simd.item(chosen, p))
+        simd.put(scratch.row_group.centers, p, max(label, 0))
+        row = start + simd.item(chosen, p)
+        later = start + simd.item(chosen, p + ahead)
+        rivals.read(rows, centers, run, row, later, p, scratch.row_group)
+
+
+@inline
+def _relabel_by_all(
     rows: Rows,
     centers: Centers,
     state: State,
     run: int,
     start: int,
     chosen: Buffer,
-    left: int,
+    count: int,
     scratch: Scratch,
 ) -> None:
-    """Turn the scores of the panel just labelled into its rows' bounds."""
-    k = centers.exact.shape[1]
+    """Label rows from all their distances, and renew all their bounds."""
     width = state.lower.shape[2]
-    scores = scratch.scores
-    count = min(PANEL, left)
+    uppers = scratch.row_group.lowest
+    _read_group(rows, centers, run, start, chosen, count, 0, scratch)
+    all_rivals.multiply(rows, centers, run, start, chosen, count, scratch)
     for p in range(count):
-        simd.put(scores, (simd.item(scratch.labels, p), p), INFINITY)
-    for j in range(width):
-        found = simd.load(scores, (j, 0), PANEL) if j < k else simd.splat(INFINITY, PANEL)
-        lower = panel.lower_bounds(found, rows.gamma, scratch.lanes)
-        simd.store(scores, (j, 0), stored_lower(lower, centers.group_drift[run, j]))
+        simd.put(uppers, p, all_rivals.bound(centers, run, p, scratch))
     for p in range(count):
-        row = start + chosen[p]
-        label = scratch.labels[p]
-        for j in range(width):
-            simd.put(state.lower, (run, row, j), simd.item(scores, (j, p)))
-        state.upper[run, row] = stored_upper(scratch.lanes[UPPER, p], centers.drift[run, label])
+        row = start + simd.item(chosen, p)
+        upper = simd.item(uppers, p)
+        label, second = all_rivals.choose(rows, centers, run, row, p, upper, scratch)
+        for j in range(0, width, LANES):
+            low = simd.load(scratch.scores, (0, p * width + j), LANES)
+            drift = simd.load(centers.group_drift, (run, j), LANES)
+            simd.store(state.lower, (run, row, j), stored_lower(low, drift))
+        simd.put(state.lower, (run, row, label), INFINITY)
+        simd.put(state.labels, (run, row), label)
+        keep(centers, state, run, row, label, upper, second)
 
 
 @inline
@@ -164,11 +194,7 @@ def _relabel_row_group(
 ) -> int:
     """Label rows from the distances that their bounds leave open; return how many that took."""
     row_group = scratch.row_group
-    for p in range(count):
-        simd.put(row_group.centers, p, simd.item(scratch.before, simd.item(chosen, p)))
-        row = start + simd.item(chosen, p)
-        later = start + simd.item(chosen, p + GROUP_ROWS)
-        rivals.read(rows, centers, run, row, later, p, row_group)
+    _read_group(rows, centers, run, start, chosen, count, GROUP_ROWS, scratch)
     rivals.bound(centers, run, 0, GROUP_ROWS, row_group)
     stop = GROUP_ROWS
     computed = count
@@ -245,10 +271,8 @@ def _keep_row(
     for m in range(simd.item(row_group.starts, p), simd.item(row_group.starts, p + 1)):
         _lower(centers, state, run, row, simd.item(listed, m), simd.item(ranges, (LOW, m)))
     _lower(centers, state, run, row, simd.item(listed, p), simd.item(ranges, (LOW, p)))
-    gap = min(second, simd.item(row_group.lowest, p)) - upper
     simd.put(state.labels, (run, row), label)
-    simd.put(state.keys, (run, row), (gap + simd.item(centers.reach, (run, label))) * DOWN)
-    simd.put(state.upper, (run, row), stored_upper(upper, simd.item(centers.drift, (run, label))))
+    keep(centers, state, run, row, label, upper, min(second, simd.item(row_group.lowest, p)))
 
 
 @inline

@@ -7,7 +7,7 @@ import numpy as np
 
 from kstable_cpu._common.kernels.margins import DOWN, INFINITY, TINY, ZERO
 from kstable_cpu._dense.kernels import tiles
-from kstable_cpu._dense.kernels.elkan import stored_lower, stored_upper
+from kstable_cpu._dense.kernels.elkan import stored_lower
 from kstable_cpu._dense.kernels.layout import Centers, State
 from kstable_cpu._dense.kernels.quantization import LENGTH, Quantized
 from kstable_cpu._dense.kernels.tiles import Meeting, Tiles
@@ -136,18 +136,3 @@ def measure(
     moved = simd.item(quantized.facts, (row - quantized.first, LENGTH)) * np.float32(2.0**-22)
     error = square * quantized.gamma + moved * (np.float32(2 * math.sqrt(square)) + moved) + TINY
     return square - error, square + error
-
-
-@inline
-def keep(
-    centers: Centers,
-    state: State,
-    run: int,
-    row: int,
-    label: int,
-    upper: np.float32,
-    lowest: np.float32,
-) -> None:
-    key = (lowest - upper + simd.item(centers.reach, (run, label))) * DOWN
-    simd.put(state.keys, (run, row), key)
-    simd.put(state.upper, (run, row), stored_upper(upper, simd.item(centers.drift, (run, label))))

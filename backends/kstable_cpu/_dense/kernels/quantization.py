@@ -24,7 +24,7 @@ from kstable_cpu._toolchain.declare import inline, kernel
 from kstable_cpu._toolchain.queue import Queue, tasks
 from kstable_cpu._toolchain.signatures import Buffer, Floats2, Ints2
 from kstable_cpu._toolchain.simd import Vector
-from kstable_cpu._toolchain.target import TILE
+from kstable_cpu._toolchain.target import HAS_DOT_PRODUCTS, HAS_VNNI, TILE
 
 STRETCH = 32
 """Columns whose byte products are added up in int16, in two sums of 16."""
@@ -33,7 +33,7 @@ TASK = 64
 STEP, MISS, LENGTH, FLOOR, REST, SHIFT = range(N_FACTS := 6)
 """FLOOR is (1 - gamma) |x|². SHIFT is what the rows' bias adds to a product with this centre."""
 
-_BIAS = 64  # a row's bytes are -63 to 63, plus this
+_BIAS = 128 if HAS_VNNI else 64  # a row's multiples lie within this of 0, and its bytes add it
 _EVEN = np.float32(np.arange(STRETCH) % 4 < 2)  # the columns of the first int16 sum
 _SMALL = np.float32(2.0**-50)  # covers a length whose squares underflow
 
@@ -110,13 +110,14 @@ def _describe(
 def _round(
     x: Buffer, p: int, peak: np.float32, as_centers: bool, quantized: Quantized, i: int
 ) -> None:
-    step = peak / np.float32(63)
+    step = peak / np.float32(_BIAS - 1)
     bias = np.float32(_BIAS)
     if as_centers:
-        # An int16 sum takes 16 products with bytes of up to 127. It is safe if the centre's bytes
-        # of either sign add up to at most 258, and rounding adds at most 8.
         step = peak / np.float32(127)
         bias = ZERO
+    if as_centers and not HAS_DOT_PRODUCTS:
+        # An int16 sum takes 16 products with bytes of up to 127. It is safe if the centre's bytes
+        # of either sign add up to at most 258, and rounding adds at most 8.
         even = simd.load(_EVEN, 0, STRETCH)
         for c in range(0, x.shape[1], STRETCH):
             part = simd.load(x, (p, c), STRETCH)

@@ -12,7 +12,7 @@ from kstable_cpu._dense.kernels.layout import Centers, State
 from kstable_cpu._dense.kernels.quantization import Quantized
 from kstable_cpu._dense.kernels.tiles import Tiles
 from kstable_cpu._toolchain import simd
-from kstable_cpu._toolchain.declare import inline, kernel
+from kstable_cpu._toolchain.declare import by_type, inline, kernel
 from kstable_cpu._toolchain.queue import Queue, cancelled, tasks
 from kstable_cpu._toolchain.signatures import (
     AnyTable,
@@ -30,12 +30,13 @@ COSTS, FLOORS, SHIFTS = range(3)  # the rows of a screened retry's working space
 
 
 class Round(NamedTuple):
-    """``sizes`` and ``centers`` have two entries a run: at the round's start, and as rows move."""
+    """The active runs' clusters as rows move. The adopted centres stay those of its start."""
 
     row_weights: Doubles2
     sums: Doubles3
     sizes: Doubles2
     centers: Doubles3
+    first_sizes: Doubles2  # (B, k): for all runs, at the round's start
     tie: float
 
 
@@ -113,6 +114,7 @@ def _retry_run(
     """``which`` is the run's place among the active ones, and its number."""
     a, run = which
     weights = round_.row_weights[run % round_.row_weights.shape[0]]
+    at_first = centers.exact, round_.first_sizes, run
     for chunk in range(state.n_moves.shape[1]):
         start = chunk * state.chunk
         candidates = state.moves[run, start : start + state.n_moves[run, chunk]]
@@ -130,10 +132,9 @@ def _retry_run(
             for now in (1, 0):
                 if screen is not None:
                     _set_floors(screen, centers, run, m, now, floors)
-                clusters = round_.centers, round_.sizes, 2 * a + now
+                clusters = (round_.centers, round_.sizes, a) if now else at_first
                 found = dense_goal(values, row, weight, home, clusters, round_.tie, costs, floors)
                 goal = found if now or found == STAYS else goal
-                at_first = round_.centers, round_.sizes, 2 * a
                 if goal == STAYS or gains_by(values, row, weight, home, goal, at_first, round_.tie):
                     break
             if goal == STAYS:
@@ -143,21 +144,20 @@ def _retry_run(
             for j, change in ((home + 0, -weight), (goal, weight)):
                 _add_row(values, row, change, round_, a, j)
                 if screen is not None:
-                    square = distance(round_.centers[2 * a], j, round_.centers, 2 * a + 1, j)
+                    square = distance(centers.exact[run], j, round_.centers, a, j)
                     screen.shifts[j] = math.sqrt(square) * UP
         state.n_moves[run, chunk] = n_moved
 
 
-@inline
+@by_type("f8 f4 u1")
 def _add_row(values: Buffer, row: int, weight: float, round_: Round, a: int, j: int) -> None:
-    now = 2 * a + 1
     d = values.shape[1]
-    size = round_.sizes[now, j] = round_.sizes[now, j] + weight
+    size = round_.sizes[a, j] = round_.sizes[a, j] + weight
     for c in range(0, d, 8):
         x = simd.to_float64(simd.load_first(values, (row, c), 8, d - c))
         total = simd.load_first(round_.sums, (a, j, c), 8, d - c) + x * weight
         simd.store_first(round_.sums, (a, j, c), total, d - c)
-        simd.store_first(round_.centers, (now, j, c), simd.divide(total, size), d - c)
+        simd.store_first(round_.centers, (a, j, c), simd.divide(total, size), d - c)
 
 
 @inline
@@ -169,10 +169,11 @@ def list_move(centers: Centers, state: State, run: int, slot: int, row: int, goa
     state.labels[run, row] = goal
     state.keys[run, row] = -INFINITY
     if state.upper.size:
+        state.upper[run, row] = UNKNOWN
+    if state.lower.size:
         state.lower[run, row, centers.groups[run, home]] = 0
         if centers.group_size == 1:  # a larger group's bound still holds for its other centres
             state.lower[run, row, goal] = INFINITY
-        state.upper[run, row] = UNKNOWN
 
 
 @inline

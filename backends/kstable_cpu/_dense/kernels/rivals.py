@@ -31,6 +31,11 @@ from kstable_cpu._toolchain.signatures import Buffer
 from kstable_cpu._toolchain.simd import Vector
 from kstable_cpu._toolchain.target import LANES, WORDS
 
+STRETCH = 16 * WORDS
+"""Columns whose products are added up in int32. Each lane takes 32 of them."""
+MOST_IN_A_LANE = 2**16 - 32
+"""What the sizes of those 32 of a centre's values may add up to, so that no sum overflows."""
+
 
 @inline
 def read(
@@ -59,14 +64,23 @@ def _read(
 ) -> tuple[Vector, Vector]:
     """Put a row in ``x``, and return its products with itself and with one centre."""
     squares = dots = simd.splat(ZERO, LANES)
+    zeros = simd.splat(np.int32(0), LANES)
     for c in range(0, x.shape[1], WORDS):
         simd.prefetch(source, (later, c))
         raw = simd.load_first(source, (row, c), WORDS, source.shape[1] - c)
         part = simd.to_type_of(raw, x) - simd.load(shift, c, WORDS)
         simd.store(x, (p, c), part)
-        squares = squares + simd.pair_products(part, part)
-        dots = dots + simd.pair_products(part, simd.load(center, c, WORDS))
+        squares = squares + simd.to_float32(simd.add_pair_products(zeros, part, part))
+        products = simd.add_pair_products(zeros, part, simd.load(center, c, WORDS))
+        dots = dots + simd.to_float32(products)
     return simd.total(squares), simd.total(dots)
+
+
+@inline
+def float_totals(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
+    return simd.totals(
+        simd.to_float32(a), simd.to_float32(b), simd.to_float32(c), simd.to_float32(d)
+    )
 
 
 @inline
@@ -89,38 +103,48 @@ def multiply(centers: Centers, run: int, stop: int, row_group: RowGroup) -> None
         j1 = simd.item(listed, m + 1)
         j2 = simd.item(listed, m + 2)
         j3 = simd.item(listed, m + 3)
-        dot0 = dot1 = dot2 = dot3 = simd.splat(ZERO, LANES)
-        for c in range(0, x.shape[1], WORDS):
-            part = simd.load(x, (p, c), WORDS)
-            dot0 = dot0 + simd.pair_products(part, simd.load(whole, (run, j0, c), WORDS))
-            dot1 = dot1 + simd.pair_products(part, simd.load(whole, (run, j1, c), WORDS))
-            dot2 = dot2 + simd.pair_products(part, simd.load(whole, (run, j2, c), WORDS))
-            dot3 = dot3 + simd.pair_products(part, simd.load(whole, (run, j3, c), WORDS))
-        _note(row_group, m, p, simd.totals(dot0, dot1, dot2, dot3), simd.splat(ZERO, 4))
+        dots = simd.splat(ZERO, 4)
+        for first in range(0, x.shape[1], STRETCH):
+            dot0 = dot1 = dot2 = dot3 = simd.splat(np.int32(0), LANES)
+            for c in range(first, min(first + STRETCH, x.shape[1]), WORDS):
+                part = simd.load(x, (p, c), WORDS)
+                dot0 = simd.add_pair_products(dot0, part, simd.load(whole, (run, j0, c), WORDS))
+                dot1 = simd.add_pair_products(dot1, part, simd.load(whole, (run, j1, c), WORDS))
+                dot2 = simd.add_pair_products(dot2, part, simd.load(whole, (run, j2, c), WORDS))
+                dot3 = simd.add_pair_products(dot3, part, simd.load(whole, (run, j3, c), WORDS))
+            dots = dots + float_totals(dot0, dot1, dot2, dot3)
+        _note(row_group, m, p, dots, simd.splat(ZERO, 4))
+
+
+@inline
+def distance_range(dots: Vector, norms: Vector, moved: Vector, width: int) -> tuple[Vector, Vector]:
+    """From x·c, |x|² + |c|² and what rounding moved the two, to bounds on their distance."""
+    # A lane of x·c or |x|² adds up d / WORDS terms, and each sum costs u (|x|² + |c|²) a term.
+    # Half as much again covers the second order, and the other operations cost under 24u.
+    gamma = np.float32((3 * (width // WORDS) + 24) * 2.0**-24)
+    squared = simd.multiply_add(dots, -2, norms)
+    error = simd.multiply_add(norms, gamma, TINY)
+    low = simd.sqrt(simd.maximum(squared - error, ZERO)) * DOWN - moved
+    return low, (simd.sqrt(squared + error) + moved) * UP
 
 
 @inline
 def bound(centers: Centers, run: int, first: int, stop: int, row_group: RowGroup) -> None:
     """Turn products into lower and upper bounds on the distances."""
-    ranges = row_group.ranges
-    rounding = centers.rounding
+    noted = row_group.ranges
     listed = row_group.centers
-    # A lane of x·c or |x|² adds up d / WORDS terms, and each sum costs u (|x|² + |c|²) a term.
-    # Half as much again covers the second order, and the other operations cost under 24u.
-    gamma = np.float32((3 * (row_group.rows.shape[1] // WORDS) + 24) * 2.0**-24)
     for m in range(first, stop, 8):
-        dots = simd.load(ranges, (STEP, m), 8) * simd.pick(rounding, (run, STEP, 0), listed, m, 8)
-        norms = simd.load(ranges, (SQUARE, m), 8) + simd.pick(
-            rounding, (run, SQUARE, 0), listed, m, 8
+        steps = simd.pick(centers.rounding, (run, STEP, 0), listed, m, 8)
+        norms = simd.pick(centers.rounding, (run, SQUARE, 0), listed, m, 8)
+        moved = simd.pick(centers.rounding, (run, MOVED, 0), listed, m, 8)
+        low, high = distance_range(
+            simd.load(noted, (STEP, m), 8) * steps,
+            simd.load(noted, (SQUARE, m), 8) + norms,
+            simd.load(noted, (MOVED, m), 8) + moved,
+            row_group.rows.shape[1],
         )
-        moved = simd.load(ranges, (MOVED, m), 8) + simd.pick(
-            rounding, (run, MOVED, 0), listed, m, 8
-        )
-        squared = simd.multiply_add(dots, -2, norms)
-        error = simd.multiply_add(norms, gamma, TINY)
-        low = simd.sqrt(simd.maximum(squared - error, ZERO)) * DOWN - moved
-        simd.store(ranges, (LOW, m), low)
-        simd.store(ranges, (HIGH, m), (simd.sqrt(squared + error) + moved) * UP)
+        simd.store(noted, (LOW, m), low)
+        simd.store(noted, (HIGH, m), high)
 
 
 @inline

@@ -11,22 +11,26 @@ from kstable_cpu._dense.kernels.layout import BLUR, NORM, Centers, Rows, Scratch
 from kstable_cpu._dense.kernels.quantization import Quantized
 from kstable_cpu._dense.kernels.tiles import Meeting, Tiles
 from kstable_cpu._toolchain import simd
-from kstable_cpu._toolchain.declare import kernel
+from kstable_cpu._toolchain.declare import inline, kernel
 from kstable_cpu._toolchain.queue import Queue, tasks
 from kstable_cpu._toolchain.signatures import (
     AnyTable,
+    Buffer,
     Doubles2,
     Doubles3,
     Doubles4,
+    Floats3,
     Longs2,
     Longs3,
     Values,
 )
-from kstable_cpu._toolchain.target import PANEL, TILE
+from kstable_cpu._toolchain.target import LANES, PANEL, TILE
 
 SPAN = 256
 """Rows in one partial sum. It is fixed, so that no sum depends on how tasks are cut."""
 
+_SUMMED_ROWS = 32 * PANEL  # whose gains are added up in float32
+_AHEAD = 128  # rows between asking for their distances and reading them
 _SHARE = np.float32(2.0**-13)
 
 
@@ -73,7 +77,7 @@ def draw(queue: Queue, costs: Costs, uniforms: Doubles2, out: Longs2) -> None:
 @kernel
 def screen(
     queue: Queue,
-    scratch: Scratch,
+    spaces: tuple[Scratch, Floats3],
     rows: Rows,
     candidates: Centers,
     costs: Costs,
@@ -84,38 +88,64 @@ def screen(
 
     All the runs' candidates are the centres of one, so that they share each panel. ``nearer``
     (B, T, panels) gets a bit for each row. ``gains`` (chunks, B, T, 2) gets a lower and an upper
-    bound, in the screen's units.
+    bound, in the screen's units. The second space, (B T, 2, LANES), has zeros between calls.
     """
+    scratch, sums = spaces
     n = rows.values.shape[0]
     n_runs, trials = gains.shape[1:3]
-    square_scale = candidates.scale * candidates.scale
     for i in range(scratch.todo.size):
         scratch.todo[i] = i
     for chunk in tasks(queue):
-        for start in range(chunk * costs.chunk, min((chunk + 1) * costs.chunk, n), PANEL):
-            panel.score(rows, candidates, 0, start, scratch.todo, min(PANEL, n - start), scratch)
-            norms = simd.load(scratch.lanes, (NORM, 0), PANEL)
-            blur = simd.load(scratch.lanes, (BLUR, 0), PANEL)
-            for run in range(n_runs):
-                closest = simd.to_float32(
-                    simd.load(costs.closest, (run, start), PANEL) * square_scale
-                )
-                weighted = run % costs.weights.shape[0]
-                weights = simd.to_float32(simd.load(costs.weights, (weighted, start), PANEL))
-                # A blur b moves D by at most 2b sqrt(D) + b² <= s D + b² (1 + 1 / s), for any s.
-                # That matters only where D is below closest, or near it; doubling covers the rest.
-                slack = (closest * _SHARE + blur * blur * (ONE / _SHARE)) * 2 + TINY
-                most = closest + slack - norms * (ONE - rows.gamma)
-                least = closest - slack - norms * (ONE + rows.gamma)
-                for t in range(trials):
-                    scores = simd.load(scratch.scores, (run * trials + t, 0), PANEL)
-                    high = most - scores
-                    low = least - scores - candidates.margin[0, run * trials + t]
-                    marks = nearer[run, t, start // PANEL] = simd.bits(high > ZERO)
-                    if not marks:
-                        continue
-                    gains[chunk, run, t, 0] += simd.total(simd.maximum(low, ZERO) * weights)
-                    gains[chunk, run, t, 1] += simd.total(simd.maximum(high, ZERO) * weights)
+        stop = min((chunk + 1) * costs.chunk, n)
+        for first in range(chunk * costs.chunk, stop, _SUMMED_ROWS):
+            for start in range(first, min(first + _SUMMED_ROWS, stop), PANEL):
+                count = min(PANEL, n - start)
+                panel.score(rows, candidates, 0, start, scratch.todo, count, scratch)
+                for run in range(n_runs):
+                    _add_gains(rows, candidates, costs, run, start, scratch, nearer, sums)
+            for j in range(n_runs * trials):
+                for side in range(2):
+                    total = simd.total(simd.load(sums, (j, side, 0), LANES))
+                    gains[chunk, j // trials, j % trials, side] += total
+                    simd.store(sums, (j, side, 0), simd.splat(ZERO, LANES))
+
+
+@inline
+def _add_gains(
+    rows: Rows,
+    candidates: Centers,
+    costs: Costs,
+    run: int,
+    start: int,
+    scratch: Scratch,
+    nearer: Buffer,
+    sums: Buffer,
+) -> None:
+    """Mark a scored panel's rows for one run's candidates, and add to the bounds on their gains."""
+    trials = nearer.shape[1]
+    square_scale = candidates.scale * candidates.scale
+    norms = simd.load(scratch.lanes, (NORM, 0), PANEL)
+    blur = simd.load(scratch.lanes, (BLUR, 0), PANEL)
+    closest = simd.to_float32(simd.load(costs.closest, (run, start), PANEL) * square_scale)
+    weighted = run if len(costs.weights) > 1 else 0
+    for i in range(0, PANEL, 8):  # the processor does not follow so many arrays by itself
+        simd.prefetch(costs.closest, (run, start + _AHEAD + i))
+        simd.prefetch(costs.weights, (weighted, start + _AHEAD + i))
+    weights = simd.to_float32(simd.load(costs.weights, (weighted, start), PANEL))
+    # A blur b moves D by at most 2b sqrt(D) + b² <= s D + b² (1 + 1 / s), for any s.
+    # That matters only where D is below closest, or near it; doubling covers the rest.
+    slack = (closest * _SHARE + blur * blur * (ONE / _SHARE)) * 2 + TINY
+    most = closest + slack - norms * (ONE - rows.gamma)
+    least = closest - slack - norms * (ONE + rows.gamma)
+    for t in range(trials):
+        j = run * trials + t
+        scores = simd.load(scratch.scores, (j, 0), PANEL)
+        high = most - scores
+        low = least - scores - simd.item(candidates.margin, (0, j))
+        simd.put(nearer, (run, t, start // PANEL), simd.bits(high > ZERO))
+        for side, gains in enumerate((low, high)):
+            more = simd.folded(simd.maximum(gains, ZERO) * weights, LANES)
+            simd.store(sums, (j, side, 0), simd.load(sums, (j, side, 0), LANES) + more)
 
 
 @kernel
@@ -206,8 +236,10 @@ def measure(
         weights = costs.weights[run % costs.weights.shape[0]]
         for span in range(first, min(first + costs.chunk, n), SPAN):
             gain = 0.0
+            is_marked = False
             for start in range(span, min(span + SPAN, n), PANEL):
                 marked = nearer[run, t, start // PANEL]
+                is_marked |= marked != 0
                 while marked:
                     row = start + simd.lowest_bit(marked)
                     marked &= marked - 1
@@ -219,7 +251,7 @@ def measure(
                     if keep:
                         simd.put(closest, row, new)
             gains[pair, span // SPAN] = gain
-            if keep:
+            if keep and is_marked:
                 cost = simd.splat(0.0, 16)
                 for i in range(span, span + SPAN, 16):
                     cost = cost + simd.load(weights, i, 16) * simd.load(closest, i, 16)

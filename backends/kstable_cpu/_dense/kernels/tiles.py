@@ -21,7 +21,7 @@ from kstable_cpu._toolchain.declare import inline, kernel
 from kstable_cpu._toolchain.queue import Queue, tasks
 from kstable_cpu._toolchain.signatures import Buffer, Floats1, Floats2, Ints1, Ints2
 from kstable_cpu._toolchain.simd import Vector
-from kstable_cpu._toolchain.target import TILE
+from kstable_cpu._toolchain.target import HAS_DOT_PRODUCTS, TILE
 
 
 class Tiles(NamedTuple):
@@ -123,6 +123,37 @@ def meet(quantized: Quantized, meeting: Meeting, count: int, tiles: Tiles, t: in
 
 @inline
 def _byte_products(
+    x: Buffer, four: tuple[int, ...], tiles: Buffer, t: int, out: Buffer, m: int
+) -> None:
+    if HAS_DOT_PRODUCTS:
+        _dot_products(x, four, tiles, t, out, m)
+    else:
+        _pair_sums(x, four, tiles, t, out, m)
+
+
+@inline
+def _dot_products(
+    x: Buffer, four: tuple[int, ...], tiles: Buffer, t: int, out: Buffer, m: int
+) -> None:
+    """The sums are int32, and stay in registers to the end of the rows."""
+    sum0 = sum1 = sum2 = sum3 = simd.no_byte_sums()
+    for first in range(0, x.shape[1], STRETCH // 4):
+        for line in (0, 16):  # most often the next rows to come are the next in memory
+            simd.prefetch(x, (four[0] + 8, 4 * first + line))
+        for c in range(STRETCH // 4):
+            quads = simd.load(tiles, (t, (first + c) * TILE), TILE)
+            sum0 = simd.add_byte_products(sum0, simd.item(x, (four[0], first + c)), quads)
+            sum1 = simd.add_byte_products(sum1, simd.item(x, (four[1], first + c)), quads)
+            sum2 = simd.add_byte_products(sum2, simd.item(x, (four[2], first + c)), quads)
+            sum3 = simd.add_byte_products(sum3, simd.item(x, (four[3], first + c)), quads)
+    simd.store(out, m * TILE, simd.widened(sum0))
+    simd.store(out, (m + 1) * TILE, simd.widened(sum1))
+    simd.store(out, (m + 2) * TILE, simd.widened(sum2))
+    simd.store(out, (m + 3) * TILE, simd.widened(sum3))
+
+
+@inline
+def _pair_sums(
     x: Buffer, four: tuple[int, ...], tiles: Buffer, t: int, out: Buffer, m: int
 ) -> None:
     """The int32 sums wait in ``out``, since AVX2 has registers only for the int16 ones."""

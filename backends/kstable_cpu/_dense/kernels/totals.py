@@ -1,12 +1,15 @@
 """Bringing the clusters' totals up with the rows that moved."""
 
-from kstable_cpu._common.kernels.sums import Ledger, add, add_up_again, has_collapsed
+from kstable_cpu._common.kernels.sums import DOUBLES, Ledger, add, add_up_again, has_collapsed
 from kstable_cpu._dense.kernels.layout import State
 from kstable_cpu._toolchain import simd
 from kstable_cpu._toolchain.declare import kernel
 from kstable_cpu._toolchain.queue import Queue, cancelled, tasks
 from kstable_cpu._toolchain.signatures import Doubles2, Doubles3, Longs1, Values
 
+WEIGHT_SLOTS = 8
+"""In this ledger each cluster's weight has a cache line to itself, since tasks own clusters."""
+_CHANGED = 2  # the slot that marks a cluster which rows have come to or left
 _AHEAD = 8  # moves between asking for a row and reading it
 
 
@@ -44,11 +47,16 @@ def tally(
                 simd.prefetch(values, (later, 0))
                 if low <= old < high:
                     add(ledger, run, old, values, row, later, -weight)
+                    simd.put(ledger.weights, (run, old, _CHANGED), 1)
                 if low <= new < high:
                     add(ledger, run, new, values, row, later, weight)
+                    simd.put(ledger.weights, (run, new, _CHANGED), 1)
         for j in range(low, high):
-            if has_collapsed(ledger, run, j):
+            if ledger.weights[run, j, _CHANGED] and has_collapsed(ledger, run, j):
                 add_up_again(ledger, run, j, values, state.labels, given)
+            ledger.weights[run, j, _CHANGED] = 0
             weights[a, j] = ledger.weights[run, j, 0] + ledger.weights[run, j, 1]
-            for c in range(d):
-                sums[a, j, c] = ledger.sums[run, j, 0, c] + ledger.sums[run, j, 1, c]
+            for c in range(0, d, DOUBLES):
+                rounded = simd.load(ledger.sums, (run, j, 0, c), DOUBLES)
+                errors = simd.load(ledger.sums, (run, j, 1, c), DOUBLES)
+                simd.store_first(sums, (a, j, c), rounded + errors, d - c)

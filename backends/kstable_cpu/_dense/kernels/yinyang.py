@@ -10,11 +10,10 @@ import math
 import numpy as np
 
 from kstable_cpu._common.kernels.margins import INFINITY, TINY, UP
-from kstable_cpu._dense.kernels.elkan import erase, lower_now
+from kstable_cpu._dense.kernels.elkan import erase, keep, lower_now
 from kstable_cpu._dense.kernels.groups import (
     Block,
     enlist,
-    keep,
     lift,
     measure,
     renew,

@@ -1,8 +1,9 @@
-"""The entry point of a kernel, as `_native/linker.py` describes it.
+"""The entry point of a kernel, as `_toolchain/linker.py` describes it.
 
 It is machine code too: unpacking some fifty arrays in Python would cost more than a small kernel.
 """
 
+from collections.abc import Iterator
 from itertools import count
 from typing import Any, get_args
 
@@ -11,7 +12,9 @@ from llvmlite import ir
 from numba import from_dtype, types
 from numba.core import cgutils
 
+from kstable_cpu._toolchain import mailbox
 from kstable_cpu._toolchain.compiler.any_values import AnyValues, code_of, contiguous_array
+from kstable_cpu._toolchain.compiler.mailbox import BODY
 from kstable_cpu._toolchain.linker import NUMPY, PYTHON
 from kstable_cpu._toolchain.signatures import ANY, ANY_TYPES, Leaf, members
 
@@ -79,41 +82,42 @@ def _inspector(module: Any) -> Any:
 
 
 class _Unpacker:
-    """Writes the code that turns Python's objects into numba's values."""
+    """Writes the code that turns Python's objects into words.
 
-    def __init__(self, context: Any, builder: Any) -> None:
-        self.context = context
+    A number is one word. An array is its address, the `code_of` its type, and its lengths.
+    """
+
+    def __init__(self, builder: Any) -> None:
         self.b = builder
         self._inspect = _inspector(builder.module)
         self._leaves = count(1)
 
     def members(self, kinds: Any, given: Any) -> list[Any]:
-        found = []
+        words = []
         for place, kind in enumerate(kinds):
             member = _python(self.b, "PyTuple_GetItem", _POINTER, given, _I64(place))
             _return_unless(self.b, cgutils.is_not_null(self.b, member), _I32(-1))
-            found.append(self._value(kind, member))
-        return found
+            words += self._words(kind, member)
+        return words
 
-    def _value(self, kind: Any, given: Any) -> Any:
+    def _words(self, kind: Any, given: Any) -> list[Any]:
         if isinstance(kind, types.BaseTuple):
-            return self.context.make_tuple(self.b, kind, self.members(kind, given))
+            return self.members(kind, given)
         unpack = self._array if isinstance(kind, types.Array | AnyValues) else self._number
         return unpack(kind, given, _I32(next(self._leaves)))
 
-    def _number(self, kind: Any, given: Any, leaf: Any) -> Any:
-        name, made = {
-            types.int64: ("PyLong_AsLongLong", types.int64),
-            types.boolean: ("PyObject_IsTrue", types.int32),
-        }.get(kind, ("PyFloat_AsDouble", types.float64))
-        value = _python(self.b, name, self.context.get_value_type(made), given)
-        raised = _python(self.b, "PyErr_Occurred", _POINTER)
-        _return_unless(self.b, cgutils.is_null(self.b, raised), leaf)
-        if kind == types.boolean:
-            return self.b.trunc(value, ir.IntType(1))
-        return self.b.fptrunc(value, ir.FloatType()) if kind == types.float32 else value
+    def _number(self, kind: Any, given: Any, leaf: Any) -> list[Any]:
+        b = self.b
+        if kind == types.int64:
+            word = _python(b, "PyLong_AsLongLong", _I64, given)
+        elif kind == types.boolean:
+            word = b.sext(_python(b, "PyObject_IsTrue", _I32, given), _I64)
+        else:
+            word = b.bitcast(_python(b, "PyFloat_AsDouble", ir.DoubleType(), given), _I64)
+        _return_unless(b, cgutils.is_null(b, _python(b, "PyErr_Occurred", _POINTER)), leaf)
+        return [word]
 
-    def _array(self, kind: Any, given: Any, leaf: Any) -> Any:
+    def _array(self, kind: Any, given: Any, leaf: Any) -> list[Any]:
         b = self.b
         typed = isinstance(kind, types.Array)
         ndim, names = (kind.ndim, [str(kind.dtype)]) if typed else (2, ANY_TYPES)
@@ -122,33 +126,76 @@ class _Unpacker:
         for name in names:
             allowed = b.or_(allowed, b.icmp_signed("==", code, _I64(code_of(name))))
         _return_unless(b, allowed, leaf)
-        data = _field(b, given, NUMPY.data, _POINTER)
         lengths = _field(b, given, NUMPY.shape, _I64.as_pointer())
         shape = [b.load(b.gep(lengths, [_I64(axis)])) for axis in range(ndim)]
-        if typed:
-            return contiguous_array(self.context, b, kind, data, shape)
-        table = self.context.make_helper(b, kind)
-        table.data = data
-        table.shape = cgutils.pack_array(b, shape)
-        table.code = code
-        table.size = b.and_(code, _I64(255))
-        return table._getvalue()
+        return [_field(b, given, NUMPY.data, _I64), code, *shape]
 
 
-def entry_module(symbol: str, compiled: Any) -> Any:
-    """The IR of the entry point ``symbol``, for numba's result of compiling a kernel."""
+def _value(context: Any, b: Any, kind: Any, words: Iterator[Any]) -> Any:
+    """numba's value from the next words, as `_Unpacker` made them."""
+    if isinstance(kind, types.BaseTuple):
+        return context.make_tuple(b, kind, [_value(context, b, member, words) for member in kind])
+    word = next(words)
+    if isinstance(kind, types.Float):
+        number = b.bitcast(word, ir.DoubleType())
+        return b.fptrunc(number, ir.FloatType()) if kind == types.float32 else number
+    if not isinstance(kind, types.Array | AnyValues):
+        return b.trunc(word, ir.IntType(1)) if kind == types.boolean else word
+    data = b.inttoptr(word, _POINTER)
+    code = next(words)
+    if isinstance(kind, types.Array):
+        return contiguous_array(context, b, kind, data, [next(words) for _ in range(kind.ndim)])
+    table = context.make_helper(b, kind)
+    table.data = data
+    table.shape = cgutils.pack_array(b, [next(words), next(words)])
+    table.code = code
+    table.size = b.and_(code, _I64(255))
+    return table._getvalue()
+
+
+def _body(module: Any, compiled: Any) -> Any:
     context = compiled.target_context
     signature = compiled.signature
-    module = context.create_module(symbol)
-    kind = ir.FunctionType(_I32, [_POINTER.as_pointer(), _POINTER])
-    function = ir.Function(module, kind, symbol)
+    function = ir.Function(module, BODY, "body")
+    function.attributes.add("noinline")
     b = ir.IRBuilder(function.append_basic_block())
-    args = _Unpacker(context, b).members(signature.args, function.args[1])
-    thread = _python(b, "PyEval_SaveThread", _POINTER)
+    words = (b.load(b.gep(function.args[0], [_I64(place)])) for place in count())
+    args = [_value(context, b, kind, words) for kind in signature.args]
     kernel = context.declare_function(module, compiled.fndesc)
     status, _ = context.call_conv.call_function(
         b, kernel, signature.return_type, signature.args, args
     )
-    _python(b, "PyEval_RestoreThread", ir.VoidType(), thread)
     b.ret(b.select(status.is_error, _I32(-1), _I32(0)))
+    return function
+
+
+def entry_module(symbol: str, compiled: Any) -> Any:
+    """The IR of the entry point ``symbol``, for numba's result of compiling a kernel."""
+    module = compiled.target_context.create_module(symbol)
+    body = _body(module, compiled)
+    kind = ir.FunctionType(_I32, [_POINTER.as_pointer(), _POINTER])
+    function = ir.Function(module, kind, symbol)
+    b = ir.IRBuilder(function.append_basic_block())
+    own = b.alloca(_I64, mailbox.SIZE)
+    words = _Unpacker(b).members(compiled.signature.args, function.args[1])
+    if mailbox.ARGUMENTS + len(words) > mailbox.SIZE:
+        raise TypeError(f"the arguments of {symbol} do not fit a mailbox")
+    named = b.bitcast(_from_table(b, "mailbox"), own.type)
+    is_posting = cgutils.is_not_null(b, named)
+    box = b.select(is_posting, named, own)
+
+    def at(place: int) -> Any:
+        return b.gep(box, [_I64(place)])
+
+    for place, word in enumerate(words, mailbox.ARGUMENTS):
+        b.store(word, at(place))
+    with b.if_then(is_posting):
+        b.store(b.ptrtoint(body, _I64), at(mailbox.ADDRESS))
+        before = b.atomic_rmw("xchg", at(mailbox.STATE), _I64(mailbox.POSTED), "acq_rel")
+        b.store(before, at(mailbox.STATE_BEFORE))
+        b.ret(_I32(0))
+    thread = _python(b, "PyEval_SaveThread", _POINTER)
+    status = b.call(body, [at(mailbox.ARGUMENTS)])
+    _python(b, "PyEval_RestoreThread", ir.VoidType(), thread)
+    b.ret(status)
     return module

@@ -7,8 +7,10 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from kstable_cpu._toolchain.compiler import (
     byte_products,  # noqa: F401  (they register)
+    mailbox,  # noqa: F401  (they register)
     operations,  # noqa: F401  (they register)
     queue,  # noqa: F401  (they register)
+    short_floats,  # noqa: F401  (they register)
 )
 from kstable_cpu._toolchain.compiler.entry import entry_module, numba_type
 from kstable_cpu._toolchain.compiler.parts import dispatcher

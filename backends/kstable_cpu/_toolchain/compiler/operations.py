@@ -371,16 +371,6 @@ def multiply_add(e: Emitter, a: Any, b: Any, c: Any) -> Any:
     return e.call(f"fmuladd.{_suffix(values[0].type)}", values[0].type, *values)
 
 
-@operation(lambda a, b: Vector(types.float32, a.lanes // 2))
-def pair_products(e: Emitter, a: Any, b: Any) -> Any:
-    """``a[0] b[0] + a[1] b[1]`` and so on, of int16 above -32768: exact, and then rounded."""
-    lanes = a.type.count
-    wide = ir.VectorType(_I32, lanes)
-    products = e.builder.mul(e.builder.sext(a, wide), e.builder.sext(b, wide))
-    pairs = e.builder.add(*(e.shuffle(products, products, [*range(i, lanes, 2)]) for i in (0, 1)))
-    return e.builder.sitofp(pairs, e.context.get_value_type(e.result))
-
-
 def _select(e: Emitter, symbol: str, a: Any, b: Any) -> Any:
     return e.builder.select(e.builder.fcmp_ordered(symbol, a, b), a, b)
 
@@ -452,17 +442,26 @@ def total(e: Emitter, v: Any) -> Any:
     return _fold(e, v, e.builder.fadd if isinstance(e.result, types.Float) else e.builder.add)
 
 
+@operation(lambda v, lanes: _sized(v.dtype, lanes))
+def folded(e: Emitter, v: Any, lanes: Any) -> Any:
+    """Floats added half onto half, until so many ``lanes`` (a constant) are left."""
+    while (half := v.type.count // 2) >= e.result.lanes:
+        v = e.builder.fadd(*(e.shuffle(v, v, [*range(i, i + half)]) for i in (0, half)))
+    return v
+
+
 @operation(lambda a, b, c, d: Vector(a.dtype, 4))
 def totals(e: Emitter, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """The sums of the lanes of four float vectors, side by side."""
+    """The sums of the lanes of four vectors, side by side."""
+    add = e.builder.fadd if isinstance(e.result.dtype, types.Float) else e.builder.add
 
     def added(x: Any, y: Any, *orders: tuple[int, ...]) -> Any:
-        return e.builder.fadd(*(_mix(e, x, y, order) for order in orders))
+        return add(*(_mix(e, x, y, order) for order in orders))
 
     halves = [added(x, y, (0, 4, 1, 5), (2, 6, 3, 7)) for x, y in ((a, b), (c, d))]
     v = added(halves[0], halves[1], (0, 1, 4, 5), (2, 3, 6, 7))
     while (half := v.type.count // 2) >= 4:
-        v = e.builder.fadd(*(e.shuffle(v, v, [*range(i, i + half)]) for i in (0, half)))
+        v = add(*(e.shuffle(v, v, [*range(i, i + half)]) for i in (0, half)))
     return v
 
 
