@@ -1,7 +1,9 @@
 """Arrays as kernels need them."""
 
+import ctypes
 import math
 import mmap
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -22,10 +24,17 @@ def padded(size: int, multiple: int) -> int:
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Buffer:
     """Zeros that start on a cache line, and share none with another array."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 2 * CACHE_LINE, dtype=np.uint8)
-    start = -raw.__array_interface__["data"][0] % CACHE_LINE
-    return np.ndarray(shape, dtype, raw[start : start + size])
+    return _aligned(np.zeros, shape, dtype)
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike) -> Buffer:
+    return _aligned(np.empty, shape, dtype)
+
+
+def _aligned(allocate: Callable[..., Buffer], shape: tuple[int, ...], dtype: DTypeLike) -> Buffer:
+    raw = allocate(math.prod(shape) * np.dtype(dtype).itemsize + 2 * CACHE_LINE, np.uint8)
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % CACHE_LINE
+    return np.ndarray(shape, dtype, raw, start)
 
 
 def plain(array: Buffer, dtype: DTypeLike) -> Buffer:

@@ -4,7 +4,7 @@ import numpy as np
 
 from kstable.backend import Runs, Totals
 from kstable_cpu import _plan
-from kstable_cpu._common.arrays import aligned_zeros, padded, pieces, plain
+from kstable_cpu._common.arrays import aligned_empty, aligned_zeros, padded, pieces, plain
 from kstable_cpu._common.kernels.sums import DOUBLES, Ledger
 from kstable_cpu._dense.byte_bounds import ByteLabeller
 from kstable_cpu._dense.kernels import totals
@@ -31,7 +31,7 @@ class CpuRuns(Runs):
         self._last: tuple[Buffer, Totals] | None = None
         self.row_weights = np.empty((1, 0)) if weights is None else plain(weights, np.float64)
         self._ledger = Ledger(
-            sums=aligned_zeros((n_runs, k, 2, padded(data.d, DOUBLES)), np.float64),
+            sums=aligned_empty((n_runs, k, 2, padded(data.d, DOUBLES)), np.float64),
             weights=aligned_zeros((n_runs, k, totals.WEIGHT_SLOTS), np.float64),
             peaks=np.zeros((n_runs, k, 2)),
             row_weights=self.row_weights,

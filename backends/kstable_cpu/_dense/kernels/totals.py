@@ -10,6 +10,7 @@ from kstable_cpu._toolchain.signatures import Doubles2, Doubles3, Longs1, Values
 WEIGHT_SLOTS = 8
 """In this ledger each cluster's weight has a cache line to itself, since tasks own clusters."""
 _CHANGED = 2  # the slot that marks a cluster which rows have come to or left
+_IN_USE = 3  # and the one that marks its sums as set
 _AHEAD = 8  # moves between asking for a row and reading it
 
 
@@ -33,6 +34,12 @@ def tally(
         low = part * k // parts
         high = (part + 1) * k // parts
         given = ledger.row_weights[run % ledger.row_weights.shape[0]]
+        for j in range(low, high):
+            if not ledger.weights[run, j, _IN_USE]:
+                # A new page that is read before it is written faults twice, and stops all cores.
+                for c in range(2 * ledger.sums.shape[3]):
+                    simd.put(ledger.sums, (run, j, 0, c), 0.0)
+                ledger.weights[run, j, _IN_USE] = 1
         for chunk in range(state.n_moves.shape[1]):
             if cancelled(queue):
                 return
