@@ -10,6 +10,9 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+lowered: dict[str, int] = {}
+"""By their files, the BLAS libraries that kstable itself has limited, and the threads they had."""
+
 
 def processors(root: Path = Path("/")) -> int:
     """The least of the affinity mask, the container's quota and the usual thread limits.
@@ -34,12 +37,17 @@ def _quotas(root: Path, second: int) -> list[int]:
 
 def _pool_limits() -> Iterator[int]:
     """What threadpoolctl has set. It limits the BLAS and OpenMP libraries, so those are asked."""
-    if "threadpoolctl" not in sys.modules:
-        return
-    for pool in _pools(len(sys.modules)):
+    for pool in pools():
+        n_threads = pool.num_threads or 0
+        n_threads = lowered.get(pool.filepath, n_threads)
         # A variable for one BLAS says nothing of other work.
-        if os.environ.get(f"{pool.internal_api.upper()}_NUM_THREADS") != str(pool.num_threads):
-            yield pool.num_threads or 0
+        if os.environ.get(f"{pool.internal_api.upper()}_NUM_THREADS") != str(n_threads):
+            yield n_threads
+
+
+def pools() -> list[Any]:
+    """threadpoolctl's controllers of those libraries, if anything has imported it."""
+    return _pools(len(sys.modules)) if "threadpoolctl" in sys.modules else []
 
 
 @lru_cache(1)

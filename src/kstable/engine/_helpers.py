@@ -4,7 +4,7 @@ Kernels, NumPy and Leiden's method let go of the interpreter, so one step's Pyth
 another's arithmetic. Each step has its own random stream, so no schedule changes a result.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -13,6 +13,7 @@ from typing import TypeVar
 
 from array_api_compat import is_numpy_namespace
 
+from kstable._blas import modest_blas
 from kstable._limits import processors
 from kstable.engine._distributing import spread
 from kstable.engine._engine import Engine
@@ -20,6 +21,7 @@ from kstable.engine._engine import Engine
 Result = TypeVar("Result")
 Item = TypeVar("Item")
 
+_BLOCK_ROWS = 128
 _POLL_SECONDS = 0.2  # on Windows, a wait without a timeout does not hear Ctrl-C
 
 
@@ -32,6 +34,14 @@ class Helpers:
     def start(self, work: Callable[[], Result]) -> Callable[[], Result]:
         """Begin work on host arrays. What is returned waits for its result."""
         return cache(work) if self.pool is None else partial(_awaited, self.pool.submit(work))
+
+    def map(self, work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        """Such work on each item."""
+        return [result() for result in [self.start(partial(work, item)) for item in items]]
+
+    def by_rows(self, work: Callable[[slice], Result], n: int) -> list[Result]:
+        """Such work on each block of the rows of an (n, n) matrix."""
+        return self.map(work, (slice(i, i + _BLOCK_ROWS) for i in range(0, n, _BLOCK_ROWS)))
 
     def start_fits(self, work: Callable[[], Result]) -> Callable[[], Result]:
         """Likewise, for work that opens small engines of its own."""
@@ -46,7 +56,7 @@ class Helpers:
             return list(spread(engine, work, items))
         share = -(-self.n_threads // len(items))
         modest = replace(engine, options=engine.options._replace(n_threads=share))
-        return [result() for result in [self.start(partial(work, modest, item)) for item in items]]
+        return self.map(partial(work, modest), items)
 
     @property
     def _may_fit(self) -> bool:
@@ -59,16 +69,18 @@ class Helpers:
 def helpers_of(engine: Engine) -> Iterator[Helpers]:
     n_threads = engine.options.n_threads or processors()
     if n_threads == 1:
-        yield Helpers(engine)
+        with modest_blas():  # so that the number of helpers changes no product's rounding
+            yield Helpers(engine)
         return
     pool = ThreadPoolExecutor(n_threads, thread_name_prefix="kstable")
-    try:
-        yield Helpers(engine, n_threads, pool)
-    except BaseException:
-        engine.progress.cancel()
-        raise
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with modest_blas():
+        try:
+            yield Helpers(engine, n_threads, pool)
+        except BaseException:
+            engine.progress.cancel()
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 def _awaited(future: Future[Result]) -> Result:

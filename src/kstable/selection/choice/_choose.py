@@ -5,13 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from kstable.backend import Backend, HostArray, host_rows
+from kstable.backend import Backend
 from kstable.cluster._provenance import Provenance
-from kstable.engine._engine import Engine
+from kstable.engine._helpers import helpers_of
 from kstable.engine._opening import open_engine
 from kstable.engine._options import Options
-from kstable.explanation._distances import RowDistances
-from kstable.explanation._silhouette import mean_width
 from kstable.inputs import _arguments
 from kstable.inputs._seed import SeedLike
 from kstable.selection._lineage import with_lineages
@@ -19,9 +17,8 @@ from kstable.selection.choice._published import PUBLISHED
 from kstable.selection.choice._result import Choice
 from kstable.selection.choice._rule import Search
 from kstable.selection.choice.auto._judge import AUTO
-from kstable.selection.stability._consensus import consensus_rows, pac
+from kstable.selection.stability._consensus import pac
 from kstable.selection.stability._methods import as_method
-from kstable.selection.stability._result import Stability
 
 RULES = {"auto": AUTO, "mckmeans": PUBLISHED}
 _LAST = (
@@ -121,9 +118,8 @@ def choose_k(
             Search(engine=engine, ks=ks, growing=growing, design=design, provenance=provenance)
         )
         tried = [fit for fit in verdict.fits.values() if fit.k > 1]
-        silhouettes = verdict.columns.get("silhouette")
-        if silhouettes is None:
-            silhouettes = _silhouettes(engine, tried)
+        with helpers_of(engine) as helpers:
+            pacs = helpers.map(lambda made: pac(*made), filter(None, (f._resampled for f in tried)))
     fits = with_lineages(verdict.fits)
     columns: dict[str, Any] = {
         "k": [fit.k for fit in tried],
@@ -132,8 +128,7 @@ def choose_k(
         "baseline": [fit.baseline.median for fit in tried],
         "weakest": [fit.cluster_jaccard.min() for fit in tried],
         **{name: values for name, values in verdict.columns.items() if name not in _LAST},
-        "pac": [pac(*fit._resampled) for fit in tried if fit._resampled],
-        "silhouette": silhouettes,
+        "pac": pacs,
     }
     columns |= verdict.columns
     if tried[0].resolution is not None:
@@ -153,14 +148,3 @@ def choose_k(
         _remarks=verdict.remarks,
         _raced=verdict.raced,
     )
-
-
-def _silhouettes(engine: Engine, fits: list[Stability]) -> HostArray:
-    """The means, on the rows of the consensus."""
-    rows = consensus_rows(engine.data.n)
-    between = RowDistances(engine.rows(rows), engine.table.coding.metric).tile(
-        slice(None), slice(None)
-    )
-    np.fill_diagonal(between, 0)
-    labelings = (np.unique(host_rows(fit.labels, rows), return_inverse=True)[1] for fit in fits)
-    return np.array([mean_width(between, labels) for labels in labelings])

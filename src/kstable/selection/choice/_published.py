@@ -1,9 +1,17 @@
 """The rule ``mckmeans``, of Kraus and Kestler (2010)."""
 
+from functools import partial
+
 import numpy as np
 
+from kstable.backend import Array, HostArray, host_rows
+from kstable.engine._helpers import helpers_of
+from kstable.explanation._distances import RowDistances
+from kstable.explanation._silhouette import mean_width
+from kstable.metrics._definition import MetricDefinition
 from kstable.selection.choice._rule import Rule, Search, Verdict
 from kstable.selection.stability._assess import assess
+from kstable.selection.stability._consensus import consensus_rows
 from kstable.selection.stability._resampling import Design, jackknife_size
 
 
@@ -20,17 +28,30 @@ def _design(n: int, k_max: int) -> Design:
     )
 
 
+def _between(X: Array, metric: MetricDefinition) -> HostArray:
+    between = RowDistances(X, metric).tile(slice(None), slice(None))
+    np.fill_diagonal(between, 0)
+    return np.asarray(between)
+
+
 def _judge(search: Search) -> Verdict:
     from scipy.stats import mannwhitneyu
 
-    fits = {k: assess(search.engine, k, search.design, search.provenance) for k in search.ks}
+    engine = search.engine
+    rows = consensus_rows(engine.data.n)
+    with helpers_of(engine) as helpers:
+        distances = helpers.start(partial(_between, engine.rows(rows), engine.table.coding.metric))
+        fits = {k: assess(engine, k, search.design, search.provenance) for k in search.ks}
+        between = distances()
+    labelings = (host_rows(fit.labels, rows) for fit in fits.values())
+    widths = [mean_width(between, np.unique(own, return_inverse=True)[1]) for own in labelings]
     lists = [(fit.agreement, fit.baseline.values) for fit in fits.values()]
     # Both medians are multiples of 1 / 2n, so rounding makes equal differences equal.
     score = np.round([np.median(agreement) - np.median(chance) for agreement, chance in lists], 12)
     with np.errstate(all="ignore"):  # two lists of one and the same value
         p_values = np.nan_to_num([mannwhitneyu(*both).pvalue for both in lists], nan=1)
     best = int(score.argmax())
-    columns = {"score": score, "p_value": p_values}
+    columns = {"score": score, "p_value": p_values, "silhouette": np.array(widths)}
     return Verdict(k=search.ks[best], p_value=float(p_values[best]), fits=fits, columns=columns)
 
 

@@ -1,6 +1,7 @@
 """Sampled rows as points of a continuous Euclidean space, which is where the tests are made."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -14,6 +15,9 @@ _FEWEST_ABOVE_A_LIMIT = 100  # values, with which a tail can be told from a cut
 _PARTS_OF_A_COLUMN = 20
 _TAIL = 2.5  # how many times wider than most such parts the first one is; a Gaussian's has 6
 _SUBSET_FROM = 800  # rows of a matrix, from which a few eigenvectors come sooner than all
+
+ByRows = Callable[[Callable[[slice], object], int], object]
+"""It applies work to slices that cover so many rows, and may do so on several threads."""
 
 
 def steps(columns: HostArray) -> HostArray:
@@ -107,20 +111,36 @@ def _leading(scores: HostArray, squares: HostArray, most: int | None) -> HostArr
     return np.asarray(scores * np.sign(largest))  # the signs of eigenvectors vary with the BLAS
 
 
-def squared_distances(blocks: Iterable[HostArray]) -> HostArray:
+def _at_once(work: Callable[[slice], object], n: int) -> None:
+    work(slice(None))
+
+
+def squared_distances(blocks: Iterable[HostArray], by_rows: ByRows = _at_once) -> HostArray:
     """(n, n), about the median, so that one huge value costs the others no digits."""
-    centered = (block - np.median(block, axis=0) for block in blocks)
     total = None
-    for block in centered:
-        norms = np.einsum("ij,ij->i", block, block)
+    for block in blocks:
+        centered = block - np.median(block, axis=0)
+        norms = np.einsum("ij,ij->i", centered, centered)
         ones = np.ones(len(block))
-        squares = (
-            np.column_stack([block, norms, ones]) @ np.column_stack([-2 * block, ones, norms]).T
-        )
-        total = squares if total is None else np.add(total, squares, out=total)
+        left = np.column_stack([centered, norms, ones])
+        right = np.column_stack([-2 * centered, ones, norms]).T
+        is_first = total is None
+        if total is None:
+            total = np.empty((len(block), len(block)))
+        by_rows(partial(_add_squares, left, right, total, is_first), len(block))
     assert total is not None
     np.fill_diagonal(total, 0)
-    return np.asarray(np.maximum(total, 0, out=total))
+    return total
+
+
+def _add_squares(
+    left: HostArray, right: HostArray, total: HostArray, is_first: bool, rows: slice
+) -> None:
+    if is_first:
+        np.matmul(left[rows], right, out=total[rows])
+    else:
+        total[rows] += left[rows] @ right
+    np.maximum(total[rows], 0, out=total[rows])
 
 
 def _from_products(products: HostArray) -> HostArray:
@@ -132,14 +152,15 @@ def _from_products(products: HostArray) -> HostArray:
     return np.asarray(products.clip(0, out=products))
 
 
-def squares_between(X: Array, metric: MetricDefinition) -> HostArray:
+def squares_between(X: Array, metric: MetricDefinition, by_rows: ByRows = _at_once) -> HostArray:
     """(n, n): squared Euclidean distances, which for codes are the metric's own distances."""
     if not is_sparse(X):
-        return squared_distances(metric.coordinate_blocks(X, keep_distances=True))
+        return squared_distances(metric.coordinate_blocks(X, keep_distances=True), by_rows)
     X = X.astype(np.float64)
     common = np.bincount(X.indices, minlength=X.shape[1]) > X.shape[0] / 16
     rare = X[:, np.flatnonzero(~common)]
     squares = _from_products((rare @ rare.T).toarray())
     if common.any():  # for which a dense product is the quicker
-        squares += squared_distances(metric.coordinate_blocks(X[:, np.flatnonzero(common)], True))
+        blocks = metric.coordinate_blocks(X[:, np.flatnonzero(common)], True)
+        squares += squared_distances(blocks, by_rows)
     return squares

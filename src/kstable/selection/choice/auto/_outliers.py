@@ -12,6 +12,7 @@ from kstable.backend._sparse import dense
 from kstable.backend._storage import storage_of
 from kstable.engine._batch import Batch
 from kstable.engine._engine import Engine
+from kstable.engine._helpers import Helpers, helpers_of
 from kstable.metrics._definition import MetricDefinition
 from kstable.metrics._imputation import imputed
 from kstable.selection._thresholds import SMALLEST_CLUSTER
@@ -39,6 +40,11 @@ class Outliers(NamedTuple):
 
 
 def find_outliers(engine: Engine) -> Outliers:
+    with helpers_of(engine) as helpers:
+        return _find(engine, helpers)
+
+
+def _find(engine: Engine, helpers: Helpers) -> Outliers:
     n = engine.data.n
     metric = engine.table.coding.metric
     out = np.zeros(0, np.int64)
@@ -48,21 +54,21 @@ def find_outliers(engine: Engine) -> Outliers:
         return Outliers(out, counts)
     if not (metric.categorical or is_sparse(X)):
         rows = _with_rows(X, engine, _candidates(engine, sample, out))
-        codes = _codes(imputed(rows.astype(np.float64)), metric)
+        codes = _codes(imputed(rows.astype(np.float64)), metric, helpers)
         holding = _rows_holding(engine, codes)
         counts = {code.value: rows.size for code, rows in zip(codes, holding, strict=True)}
         if codes and n - (coded := np.unique(np.concatenate(holding))).size >= max(
             _FEWEST, n // 10
         ):
             X = rows_of(engine, sample := sampled_rows(engine, out := coded))
-    among_sample = squares_between(X, metric)
-    limit = _reach(X, among_sample)
+    among_sample = squares_between(X, metric, helpers.by_rows)
+    limit = _reach(X, among_sample, helpers)
     for _ in range(_MOST_PASSES if limit else 0):
         candidates = _candidates(engine, np.setdiff1d(sample, out), out)
         numbers = np.r_[sample, candidates]
         squares = among_sample
         if candidates.size:
-            squares = squares_between(_with_rows(X, engine, candidates), metric)
+            squares = squares_between(_with_rows(X, engine, candidates), metric, helpers.by_rows)
         neighbors = np.count_nonzero(squares <= limit**2, axis=1)
         out = np.union1d(out, numbers[neighbors < SMALLEST_CLUSTER])
         if np.isin(candidates, out).sum() < _CANDIDATES / 2:
@@ -78,7 +84,7 @@ def _with_rows(X: Array, engine: Engine, numbers: HostArray) -> Any:
     return vstack([X, engine.rows(numbers)], format="csr")
 
 
-def _reach(X: HostArray, squares: HostArray) -> float:
+def _reach(X: HostArray, squares: HostArray, helpers: Helpers) -> float:
     """A row is cut off if fewer than two others lie within this distance. 0 if none can be told.
 
     It is Tukey's outer fence for the radius that holds a twentieth of the rows. In few columns the
@@ -91,7 +97,10 @@ def _reach(X: HostArray, squares: HostArray) -> float:
     if distinct.size < len(squares):
         squares = squares[np.ix_(distinct, distinct)]
     rank = max(2, len(squares) // 20)
-    low, high = np.sqrt(np.quantile(np.partition(squares, rank, axis=1)[:, rank], [0.25, 0.75]))
+    radii = helpers.by_rows(
+        lambda rows: np.partition(squares[rows], rank, axis=1)[:, rank].copy(), len(squares)
+    )
+    low, high = np.sqrt(np.quantile(np.concatenate(radii), [0.25, 0.75]))
     fence = max(high + 3 * (high - low), 1.2 * high)
     return float(np.clip(np.sqrt(np.median(squares[::5])), fence, 3 * fence))
 
@@ -107,14 +116,14 @@ def _candidates(engine: Engine, sample: HostArray, out: HostArray) -> HostArray:
     return np.sort(data.farthest(batch.runs, 0, centers, batch.weights, _CANDIDATES)[0])
 
 
-def _codes(X: HostArray, metric: MetricDefinition) -> list[Code]:
+def _codes(X: HostArray, metric: MetricDefinition, helpers: Helpers) -> list[Code]:
     """Repeated extreme values that are further from the rest of their column than a row's reach."""
     extreme = _beyond_a_gap(X) | _beyond_a_gap(-X)
     values = [value for value, count in Counter(X[extreme].tolist()).most_common() if count > 1]
     if not values:
         return []
     cleaned = np.where(extreme, np.median(X, axis=0), X)
-    if not (reach := _reach(cleaned, squares_between(cleaned, metric))):
+    if not (reach := _reach(cleaned, squares_between(cleaned, metric, helpers.by_rows), helpers)):
         return []
     low = cleaned.min(axis=0) - reach
     high = cleaned.max(axis=0) + reach

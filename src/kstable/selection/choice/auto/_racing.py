@@ -59,6 +59,7 @@ def raced(helpers: Helpers, ks: Sequence[int], design: Design) -> dict[int, Fitt
     work = engine.work
     resamples = Resamples(n=work.n, design=design, seed=seed.branch(0))
     each = partial(_resample, ks, design, seed.branch(1))
+    finals = helpers.start_fits(partial(whole_plans, engine, ks, design))
     centers = list[Any]()
     step = max(1, _GATHERED_CELLS // (design.size * work.d))  # in one pass over remote rows
     for first in range(0, design.n_resamples, step):
@@ -67,7 +68,7 @@ def raced(helpers: Helpers, ks: Sequence[int], design: Design) -> dict[int, Fitt
         gathered = np.split(engine.rows(rows.ravel()), len(rows)) if work.remote_labels else rows
         centers += helpers.map_fits(each, [*zip(numbers, gathered, strict=True)])
     found = {}
-    for place, (k, plan) in enumerate(zip(ks, whole_plans(engine, ks, design), strict=True)):
+    for place, (k, plan) in enumerate(zip(ks, finals(), strict=True)):
         stacked = np.stack([fits[place] for fits in centers])
         labels = engine.nearest(partial(_packed, work, stacked), len(stacked), k)
         found[k] = Fitted(best_runs(engine, plan)[0], labels)

@@ -57,9 +57,13 @@ class _Fits:
     @property
     def candidates(self) -> dict[int, Candidate]:
         """In ascending order of k. They need the sample's cuts, so they are made late."""
-        for k in self._labels.keys() - self._candidates.keys():
-            self._candidates[k] = Candidate.of(self._sample, self._labels[k], self._borders[k])
+        if new := sorted(self._labels.keys() - self._candidates.keys()):
+            _ = self._sample.cuts, self._sample.distances  # so that no helper waits for another
+            self._candidates |= zip(new, self._helpers.map(self._candidate, new), strict=True)
         return dict(sorted(self._candidates.items()))
+
+    def _candidate(self, k: int) -> Candidate:
+        return Candidate.of(self._sample, self._labels[k], self._borders[k])
 
     def add_unforeseen(self, ks: list[int]) -> None:
         self._search.engine.progress.expect(len(ks) * self._search.design.n_runs)
@@ -97,6 +101,7 @@ def _contenders_in_a_cloud(found: _Fits, sample: Sample) -> list[int]:
 
 
 def searched(search: Search, sample: Sample) -> Evidence:
+    _ = sample.points  # which every step reads, so they are made before the threads part
     with helpers_of(search.engine) as helpers:
         return _searched(search, sample, helpers)
 
@@ -106,7 +111,6 @@ def _searched(search: Search, sample: Sample, helpers: Helpers) -> Evidence:
     ks = search.ks
     found = _Fits(search, sample, helpers)
     n_axes = max(_FEWEST_AXES, ks[-1])
-    _ = sample.points  # which every step reads, so they are made before the threads part
     clouds = helpers.start_fits(partial(cloud_test, engine, sample, ks, n_axes))
     sample.start_neighbors(helpers)
     found.add(ks)
