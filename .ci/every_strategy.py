@@ -60,6 +60,10 @@ STRATEGIES: dict[str, tuple[Fit, dict[str, object]]] = {
     "float16": (_kmeans(X.astype(np.float16), 9), STEPS),
     "integers in place": (_kmeans(X.astype(np.int32), 9), STEPS | {"widened": False}),
     "categories": (partial(ks.kmodes, X[:, :9] % 7, 3, n_init=2, rng=0), {"remembered": True}),
+    "genotypes by columns": (
+        partial(ks.kmodes, CODES, 3, metric="asd", n_init=2, rng=0),
+        {"remembered": True, "by_columns": True},
+    ),
     "gaps": (_kmeans(GAPS, 5, nan_policy="omit"), {}),
     "sparse rows": (_sparse, {}),
     "size limits": (_kmeans(X[:, :5], 4, size_max=50), {}),

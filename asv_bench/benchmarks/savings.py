@@ -98,6 +98,7 @@ _ABLATIONS: list[tuple[str, dict[str, object], str]] = [
     ("the Gram matrix", {"gram": False}, "500 restarts on 465 x 465"),
     ("the rotation", {"may_rotate": False}, "100 restarts on 465 x 22,277"),
     ("remembered distances", {"remembered": False}, "stability of 200 x 100,000 genotypes"),
+    ("distances by columns", {"by_columns": False}, "stability of 200 x 100,000 genotypes"),
 ]
 
 

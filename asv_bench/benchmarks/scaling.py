@@ -1,12 +1,13 @@
 """What many cores would gain. It is a projection from one thread, and no measurement on many.
 
 The work is cut as for 64 threads, and done on one. Each call of a kernel is a barrier, and is
-shared among the threads that it would wake. All other time counts as serial.
+shared among the threads that it would wake. So are Leiden's cuts, and NumPy's work on blocks of
+rows. All other time counts as serial.
 """
 
 import time
 from collections.abc import Callable
-from contextlib import nullcontext
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache, partial
 from typing import Any, NamedTuple
 from unittest.mock import patch
@@ -15,7 +16,7 @@ import numpy as np
 
 import kstable as ks
 from kstable.engine._helpers import Helpers
-from kstable.selection.choice.auto import _sample, _search
+from kstable.selection.choice.auto import _sample
 from kstable_cpu._common.threads import WorkerThreads
 from kstable_cpu._plan import threads_to_wake
 
@@ -23,12 +24,15 @@ from . import race, tables
 from .race import Figure
 
 _MOST_THREADS = 64
+_WATCHING_SECONDS = 5e-4  # for which a helper surely waits for the next call
 
 
 class _Barrier(NamedTuple):
     seconds: float
     n_tasks: int
     cycles: float
+    joining: float
+    """The seconds that each helper adds."""
 
 
 class _Profile(NamedTuple):
@@ -41,39 +45,57 @@ class _Profile(NamedTuple):
 
     def speedup(self, cores: int) -> float:
         total = self.serial
-        for seconds, n_tasks, cycles in self.barriers:
+        for seconds, n_tasks, cycles, joining in self.barriers:
             n_threads = max(1, min(n_tasks, threads_to_wake(cycles, cores)))
             total += seconds * -(-n_tasks // n_threads) / max(n_tasks, 1)
-            total += (n_threads - 1) * _waking_seconds()
+            total += (n_threads - 1) * joining
         return self.seconds / total
 
 
 @cache
 def _waking_seconds() -> float:
-    """What one more helper costs a call, on this machine."""
-    threads = WorkerThreads(16)
-    call = partial(threads.run, lambda queue: None, n_tasks=16, cycles=1e8)
+    """What it costs to wake one more helper that has stopped watching, on this machine."""
     times = []
-    for _ in range(200):
-        start = time.perf_counter()
-        call()
-        times.append(time.perf_counter() - start)
-    threads.close()
+    with ThreadPoolExecutor(15) as pool:
+        for _ in range(200):
+            start = time.perf_counter()
+            wait([pool.submit(int) for _ in range(15)])
+            times.append(time.perf_counter() - start)
     return float(np.median(times)) / 15
 
 
-def _profiled(work: Callable[..., object]) -> _Profile:
-    barriers = []
-    communities = _sample.communities
+class _Recorder:
+    """Stands in for the threads, and times what they would share."""
+
+    def __init__(self) -> None:
+        self.barriers: list[_Barrier] = []
+        self.overhead = 0.0
+        self._last_end = 0.0
 
     def run(
-        _: WorkerThreads, kernel: Any, *args: Any, n_tasks: int, cycles: float, scratch: Any = None
+        self, kernel: Any, *args: Any, n_tasks: int, cycles: float, scratch: Any = None
     ) -> None:
         given = args if scratch is None else (scratch(0), *args)
         start = time.perf_counter()
         kernel(np.array([0, n_tasks], np.int64), *given)
-        barriers.append(_Barrier(time.perf_counter() - start, n_tasks, cycles))
+        end = time.perf_counter()
+        kernel(np.zeros(2, np.int64), *given)  # with no task, it takes as long as posting the call
+        posting = time.perf_counter() - end
+        self.overhead += posting
+        is_watching = start - self._last_end < _WATCHING_SECONDS
+        joining = posting if is_watching else posting + _waking_seconds()
+        self.barriers.append(_Barrier(end - start, n_tasks, cycles, joining))
+        self._last_end = end + posting
 
+    def side_by_side(self, seconds: float, n_tasks: int) -> None:
+        """Work of NumPy's or of Leiden's method, which lets go of the interpreter."""
+        self.barriers.append(_Barrier(seconds, n_tasks, 1e12, _waking_seconds()))
+
+
+def _profiled(work: Callable[..., object]) -> _Profile:
+    _waking_seconds()
+    recorder = _Recorder()
+    communities, by_rows = _sample.communities, Helpers.by_rows
     cuts = []
 
     def cut(*args: Any, **options: Any) -> Any:
@@ -82,16 +104,24 @@ def _profiled(work: Callable[..., object]) -> _Profile:
         cuts.append(time.perf_counter() - start)
         return found
 
+    def blocks(*args: Any) -> Any:
+        start = time.perf_counter()
+        found = by_rows(*args)
+        recorder.side_by_side(time.perf_counter() - start, len(found))
+        return found
+
     with (
-        patch.object(WorkerThreads, "run", run),
+        patch.object(WorkerThreads, "run", recorder.run),
         patch.object(_sample, "communities", cut),
-        patch.object(_search, "helpers_of", lambda engine: nullcontext(Helpers(engine))),
+        patch.object(Helpers, "by_rows", blocks),
+        patch.object(Helpers, "start", lambda helpers, work: cache(work)),
     ):
         start = time.perf_counter()
         work(n_threads=_MOST_THREADS, rng=0, progress=False)
-        seconds = time.perf_counter() - start
-    side_by_side = [_Barrier(sum(cuts), len(cuts), 1e12)] if cuts else []
-    return _Profile(seconds, barriers + side_by_side)
+        seconds = time.perf_counter() - start - recorder.overhead
+    if cuts:
+        recorder.side_by_side(sum(cuts), len(cuts))
+    return _Profile(seconds, recorder.barriers)
 
 
 def _large_fit() -> Callable[..., object]:

@@ -91,6 +91,8 @@ TASK_ROW_MULTIPLE = 64  # rows that are tested by one comparison
 
 # k-modes.
 REMEMBERED_FROM_ROWS = 32
+BY_COLUMNS_FROM_ROWS = 128
+BY_COLUMNS_BUDGET = 128 * MB
 REMEMBERED_FROM_WORDS = 64  # a shorter row is measured in less time than it is looked up
 
 # The cost model, in cycles of one core with AVX2. It is rough, and errs on the high side.
@@ -166,6 +168,8 @@ class Strategy:
     """What rows are quantised to, there and under Yinyang's bounds."""
     remembered: bool
     """k-modes remembers recent clusters' centres, and its distances to them."""
+    by_columns: bool
+    """It finds new ones from the columns in which a centre is not the whole table's."""
 
     passes_before_copy: int = PASSES_BEFORE_A_COPY
     group_tiles: int
@@ -207,6 +211,7 @@ def plan(job: Job) -> Strategy:
         "quantized": _quantized(job),
         "screen": _screen(job),
         "remembered": _remembered(job),
+        "by_columns": _by_columns(job),
     }
     return Strategy(
         **{name: choice for name, (choice, _) in decisions.items()},  # type: ignore[arg-type]
@@ -365,6 +370,14 @@ def _remembered(job: Job) -> tuple[bool, str]:
     if job.d >= max(job.n, REMEMBERED_FROM_WORDS) and job.n >= REMEMBERED_FROM_ROWS:
         return True, "the table is wide, and resamples meet the same centres again"
     return False, "measuring a centre costs no more than looking it up"
+
+
+def _by_columns(job: Job) -> tuple[bool, str]:
+    if not _remembered(job)[0] or job.n < BY_COLUMNS_FROM_ROWS:
+        return False, "a column's bits would fill too little of a vector, or rows are short"
+    if 16 * job.cells > BY_COLUMNS_BUDGET:
+        return False, "a copy by columns would take too much memory"
+    return True, "centres differ from the whole table's in few columns"
 
 
 def _quantized_budget(job: Job) -> int:

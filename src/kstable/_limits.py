@@ -10,6 +10,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from kstable._imported import if_imported
+
 lowered: dict[str, int] = {}
 """By their files, the BLAS libraries that kstable itself has limited, and the threads they had."""
 
@@ -47,7 +49,7 @@ def _pool_limits() -> Iterator[int]:
 
 def pools() -> list[Any]:
     """threadpoolctl's controllers of those libraries, if anything has imported it."""
-    return _pools(len(sys.modules)) if "threadpoolctl" in sys.modules else []
+    return _pools(len(sys.modules)) if if_imported("threadpoolctl") else []
 
 
 @lru_cache(1)

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -132,9 +133,28 @@ def test_cpu_counts_as_plain_code_does(seed, shape, kind, gaps, remembered):
     X[0] = 0
     weights = [None, rng.integers(1, 4, len(X)), rng.integers(1, 2**30, len(X))][seed % 3]
     checks = CategoricalConformance()
-    checks.backend = cpu(remembered=remembered)
+    checks.backend = cpu(remembered=remembered, by_columns=seed % 2 == 0)
     options = {"metric": metric, "center": center, "missing": -1, "max_iter": 5}
     checks._check_modes(X, X[rng.integers(len(X), size=k)], weights, **options)
+
+
+@examples(40)
+@given(
+    st.integers(0, 2**32),
+    st.sampled_from([(2, 1), (64, 5), (65, 64), (256, 130), (257, 700), (600, 63), (3, 40_000)]),
+    st.sampled_from([0, 0.1, 0.9]),
+)
+def test_distances_by_columns_are_the_sums_of_differences(seed, shape, gaps):
+    rng = np.random.default_rng(seed)
+    G = groups(*shape, 2, 3, gaps, seed)
+    G[0] = 0
+    centers = np.stack([G[0], G[0] + 2, *rng.integers(3, size=(3, shape[1]))])
+    expected = np.where(G < 0, 0, np.abs(G - centers[:, None])).sum(axis=2)
+    metric = ks.kmodes(G[:1], 1, metric="asd")._coding.metric
+    with closing(cpu(remembered=True, by_columns=True).load(G, metric=metric, n_threads=2)) as data:
+        found = data.distances(data.pack(centers[:, None]), np.zeros(expected.shape, np.int32))
+        assert "_columns" in vars(data)
+    assert_array_equal(found, expected)
 
 
 @pytest.mark.parametrize("room", [0, 2000, 2**26])

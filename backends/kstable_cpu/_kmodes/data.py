@@ -1,6 +1,7 @@
 """k-modes on the CPU."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from kstable_cpu import _plan
 from kstable_cpu._common.arrays import aligned_zeros, plain
 from kstable_cpu._common.planning import job_of, log
 from kstable_cpu._common.threads import WorkerThreads
+from kstable_cpu._kmodes.columns import Columns
 from kstable_cpu._kmodes.kernels import mismatches, votes
 from kstable_cpu._kmodes.recent import Recent
 from kstable_cpu._toolchain.signatures import Buffer
@@ -28,8 +30,11 @@ class CpuModes(PackedData):
         self._recent_distances = Recent()
         self._recent_centers = Recent()
         packed = _plan.Job(n=self.n, d=self.planes * self.words, itemsize=8)
-        self._remembers = planner(packed).remembered
-        log.debug("k-modes on %s\nremembered = %s", packed, self._remembers)
+        strategy = planner(packed)
+        self._remembers = strategy.remembered
+        self._by_columns = strategy.by_columns and self.metric.planes_add_up
+        choices = self._remembers, self._by_columns
+        log.debug("k-modes on %s\nremembered = %s\nby_columns = %s", packed, *choices)
 
     @classmethod
     def load(cls, X: Buffer, metric: Metric, n_threads: int | None, planner: _plan.Planner) -> Data:
@@ -62,6 +67,16 @@ class CpuModes(PackedData):
         return np.reshape(found, (*centers.shape[:2], self.n))
 
     def _to_every_row(self, centers: Buffer) -> Buffer:
+        if self._by_columns and len(centers) > 1:  # one alone elects the whole table's centre
+            return self._columns.distances(centers)
+        return self._row_by_row(centers)
+
+    @cached_property
+    def _columns(self) -> Columns:
+        center = self.whole_center()
+        return Columns(self.rows, self.d, center, self._row_by_row(center[None])[0], self.threads)
+
+    def _row_by_row(self, centers: Buffer) -> Buffer:
         out = np.empty((len(centers), self.n))
         self._measure(centers[:, None], np.zeros(out.shape, np.int32), out)
         return out

@@ -1,6 +1,5 @@
 """Moving arrays between libraries and devices. Every library's quirks stop here."""
 
-import sys
 from contextlib import AbstractContextManager, nullcontext
 from types import ModuleType
 from typing import Any, Literal, TypeAlias, cast
@@ -8,6 +7,8 @@ from typing import Any, Literal, TypeAlias, cast
 import array_api_compat as compat
 import numpy as np
 from numpy.typing import NDArray
+
+from kstable._imported import if_imported
 
 Array: TypeAlias = Any
 """An array of any library that follows the array API standard."""
@@ -27,7 +28,7 @@ def is_array(x: object) -> bool:
 
 def is_sparse(x: object) -> bool:
     """Whether ``x`` is one of SciPy's sparse matrices."""
-    return (sparse := sys.modules.get("scipy.sparse")) is not None and bool(sparse.issparse(x))
+    return (sparse := if_imported("scipy.sparse")) is not None and bool(sparse.issparse(x))
 
 
 def is_host_bfloat16(x: object) -> bool:
@@ -37,7 +38,7 @@ def is_host_bfloat16(x: object) -> bool:
 
 def unmasked(x: Any) -> Any:
     """One of NumPy's masked arrays with NaN in its masked cells; anything else as it is."""
-    masked = sys.modules.get("numpy.ma")
+    masked = if_imported("numpy.ma")
     if masked is None or not isinstance(x, masked.MaskedArray):
         return x
     if x.dtype.kind not in "biufO" or not masked.is_masked(x):

@@ -68,6 +68,8 @@ def contenders(runs: Iterable[Run], group: int) -> list[Run]:
     The winner is the earliest run whose cost is within rounding of the group's lowest. That
     rule gives the same answer however the runs were cut into batches.
     """
+    if group == 1:
+        return list(runs)
     kept: list[Run] = []
     for _, members in groupby(runs, lambda run: run.number // group):
         records: list[Run] = []
@@ -80,6 +82,8 @@ def contenders(runs: Iterable[Run], group: int) -> list[Run]:
 
 def winners(batches: Iterable[list[Run]], group: int) -> list[Run]:
     """The best run of each group, from the contenders of each batch in turn."""
+    if group == 1:
+        return [run for batch in batches for run in batch]
     groups: dict[int, list[Run]] = {}
     for batch in batches:
         for number, members in groupby(batch, lambda run: run.number // group):

@@ -9,8 +9,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from kstable.backend import Array, Data, HostArray
+from kstable.engine import _bulk_draws
 from kstable.engine._loading import as_centers
 from kstable.engine._progress import Progress
+from kstable.inputs._seed import Seed
+
+_BULK_FROM_RUNS = 16
+_BULK_UP_TO_K = 64  # NumPy leaves Floyd's sampling only for more than 200 rows
 
 Starts: TypeAlias = Callable[[Data, int, range, HostArray | None, Progress], Array]
 """From the data, k, a batch's run numbers and its weights to its (B, k, d) first centres."""
@@ -40,8 +45,24 @@ class RandomRows:
     def __call__(
         self, data: Data, k: int, runs: range, weights: HostArray | None, progress: Progress
     ) -> Array:
-        each = zip(runs, _by_run(weights, len(runs)), strict=True)
-        return _rows_as_centers(data, np.array([self._draw(run, data.n, k, w) for run, w in each]))
+        return _rows_as_centers(data, self.rows(data.n, k, runs, weights))
+
+    def rows(self, n: int, k: int, runs: range, weights: HostArray | None) -> HostArray:
+        """(B, k)."""
+        by_run = _by_run(weights, len(runs))
+        rows = np.empty((len(runs), k), np.int64)
+        known = np.zeros(len(runs), bool)
+        if isinstance(self.streams, Seed) and k <= _BULK_UP_TO_K and len(runs) >= _BULK_FROM_RUNS:
+            words = _bulk_draws.first_words(self.streams, runs, k)
+            if weights is None:
+                rows, known = _bulk_draws.distinct_rows(words, n)
+            else:
+                rows, known = _bulk_draws.weighted_rows(words, weights)
+            first = int(known.argmax())
+            known &= np.array_equal(rows[first], self._draw(runs[first], n, k, by_run[first]))
+        for place in np.flatnonzero(~known).tolist():
+            rows[place] = self._draw(runs[place], n, k, by_run[place])
+        return rows
 
     def _draw(self, run: int, n: int, k: int, weights: HostArray | None) -> HostArray:
         stream = self.streams(run)

@@ -109,13 +109,17 @@ class CodeMetric(MetricDefinition, PlanarMetric):  # type: ignore[misc]
 
     def coordinates(self, columns: HostArray, keep_distances: bool) -> HostArray:
         """A gap lies at the mean."""
-        there = ((columns >= 0) & (columns < self.levels))[..., None]
-        axes = self.axes(columns, there[..., 0], keep_distances)
-        means = np.where(there, axes, 0).sum(axis=0) / np.maximum(there.sum(axis=0), 1)
-        return np.where(there, axes, means).reshape(len(columns), -1)
+        there = (columns >= 0) & (columns < self.levels)
+        axes = self.axes(columns, there, keep_distances)
+        if not there.all():
+            gaps = np.nonzero(~there)
+            axes[gaps] = 0
+            means = axes.sum(axis=0) / np.maximum(there.sum(axis=0), 1)[:, None]
+            axes[gaps] = means[gaps[1]]
+        return axes.reshape(len(columns), -1)
 
     def axes(self, columns: HostArray, there: HostArray, keep_distances: bool) -> HostArray:
-        """(n, columns, axes): each code as a point."""
+        """(n, columns, axes): each code as a point, in a new array."""
         raise NotImplementedError
 
     def lengths(self, squares: HostArray) -> HostArray:

@@ -53,7 +53,8 @@ class AlleleSharing(CodeMetric, name="asd"):
 
     def axes(self, columns: HostArray, there: HostArray, keep_distances: bool) -> HostArray:
         """Principal components of genotypes are by custom those of the dose."""
-        return (columns[..., None] >= [1, 2]) * 1.0 if keep_distances else columns[..., None]
+        axes = [columns >= 1, columns >= 2] if keep_distances else [columns]
+        return np.stack(axes, axis=2).astype(np.float64, copy=False)
 
 
 def _genotypes(table: Table, name: str, missing: Any) -> Array:
