@@ -51,6 +51,7 @@ def test_only_these_import_our_modules_by_a_computed_name():
     # Lazy public names, old pickles, other people's packages, and the build's search for kernels.
     assert computing == {
         "kstable",
+        "kstable._imported",
         "kstable._moved",
         "kstable._extras",
         "kstable_cpu._toolchain.build",

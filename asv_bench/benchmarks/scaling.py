@@ -6,6 +6,7 @@ rows. All other time counts as serial.
 """
 
 import time
+import timeit
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache, partial
@@ -17,7 +18,7 @@ import numpy as np
 import kstable as ks
 from kstable.engine._helpers import Helpers
 from kstable.selection.choice.auto import _sample
-from kstable_cpu._common.threads import WorkerThreads
+from kstable_cpu._common import threads
 from kstable_cpu._plan import threads_to_wake
 
 from . import race, tables
@@ -79,13 +80,23 @@ class _Recorder:
         start = time.perf_counter()
         kernel(np.array([0, n_tasks], np.int64), *given)
         end = time.perf_counter()
-        kernel(np.zeros(2, np.int64), *given)  # with no task, it takes as long as posting the call
-        posting = time.perf_counter() - end
-        self.overhead += posting
+        # With no task, a call takes as long as posting it.
+        empty_call = partial(kernel, np.zeros(2, np.int64), *given)
+        posting = min(timeit.repeat(empty_call, number=1, repeat=2))
         is_watching = start - self._last_end < _WATCHING_SECONDS
         joining = posting if is_watching else posting + _waking_seconds()
         self.barriers.append(_Barrier(end - start, n_tasks, cycles, joining))
-        self._last_end = end + posting
+        self._last_end = time.perf_counter()
+        self.overhead += self._last_end - end
+
+    def map(self, function: Callable[[slice], Any], n: int, d: int) -> list[Any]:
+        step = max(1, threads._SLICE_CELLS // d)
+        start = time.perf_counter()
+        results = [function(slice(first, first + step)) for first in range(0, n, step)]
+        if len(results) > threads._SLICES_PER_TASK:
+            n_tasks = -(-len(results) // threads._SLICES_PER_TASK)
+            self.side_by_side(time.perf_counter() - start, n_tasks)
+        return results
 
     def side_by_side(self, seconds: float, n_tasks: int) -> None:
         """Work of NumPy's or of Leiden's method, which lets go of the interpreter."""
@@ -111,7 +122,8 @@ def _profiled(work: Callable[..., object]) -> _Profile:
         return found
 
     with (
-        patch.object(WorkerThreads, "run", recorder.run),
+        patch.object(threads.WorkerThreads, "run", recorder.run),
+        patch.object(threads.WorkerThreads, "map", recorder.map),
         patch.object(_sample, "communities", cut),
         patch.object(Helpers, "by_rows", blocks),
         patch.object(Helpers, "start", lambda helpers, work: cache(work)),

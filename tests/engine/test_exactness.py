@@ -141,7 +141,7 @@ def test_cpu_counts_as_plain_code_does(seed, shape, kind, gaps, remembered):
 @examples(40)
 @given(
     st.integers(0, 2**32),
-    st.sampled_from([(2, 1), (64, 5), (65, 64), (256, 130), (257, 700), (600, 63), (3, 40_000)]),
+    st.sampled_from([(2, 9), (64, 5), (65, 64), (256, 130), (257, 700), (600, 63), (3, 40_000)]),
     st.sampled_from([0, 0.1, 0.9]),
 )
 def test_distances_by_columns_are_the_sums_of_differences(seed, shape, gaps):

@@ -104,7 +104,9 @@ class FusedRunner:
             scratch=lambda thread: self._space(thread, k, table),
         )
         ends.costs[ends.figures[:, N_ITER] == 0] = 0
-        return [_ending(ends, request, span) for request, span in zip(requests, spans, strict=True)]
+        sums = data.threads.map(lambda some: ends.costs[some].sum(axis=1), n_runs, n)
+        each = zip(requests, spans, strict=True)
+        return [_ending(ends, np.concatenate(sums), request, span) for request, span in each]
 
     def _space(self, thread: int, k: int, table: FusedTable) -> Work:
         padded_k = padded(k, BLOCK)
@@ -116,11 +118,11 @@ class FusedRunner:
         return self._spaces[key]
 
 
-def _ending(ends: Ends, request: WholeRuns, span: slice) -> Ending:
+def _ending(ends: Ends, inertia: Buffer, request: WholeRuns, span: slice) -> Ending:
     has_all_rows = request.weights is None or request.weights.all()
     return Ending(
         centers=ends.centers[span, : request.k],
-        inertia=ends.costs[span].sum(axis=1),
+        inertia=inertia[span],
         n_iter=ends.figures[span, N_ITER],
         converged=ends.figures[span, CONVERGED] > 0,
         labels=ends.labels[span] if has_all_rows else None,

@@ -60,12 +60,12 @@ def _distinct_partitions(labels: HostArray, k: int) -> tuple[HostArray, HostArra
     firsts: list[int] = []
     by_sizes: dict[bytes, list[int]] = {}
     twins = np.empty(len(labels), dtype=np.int64)
-    for r, run_labels in enumerate(labels):
+    for r, run_labels in enumerate(row.astype(np.intp) for row in labels):  # as indices are
         rivals = by_sizes.setdefault(np.sort(np.bincount(run_labels, minlength=k)).tobytes(), [])
         for place in rivals[-4:]:  # a twin that is missed costs only time
-            renaming = np.zeros(k, dtype=run_labels.dtype)
+            renaming = np.zeros(k, dtype=labels.dtype)
             renaming[run_labels] = labels[firsts[place]]
-            if np.array_equal(renaming[run_labels], labels[firsts[place]]):
+            if np.array_equal(renaming.take(run_labels), labels[firsts[place]]):
                 twins[r] = place
                 break
         else:

@@ -161,7 +161,9 @@ def _collected(
     centers = pick(ending.centers, kept)
     labels = None
     if plan.keep_labels and runs:
-        found = data.nearest(centers) if ending.labels is None else pick(ending.labels, kept)
+        found = data.nearest(centers) if ending.labels is None else ending.labels
+        if found.shape[0] > kept.size:
+            found = pick(found, kept)
         labels = compact(data, found, plan.k)
     runs = [
         run._replace(
