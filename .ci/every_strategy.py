@@ -62,7 +62,7 @@ STRATEGIES: dict[str, tuple[Fit, dict[str, object]]] = {
     "categories": (partial(ks.kmodes, X[:, :9] % 7, 3, n_init=2, rng=0), {"remembered": True}),
     "genotypes by columns": (
         partial(ks.kmodes, CODES, 3, metric="asd", n_init=2, rng=0),
-        {"remembered": True, "by_columns": True},
+        {"remembered": True, "by_columns": True, "centers_before_columns": 0},
     ),
     "gaps": (_kmeans(GAPS, 5, nan_policy="omit"), {}),
     "sparse rows": (_sparse, {}),

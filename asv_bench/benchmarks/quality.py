@@ -13,6 +13,8 @@ import kstable as ks
 from . import race, tables
 from .race import Entrant, Figure, Race
 
+_LONG = 100  # seconds
+
 Table = NDArray[Any]
 TABLES: dict[str, tuple[Callable[[], Table], int]] = {
     "Fashion-MNIST, k = 10": (partial(tables.fashion_mnist, np.float32), 10),
@@ -76,7 +78,7 @@ def measured(X: Table, k: int, methods: list[str], rounds: int = race.ROUNDS) ->
     found: dict[str, Result] = {}
     for _ in range(rounds):
         for name in methods:
-            if name in found and found[name].seconds > 10:
+            if name in found and found[name].seconds > _LONG:
                 continue
             time.sleep(0.3)
             start = time.perf_counter()

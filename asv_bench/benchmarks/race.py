@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 ROUNDS = 3
 _OUTRUN = 1.5  # a peer this many times slower than the best one is not timed again
-_STEADY = 10  # seconds, beyond which one time of a peer will do
+_STEADY = 30  # seconds, beyond which one time of a peer will do
 _LONG = 60  # seconds of work beside which compiling does not matter, so the first run counts
 
 

@@ -92,7 +92,8 @@ TASK_ROW_MULTIPLE = 64  # rows that are tested by one comparison
 # k-modes.
 REMEMBERED_FROM_ROWS = 32
 BY_COLUMNS_FROM_ROWS = 128
-BY_COLUMNS_BUDGET = 128 * MB
+BY_COLUMNS_BUDGET = 128 * MB  # for the planes of values; with gaps the copy takes twice as much
+CENTERS_BEFORE_COLUMNS = 256  # so that a short fit makes no copy by columns
 REMEMBERED_FROM_WORDS = 64  # a shorter row is measured in less time than it is looked up
 
 # The cost model, in cycles of one core with AVX2. It is rough, and errs on the high side.
@@ -172,6 +173,7 @@ class Strategy:
     """It finds new ones from the columns in which a centre is not the whole table's."""
 
     passes_before_copy: int = PASSES_BEFORE_A_COPY
+    centers_before_columns: int = CENTERS_BEFORE_COLUMNS
     group_tiles: int
     """Tiles of centres that share one of Yinyang's bounds."""
     quantized_budget: int
@@ -375,7 +377,7 @@ def _remembered(job: Job) -> tuple[bool, str]:
 def _by_columns(job: Job) -> tuple[bool, str]:
     if not _remembered(job)[0] or job.n < BY_COLUMNS_FROM_ROWS:
         return False, "a column's bits would fill too little of a vector, or rows are short"
-    if 16 * job.cells > BY_COLUMNS_BUDGET:
+    if 8 * job.cells > BY_COLUMNS_BUDGET:
         return False, "a copy by columns would take too much memory"
     return True, "centres differ from the whole table's in few columns"
 

@@ -133,7 +133,7 @@ def test_cpu_counts_as_plain_code_does(seed, shape, kind, gaps, remembered):
     X[0] = 0
     weights = [None, rng.integers(1, 4, len(X)), rng.integers(1, 2**30, len(X))][seed % 3]
     checks = CategoricalConformance()
-    checks.backend = cpu(remembered=remembered, by_columns=seed % 2 == 0)
+    checks.backend = cpu(remembered=remembered, by_columns=True, centers_before_columns=seed % 9)
     options = {"metric": metric, "center": center, "missing": -1, "max_iter": 5}
     checks._check_modes(X, X[rng.integers(len(X), size=k)], weights, **options)
 
@@ -151,7 +151,8 @@ def test_distances_by_columns_are_the_sums_of_differences(seed, shape, gaps):
     centers = np.stack([G[0], G[0] + 2, *rng.integers(3, size=(3, shape[1]))])
     expected = np.where(G < 0, 0, np.abs(G - centers[:, None])).sum(axis=2)
     metric = ks.kmodes(G[:1], 1, metric="asd")._coding.metric
-    with closing(cpu(remembered=True, by_columns=True).load(G, metric=metric, n_threads=2)) as data:
+    backend = cpu(remembered=True, by_columns=True, centers_before_columns=0)
+    with closing(backend.load(G, metric=metric, n_threads=2)) as data:
         found = data.distances(data.pack(centers[:, None]), np.zeros(expected.shape, np.int32))
         assert "_columns" in vars(data)
     assert_array_equal(found, expected)

@@ -33,6 +33,7 @@ class CpuModes(PackedData):
         strategy = planner(packed)
         self._remembers = strategy.remembered
         self._by_columns = strategy.by_columns and self.metric.planes_add_up
+        self._until_columns = strategy.centers_before_columns
         choices = self._remembers, self._by_columns
         log.debug("k-modes on %s\nremembered = %s\nby_columns = %s", packed, *choices)
 
@@ -67,7 +68,9 @@ class CpuModes(PackedData):
         return np.reshape(found, (*centers.shape[:2], self.n))
 
     def _to_every_row(self, centers: Buffer) -> Buffer:
-        if self._by_columns and len(centers) > 1:  # one alone elects the whole table's centre
+        self._until_columns -= len(centers)
+        # A lone centre may be the start for electing the whole table's, which the columns need.
+        if self._by_columns and self._until_columns < 0 and len(centers) > 1:
             return self._columns.distances(centers)
         return self._row_by_row(centers)
 
