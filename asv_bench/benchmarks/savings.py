@@ -48,6 +48,11 @@ def _genotypes() -> Fit:
     return partial(ks.stability, G, 3, metric="asd", rng=0)
 
 
+def _mckmeans() -> Fit:
+    G = ks.datasets.genotypes(1000, 40_000, 5, rng=0)[0]
+    return partial(ks.choose_k, G, range(2, 8), metric="asd", rule="mckmeans", rng=0)
+
+
 def _far_apart() -> Any:
     """Two far groups, in which bytes are too coarse to tell neighbours apart."""
     X = tables.blobs(50_000, 256, 100)
@@ -64,6 +69,8 @@ _WORK: dict[str, Callable[[], Fit]] = {
     "standardised images, k = 1024": _lloyd(tables.standardised_fashion_mnist, 1024, 20),
     "blobs, 200,000 x 128, k = 1024": _lloyd(partial(tables.blobs, 200_000, 128, 1024), 1024, 10),
     "embeddings, k = 512": _lloyd(_tokens, 512, 10),
+    "embeddings to the end, k = 256": _lloyd(_tokens, 256, 300),
+    "Fashion-MNIST, k = 2048": _lloyd(_fashion, 2048, 10),
     "seeds for embeddings, k = 256": _seeds(_tokens, 256),
     "blobs, 1,000,000 x 8, k = 32": _lloyd(partial(tables.blobs, 10**6, 8, 32), 32, 100),
     "uniform, 100,000 x 500, k = 20": _lloyd(partial(tables.uniform, 10**5, 500), 20, 100),
@@ -77,6 +84,7 @@ _WORK: dict[str, Callable[[], Fit]] = {
     "500 restarts on 465 x 465": _restarts(partial(tables.wide, shape=(465, 465)), 16, 500),
     "100 restarts on 465 x 22,277": _restarts(tables.wide, 16, 100),
     "stability of 200 x 100,000 genotypes": _genotypes,
+    "mckmeans on 1000 x 40,000 genotypes": _mckmeans,
 }
 # Each strategy, what is done without it, and the work that it is meant for.
 _ABLATIONS: list[tuple[str, dict[str, object], str]] = [
@@ -84,6 +92,7 @@ _ABLATIONS: list[tuple[str, dict[str, object], str]] = [
     ("Elkan's bounds", {"bounds": "hamerly"}, "Fashion-MNIST, k = 32"),
     ("Yinyang's bounds", {"bounds": "hamerly"}, "blobs, 200,000 x 128, k = 1024"),
     ("bounds renewed in bytes", {"bounds": "yinyang"}, "standardised images, k = 1024"),
+    ("bounds renewed in bytes", {"bounds": "yinyang"}, "embeddings to the end, k = 256"),
     ("those bounds for moves", {"byte_moves": False}, "a run with moves on Fashion-MNIST, k = 128"),
     ("the copy in bytes", {"byte_copy": False}, "Fashion-MNIST, k = 32"),
     ("the copy in int16", {"int16_copy": False}, "uniform, 100,000 x 500, k = 20"),
@@ -91,6 +100,7 @@ _ABLATIONS: list[tuple[str, dict[str, object], str]] = [
     ("widening", {"widened": False}, "integers, 100,000 x 16, k = 16"),
     ("the screen by bytes", {"screen": "floats"}, "embeddings, k = 512"),
     ("the screen by axes", {"screen": "bytes"}, "Fashion-MNIST, k = 512"),
+    ("the screen by axes", {"screen": "bytes"}, "Fashion-MNIST, k = 2048"),
     ("the screen by floats", {"screen": "bytes"}, "two far groups, 50,000 x 256, k = 512"),
     ("quantised seeding", {"quantized": False}, "seeds for embeddings, k = 256"),
     ("fused runs", {"fused": False}, "500 restarts on 10,000 x 3"),
@@ -98,7 +108,7 @@ _ABLATIONS: list[tuple[str, dict[str, object], str]] = [
     ("the Gram matrix", {"gram": False}, "500 restarts on 465 x 465"),
     ("the rotation", {"may_rotate": False}, "100 restarts on 465 x 22,277"),
     ("remembered distances", {"remembered": False}, "stability of 200 x 100,000 genotypes"),
-    ("distances by columns", {"by_columns": False}, "stability of 200 x 100,000 genotypes"),
+    ("distances by columns", {"by_columns": False}, "mckmeans on 1000 x 40,000 genotypes"),
 ]
 
 
