@@ -91,10 +91,10 @@ TASK_ROW_MULTIPLE = 64  # rows that are tested by one comparison
 
 # k-modes.
 REMEMBERED_FROM_ROWS = 32
+REMEMBERED_FROM_WORDS = 64  # a shorter row is measured in less time than it is looked up
 BY_COLUMNS_FROM_ROWS = 128
 BY_COLUMNS_BUDGET = 128 * MB  # for the planes of values; with gaps the copy takes twice as much
 CENTERS_BEFORE_COLUMNS = 256  # so that a short fit makes no copy by columns
-REMEMBERED_FROM_WORDS = 64  # a shorter row is measured in less time than it is looked up
 
 # The cost model, in cycles of one core with AVX2. It is rough, and errs on the high side.
 ROW_CYCLES = 10  # a pass over a row, before its columns

@@ -105,8 +105,9 @@ class FusedRunner:
         )
         ends.costs[ends.figures[:, N_ITER] == 0] = 0
         sums = data.threads.map(lambda some: ends.costs[some].sum(axis=1), n_runs, n)
+        inertia = np.concatenate(sums)
         each = zip(requests, spans, strict=True)
-        return [_ending(ends, np.concatenate(sums), request, span) for request, span in each]
+        return [_ending(ends, inertia, request, span) for request, span in each]
 
     def _space(self, thread: int, k: int, table: FusedTable) -> Work:
         padded_k = padded(k, BLOCK)

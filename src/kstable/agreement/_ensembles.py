@@ -60,7 +60,8 @@ def _distinct_partitions(labels: HostArray, k: int) -> tuple[HostArray, HostArra
     firsts: list[int] = []
     by_sizes: dict[bytes, list[int]] = {}
     twins = np.empty(len(labels), dtype=np.int64)
-    for r, run_labels in enumerate(row.astype(np.intp) for row in labels):  # as indices are
+    for r, row in enumerate(labels):
+        run_labels = row.astype(np.intp)  # or NumPy would convert them at each use as indices
         rivals = by_sizes.setdefault(np.sort(np.bincount(run_labels, minlength=k)).tobytes(), [])
         for place in rivals[-4:]:  # a twin that is missed costs only time
             renaming = np.zeros(k, dtype=labels.dtype)

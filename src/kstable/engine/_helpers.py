@@ -68,12 +68,11 @@ class Helpers:
 @contextmanager
 def helpers_of(engine: Engine) -> Iterator[Helpers]:
     n_threads = engine.options.n_threads or processors()
-    if n_threads == 1:
-        with modest_blas():  # so that the number of helpers changes no product's rounding
+    with modest_blas():  # also with no helpers, so that their number changes no product's rounding
+        if n_threads == 1:
             yield Helpers(engine)
-        return
-    pool = ThreadPoolExecutor(n_threads, thread_name_prefix="kstable")
-    with modest_blas():
+            return
+        pool = ThreadPoolExecutor(n_threads, thread_name_prefix="kstable")
         try:
             yield Helpers(engine, n_threads, pool)
         except BaseException:

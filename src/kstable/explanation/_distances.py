@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from kstable.backend import Array, is_sparse, to_host
+from kstable.backend import Array, HostArray, is_sparse, to_host
 from kstable.backend._arrays import namespace
 from kstable.backend._in_place import floats, is_nan, is_on_device, nan_mean, taken, without_gaps
 from kstable.metrics._definition import MetricDefinition
@@ -80,6 +80,13 @@ class RowDistances:
 
     def _from_products(self, products: Array, rows: Any, others: slice) -> Array:
         return self._norms[rows, None] + self._norms[others] - 2 * products
+
+
+def all_distances(X: Array, metric: MetricDefinition) -> HostArray:
+    """(n, n), between rows that are on the host."""
+    between: HostArray = RowDistances(X, metric).tile(slice(None), slice(None))
+    np.fill_diagonal(between, 0)
+    return between
 
 
 def _rows(X: Array, rows: Any) -> Array:

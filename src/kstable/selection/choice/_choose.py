@@ -118,8 +118,9 @@ def choose_k(
             Search(engine=engine, ks=ks, growing=growing, design=design, provenance=provenance)
         )
         tried = [fit for fit in verdict.fits.values() if fit.k > 1]
+        resampled = [fit._resampled for fit in tried if fit._resampled]
         with helpers_of(engine) as helpers:
-            pacs = helpers.map(lambda made: pac(*made), filter(None, (f._resampled for f in tried)))
+            pacs = helpers.map(lambda labels_and_k: pac(*labels_and_k), resampled)
     fits = with_lineages(verdict.fits)
     columns: dict[str, Any] = {
         "k": [fit.k for fit in tried],

@@ -4,11 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from kstable.backend import Array, HostArray, host_rows
+from kstable.backend import host_rows
 from kstable.engine._helpers import helpers_of
-from kstable.explanation._distances import RowDistances
+from kstable.explanation._distances import all_distances
 from kstable.explanation._silhouette import mean_width
-from kstable.metrics._definition import MetricDefinition
 from kstable.selection.choice._rule import Rule, Search, Verdict
 from kstable.selection.stability._assess import assess
 from kstable.selection.stability._consensus import consensus_rows
@@ -28,19 +27,14 @@ def _design(n: int, k_max: int) -> Design:
     )
 
 
-def _between(X: Array, metric: MetricDefinition) -> HostArray:
-    between = RowDistances(X, metric).tile(slice(None), slice(None))
-    np.fill_diagonal(between, 0)
-    return np.asarray(between)
-
-
 def _judge(search: Search) -> Verdict:
     from scipy.stats import mannwhitneyu
 
     engine = search.engine
     rows = consensus_rows(engine.data.n)
+    metric = engine.table.coding.metric
     with helpers_of(engine) as helpers:
-        distances = helpers.start(partial(_between, engine.rows(rows), engine.table.coding.metric))
+        distances = helpers.start(partial(all_distances, engine.rows(rows), metric))
         fits = {k: assess(engine, k, search.design, search.provenance) for k in search.ks}
         between = distances()
     labelings = (host_rows(fit.labels, rows) for fit in fits.values())

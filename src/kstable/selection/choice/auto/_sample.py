@@ -12,7 +12,7 @@ from kstable.backend import Array, HostArray, is_sparse
 from kstable.backend._sparse import dense
 from kstable.engine._engine import Engine
 from kstable.engine._helpers import Helpers
-from kstable.explanation._distances import RowDistances
+from kstable.explanation._distances import all_distances
 from kstable.inputs._seed import Seed
 from kstable.metrics._definition import MetricDefinition
 from kstable.preparation._matrix import variances
@@ -146,9 +146,7 @@ class Sample:
         return [cutter() for cutter in self._cutters()]
 
     def _distances(self) -> HostArray:
-        between: HostArray = RowDistances(self.X, self.metric).tile(slice(None), slice(None))
-        np.fill_diagonal(between, 0)
-        return between
+        return all_distances(self.X, self.metric)
 
     def _graph(self) -> Any:
         return neighbor_graph(self.points) if self.points.size else None
