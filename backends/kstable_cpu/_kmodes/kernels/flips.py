@@ -3,6 +3,7 @@
 The table is held by columns: ``marks[kind, block, bit]`` has one bit for each row of the block.
 """
 
+from kstable_cpu._kmodes.kernels.votes import full_add
 from kstable_cpu._toolchain import simd
 from kstable_cpu._toolchain.declare import inline, kernel
 from kstable_cpu._toolchain.queue import Queue, tasks
@@ -105,11 +106,11 @@ def _add_up(
         for g in range(groups):
             ones, a = _add_two(ones, source, places, GROUP * g, is_first)
             ones, b = _add_two(ones, source, places, GROUP * g + 2, is_first)
-            twos, early = _full_add(twos, a, b)
+            twos, early = full_add(twos, a, b)
             ones, a = _add_two(ones, source, places, GROUP * g + 4, is_first)
             ones, b = _add_two(ones, source, places, GROUP * g + 6, is_first)
-            twos, late = _full_add(twos, a, b)
-            fours, eights = _full_add(fours, early, late)
+            twos, late = full_add(twos, a, b)
+            fours, eights = full_add(fours, early, late)
             simd.store(carries, (g, 0), eights)
         for digit in (ones, twos, fours):
             simd.store(carries, (groups, 0), digit)
@@ -131,10 +132,4 @@ def _add_two(
 ) -> tuple[Vector, Vector]:
     a = simd.item(places, (m,)) if by_places else m
     b = simd.item(places, (m + 1,)) if by_places else m + 1
-    return _full_add(ones, simd.load(source, (a, 0), WORDS), simd.load(source, (b, 0), WORDS))
-
-
-@inline
-def _full_add(held: Vector, a: Vector, b: Vector) -> tuple[Vector, Vector]:
-    """The digit and the carry."""
-    return held ^ a ^ b, a & b | held & (a ^ b)
+    return full_add(ones, simd.load(source, (a, 0), WORDS), simd.load(source, (b, 0), WORDS))

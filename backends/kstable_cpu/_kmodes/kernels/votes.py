@@ -132,10 +132,10 @@ def _count(
         weight = simd.item(members, (1, m))
         votes = _votes(rows, w, members, m, patterns, t)
         if m + 4 <= count and simd.bits(simd.load(members, (1, m), 4) != 1) == 0:
-            twos = _full_add(counters, t, 0, votes, _votes(rows, w, members, m + 1, patterns, t))
+            twos = _add_digit(counters, t, 0, votes, _votes(rows, w, members, m + 1, patterns, t))
             third = _votes(rows, w, members, m + 2, patterns, t)
-            more = _full_add(counters, t, 0, third, _votes(rows, w, members, m + 3, patterns, t))
-            votes = _full_add(counters, t, 1, twos, more)
+            more = _add_digit(counters, t, 0, third, _votes(rows, w, members, m + 3, patterns, t))
+            votes = _add_digit(counters, t, 1, twos, more)
             weight = 4
             m += 4
         else:
@@ -144,7 +144,7 @@ def _count(
             first = digit = simd.lowest_bit(weight)
             carry = votes
             while added >> digit & 1:
-                carry = _full_add(counters, t, digit, _digit(counters, spare, digit), carry)
+                carry = _add_digit(counters, t, digit, _digit(counters, spare, digit), carry)
                 digit += 1
             simd.store(counters, (spare, digit, 0), carry)
             added = added + (1 << first)
@@ -152,7 +152,7 @@ def _count(
     carry = simd.splat(0, WORDS)
     for digit in range(digits):
         waiting = _digit(counters, spare, digit) & -(added >> digit & 1)
-        carry = _full_add(counters, t, digit, waiting, carry)
+        carry = _add_digit(counters, t, digit, waiting, carry)
 
 
 @inline
@@ -171,10 +171,17 @@ def _votes(rows: Buffer, w: int, members: Buffer, m: int, patterns: Buffer, t: i
 
 
 @inline
-def _full_add(counters: Buffer, t: int, digit: int, a: Vector, b: Vector) -> Vector:
-    held = _digit(counters, t, digit)
-    simd.store(counters, (t, digit, 0), held ^ a ^ b)
-    return a & b | held & (a ^ b)
+def _add_digit(counters: Buffer, t: int, digit: int, a: Vector, b: Vector) -> Vector:
+    """Add to a counter's digit, and return the carry."""
+    added, carry = full_add(_digit(counters, t, digit), a, b)
+    simd.store(counters, (t, digit, 0), added)
+    return carry
+
+
+@inline
+def full_add(held: Vector, a: Vector, b: Vector) -> tuple[Vector, Vector]:
+    """The digit and the carry."""
+    return held ^ a ^ b, a & b | held & (a ^ b)
 
 
 @inline

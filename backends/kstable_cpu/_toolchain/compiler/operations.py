@@ -430,10 +430,15 @@ def _mix(e: Emitter, x: Any, y: Any, order: tuple[int, ...]) -> Any:
     return e.shuffle(x, y, [g + i % 4 + i // 4 * lanes for g in range(0, lanes, 4) for i in order])
 
 
-def _fold(e: Emitter, v: Any, combine: Callable[[Any, Any], Any]) -> Any:
-    while (half := v.type.count // 2) >= 1:
+def _halved(e: Emitter, v: Any, combine: Callable[[Any, Any], Any], lanes: int) -> Any:
+    """Half combined with half, until so many lanes are left."""
+    while (half := v.type.count // 2) >= lanes:
         v = combine(*(e.shuffle(v, v, list(range(i, i + half))) for i in (0, half)))
-    return e.builder.extract_element(v, _I32(0))
+    return v
+
+
+def _fold(e: Emitter, v: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    return e.builder.extract_element(_halved(e, v, combine, 1), _I32(0))
 
 
 @operation(lambda v: v.dtype)
@@ -445,9 +450,7 @@ def total(e: Emitter, v: Any) -> Any:
 @operation(lambda v, lanes: _sized(v.dtype, lanes))
 def folded(e: Emitter, v: Any, lanes: Any) -> Any:
     """Floats added half onto half, until so many ``lanes`` (a constant) are left."""
-    while (half := v.type.count // 2) >= e.result.lanes:
-        v = e.builder.fadd(*(e.shuffle(v, v, [*range(i, i + half)]) for i in (0, half)))
-    return v
+    return _halved(e, v, e.builder.fadd, e.result.lanes)
 
 
 @operation(lambda a, b, c, d: Vector(a.dtype, 4))
@@ -459,10 +462,7 @@ def totals(e: Emitter, a: Any, b: Any, c: Any, d: Any) -> Any:
         return add(*(_mix(e, x, y, order) for order in orders))
 
     halves = [added(x, y, (0, 4, 1, 5), (2, 6, 3, 7)) for x, y in ((a, b), (c, d))]
-    v = added(halves[0], halves[1], (0, 1, 4, 5), (2, 3, 6, 7))
-    while (half := v.type.count // 2) >= 4:
-        v = add(*(e.shuffle(v, v, [*range(i, i + half)]) for i in (0, half)))
-    return v
+    return _halved(e, added(halves[0], halves[1], (0, 1, 4, 5), (2, 3, 6, 7)), add, 4)
 
 
 @operation(lambda v: v.dtype)
