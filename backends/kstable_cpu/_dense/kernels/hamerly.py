@@ -1,6 +1,6 @@
 """Assignment with one bound a row (Hamerly's): a row is skipped, or scored against all centres."""
 
-from kstable_cpu._dense.kernels import panel
+from kstable_cpu._dense.kernels import panel, short_rows
 from kstable_cpu._dense.kernels.layout import KEY, WORD, Centers, Rows, Scratch, State
 from kstable_cpu._toolchain import simd
 from kstable_cpu._toolchain.declare import inline, kernel
@@ -68,8 +68,11 @@ def relabel_panel(
 ) -> None:
     """Give new labels and keys to the first panel of the ``left`` rows in ``chosen``."""
     count = min(PANEL, left)
-    panel.score(rows, centers, run, start, chosen, count, scratch)
-    panel.decide(rows, centers, run, start, chosen, count, scratch)
+    given = rows, centers, run, start, chosen, count, scratch
+    are_short = rows.values.shape[1] <= short_rows.MOST_COLUMNS and not rows.row_gains
+    if not (are_short and short_rows.try_to_decide(*given)):
+        panel.score(*given)
+        panel.decide(*given)
     places = simd.load(chosen, 0, PANEL)
     simd.scatter_first(
         state.labels, (run, start), places, simd.load(scratch.labels, 0, PANEL), count

@@ -46,7 +46,7 @@ def score(
     for first in range(0, d, BLOCK):
         width = min(BLOCK, d - first)
         if d <= 8 and not rows.row_gains:
-            _pack_narrow(rows.source, rows, start, chosen, count, scratch)
+            pack_narrow(rows.source, rows, start, chosen, count, scratch)
         else:
             _pack(rows.source, rows, start, chosen, count, first, width, scratch)
         squares = simd.splat(ZERO, PANEL)
@@ -70,7 +70,7 @@ def score(
 
 
 @by_type("f8 f4 u1")
-def _pack_narrow(
+def pack_narrow(
     source: Buffer, rows: Rows, start: int, chosen: Buffer, count: int, scratch: Scratch
 ) -> None:
     """As `_pack`, four columns at a time."""
@@ -162,6 +162,12 @@ def bound(
 
 
 @inline
+def unsure_rows(gap: Vector, count: int) -> int:
+    """A bit for each of the panel's first ``count`` rows that the screen leaves undecided."""
+    return int(~simd.bits(gap > ZERO) & (-1 if count == 64 else (1 << count) - 1))
+
+
+@inline
 def decide(
     rows: Rows, centers: Centers, run: int, start: int, chosen: Buffer, count: int, scratch: Scratch
 ) -> None:
@@ -178,7 +184,7 @@ def decide(
 
     gap = bound(rows, centers, run, labels, best, second, lanes)
     simd.store(scratch.labels, 0, labels)
-    unsure = ~simd.bits(gap > ZERO) & (-1 if count == 64 else (1 << count) - 1)
+    unsure = unsure_rows(gap, count)
     while unsure:
         p = simd.lowest_bit(unsure)
         unsure &= unsure - 1
