@@ -29,6 +29,7 @@ def lloyd(batch: Batch, centers: Array, max_iter: int, tol: float, progress: Pro
     converged, stale = np.zeros((2, batch.n_runs), dtype=bool)
     ended_runs = []
     ended_centers = []
+    last_sums = None
 
     def show(more: int) -> None:
         iteration = int(n_iter[active].max()) + more
@@ -39,7 +40,11 @@ def lloyd(batch: Batch, centers: Array, max_iter: int, tol: float, progress: Pro
             centers, active, max_iter - n_iter[active], tol, show
         )
         n_iter[active] += made
-        centers, shift = _update(batch, active, centers, totals, tol)
+        if xp is np and totals.sums is last_sums and not totals.moved.any():
+            shift = np.zeros(active.size)  # the centres were made from these very totals
+        else:
+            centers, shift = _update(batch, active, centers, totals, tol)
+        last_sums = totals.sums
         done = (shift <= tol) | (n_iter[active] == max_iter)
         if done.any():
             runs = active[done]

@@ -13,6 +13,7 @@ from kstable_cpu._toolchain.simd import Vector
 from kstable_cpu._toolchain.target import LANES
 
 DOUBLES = LANES // 2
+_STRIDE = 16  # columns that are added at once
 COLLAPSE = 2.0**-26
 """A total below this share of its peak may show old errors of errors, which are 2**-106 of it."""
 
@@ -37,20 +38,31 @@ def two_sum(a: Vector, b: Vector) -> tuple[Vector, Vector]:
 def add(
     ledger: Ledger, run: int, j: int, values: Buffer, row: int, later: int, weight: float
 ) -> None:
-    sums = ledger.sums
     d = values.shape[1]
-    for c in range(0, d, DOUBLES):
-        term = simd.to_float64(simd.load_first(values, (row, c), DOUBLES, d - c)) * weight
+    whole = d & -_STRIDE
+    for c in range(0, whole, _STRIDE):
         simd.prefetch(values, (later, c))
-        if ledger.exact:
-            simd.store(sums, (run, j, 0, c), simd.load(sums, (run, j, 0, c), DOUBLES) + term)
-            continue
-        rounded, lost = two_sum(simd.load(sums, (run, j, 0, c), DOUBLES), term)
-        simd.store(sums, (run, j, 0, c), rounded)
-        simd.store(sums, (run, j, 1, c), simd.load(sums, (run, j, 1, c), DOUBLES) + lost)
+        simd.prefetch(values, (later, c + _STRIDE // 2))
+        _add_part(ledger, run, j, c, simd.to_float64(simd.load(values, (row, c), _STRIDE)) * weight)
+    for c in range(whole, d, DOUBLES):
+        simd.prefetch(values, (later, c))
+        part = simd.load_first(values, (row, c), DOUBLES, d - c)
+        _add_part(ledger, run, j, c, simd.to_float64(part) * weight)
     held, missed = two_sum(simd.item(ledger.weights, (run, j, 0)), weight)
     simd.put(ledger.weights, (run, j, 0), held)
     simd.put(ledger.weights, (run, j, 1), simd.item(ledger.weights, (run, j, 1)) + missed)
+
+
+@inline
+def _add_part(ledger: Ledger, run: int, j: int, c: int, terms: Vector) -> None:
+    sums = ledger.sums
+    so_far = simd.load_as(sums, (run, j, 0, c), terms)
+    if ledger.exact:
+        simd.store(sums, (run, j, 0, c), so_far + terms)
+        return
+    rounded, lost = two_sum(so_far, terms)
+    simd.store(sums, (run, j, 0, c), rounded)
+    simd.store(sums, (run, j, 1, c), simd.load_as(sums, (run, j, 1, c), terms) + lost)
 
 
 @inline
