@@ -57,6 +57,8 @@ STRATEGIES: dict[str, tuple[Fit, dict[str, object]]] = {
     "the Gram matrix": (_kmeans(X, 5), {"fused": True, "gram": True}),
     "Elkan's bounds on bytes": (_kmeans(X, 9), STEPS | {"bounds": "elkan", "byte_copy": True}),
     "Hamerly's bounds": (_kmeans(NOISY[:, :5], 9), STEPS | {"bounds": "hamerly"}),
+    "very short rows": (_kmeans(NOISY[:, :3], 9), STEPS | {"box_seeding": True}),
+    "seeds in integers": (_kmeans(X.astype(np.uint8), 9), STEPS | {"integer_seeding": True}),
     "float16": (_kmeans(X.astype(np.float16), 9), STEPS),
     "integers in place": (_kmeans(X.astype(np.int32), 9), STEPS | {"widened": False}),
     "categories": (partial(ks.kmodes, X[:, :9] % 7, 3, n_init=2, rng=0), {"remembered": True}),

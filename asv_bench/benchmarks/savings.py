@@ -39,8 +39,9 @@ def _restarts(load: Callable[[], Any], k: int, n_init: int) -> Callable[[], Fit]
     return lambda: partial(ks.kmeans, load(), k, n_init=n_init, rng=0)
 
 
-def _seeds(load: Callable[[], Any], k: int) -> Callable[[], Fit]:
-    return lambda: partial(ks.kmeans, load(), k, n_init=1, max_iter=1, algorithm="lloyd", rng=0)
+def _seeds(load: Callable[[], Any], k: int, n_init: int = 1) -> Callable[[], Fit]:
+    options = {"n_init": n_init, "max_iter": 1, "algorithm": "lloyd", "rng": 0}
+    return lambda: partial(ks.kmeans, load(), k, **options)
 
 
 def _genotypes() -> Fit:
@@ -72,6 +73,8 @@ _WORK: dict[str, Callable[[], Fit]] = {
     "embeddings to the end, k = 256": _lloyd(_tokens, 256, 300),
     "Fashion-MNIST, k = 2048": _lloyd(_fashion, 2048, 10),
     "seeds for embeddings, k = 256": _seeds(_tokens, 256),
+    "ten runs' seeds for pixels, k = 64": _seeds(tables.pixels, 64, 10),
+    "ten runs' seeds for Fashion-MNIST, k = 10": _seeds(_fashion, 10, 10),
     "blobs, 1,000,000 x 8, k = 32": _lloyd(partial(tables.blobs, 10**6, 8, 32), 32, 100),
     "uniform, 100,000 x 500, k = 20": _lloyd(partial(tables.uniform, 10**5, 500), 20, 100),
     "uniform, 20,000 x 1000, k = 3": _lloyd(partial(tables.uniform, 20_000, 1000), 3, 100),
@@ -103,6 +106,12 @@ _ABLATIONS: list[tuple[str, dict[str, object], str]] = [
     ("the screen by axes", {"screen": "bytes"}, "Fashion-MNIST, k = 2048"),
     ("the screen by floats", {"screen": "bytes"}, "two far groups, 50,000 x 256, k = 512"),
     ("quantised seeding", {"quantized": False}, "seeds for embeddings, k = 256"),
+    ("seeding in boxes", {"box_seeding": False}, "ten runs' seeds for pixels, k = 64"),
+    (
+        "seeding in integers",
+        {"integer_seeding": False},
+        "ten runs' seeds for Fashion-MNIST, k = 10",
+    ),
     ("fused runs", {"fused": False}, "500 restarts on 10,000 x 3"),
     ("sorted blocks", {"sorted_blocks": False}, "100 restarts on 30,000 x 2"),
     ("the Gram matrix", {"gram": False}, "500 restarts on 465 x 465"),

@@ -22,6 +22,8 @@ WIDENED_UP_TO_BYTES = 16 * MB  # integers that fit this as float64, which kernel
 COPY_FROM_BYTES = 4 * MB  # a compact copy pays once the table has left the caches,
 COPY_FROM_COLUMNS = 24  # and a row spans more than a cache line
 COPY_BUDGET = 4096 * MB
+FEW_CENTERS = 4  # with so few, widening the rows from int16 costs what reading fewer bytes saves,
+FEW_CENTERS_COPY_FROM_BYTES = 16 * MB  # until the table has left the last cache too
 PASSES_BEFORE_A_COPY = 3  # about what making it costs
 SPARE_COPY_BYTES = 16 * MB  # quantised rows may take this, and two bytes a value
 SLAB_BYTES = 4 * MB  # of quantised rows that are not kept: they should stay in the cache
@@ -45,6 +47,11 @@ GRAM_MOST_CELLS = 2**23  # the table is read from a copy in float64
 GRAM_FROM_RUNS = 20  # which repay the product
 SORTED_FROM_ROWS = 256  # with fewer, each block spans several clusters in any order
 SORTED_FROM_RUNS = 100  # which repay the sort
+
+# k-means++.
+BOX_SEEDING_MOST_COLUMNS = 4
+BOX_SEEDING_BUDGET = 64 * MB  # for its copy in float64
+INTEGER_SEEDING_MOST_COLUMNS = 2**15  # up to which a product of two rows of bytes fits int32
 
 # Bounds.
 BOUNDS_BUDGET = 256 * MB  # for one run; a larger table may spend two bytes a value
@@ -158,6 +165,10 @@ class Strategy:
     """Fused runs are screened from the Gram matrix, if their starts are rows."""
     sorted_blocks: bool
     """Fused runs have neighbours in a block."""
+    box_seeding: bool
+    """k-means++ measures rows in float64, and skips the boxes of rows that are too far."""
+    integer_seeding: bool
+    """Or else, if the values are bytes and are not `quantized`, it measures them in integers."""
     bounds: Bounds
     byte_bounds: bool
     """If bytes win the trial of the screens, Elkan's bounds are kept, and are renewed in bytes."""
@@ -202,11 +213,13 @@ def plan(job: Job) -> Strategy:
         "large_file": _large_file(job),
         "widened": _widened(job),
         "byte_copy": _compact_copy(job, itemsize=1),
-        "int16_copy": _compact_copy(job, itemsize=2),
+        "int16_copy": _int16_copy(job),
         "rowwise_up_to": _rowwise_up_to(job),
         "fused": _fused(job),
         "gram": _gram(job),
         "sorted_blocks": _sorted_blocks(job),
+        "box_seeding": _box_seeding(job),
+        "integer_seeding": _integer_seeding(job),
         "bounds": _bounds(job),
         "byte_bounds": _byte_bounds(job),
         "byte_moves": _byte_moves(job),
@@ -263,6 +276,13 @@ def _compact_copy(job: Job, itemsize: int) -> tuple[bool, str]:
     return True, "memory limits the speed of a pass"
 
 
+def _int16_copy(job: Job) -> tuple[bool, str]:
+    pays, reason = _compact_copy(job, itemsize=2)
+    if pays and job.k <= FEW_CENTERS and job.nbytes < FEW_CENTERS_COPY_FROM_BYTES:
+        return False, "the centres are few, and the table stays in the last cache"
+    return pays, reason
+
+
 def _rowwise_up_to(job: Job) -> tuple[int, str]:
     if job.d < ROWWISE_FROM_COLUMNS:
         return 0, "short rows are quick to transpose"
@@ -304,6 +324,20 @@ def _sorted_blocks(job: Job) -> tuple[bool, str]:
     if job.n < SORTED_FROM_ROWS or job.n_runs < SORTED_FROM_RUNS:
         return False, "too few rows or runs to repay the sort"
     return True, "a block of neighbours is skipped more often"
+
+
+def _box_seeding(job: Job) -> tuple[bool, str]:
+    if job.d > BOX_SEEDING_MOST_COLUMNS:
+        return False, "a screen in float32 is quicker on rows so long"
+    if _large_file(job)[0] or 8 * job.cells > BOX_SEEDING_BUDGET:
+        return False, "a copy in float64 would be too large"
+    return True, "a short row is measured in less time than it is screened"
+
+
+def _integer_seeding(job: Job) -> tuple[bool, str]:
+    if job.d > INTEGER_SEEDING_MOST_COLUMNS:
+        return False, "the products might overflow"
+    return True, "products of bytes are exact, and quicker than those of floats"
 
 
 def _suits_quantized_rows(job: Job) -> bool:

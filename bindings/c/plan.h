@@ -50,6 +50,11 @@ static inline int compact_copy(Job job, int64_t itemsize) {
     return job.itemsize > itemsize && is_large && cells * itemsize <= COPY_BUDGET;
 }
 
+static inline int int16_copy(Job job) {
+    const int is_small = job.k <= FEW_CENTERS && job.n * job.d * job.itemsize < FEW_CENTERS_COPY_FROM_BYTES;
+    return compact_copy(job, 2) && !is_small;
+}
+
 static inline int suits_quantized_rows(Job job) {
     static const int64_t FROM[][2] = QUANTIZED_FROM;
     int large_enough = 0;
@@ -73,7 +78,7 @@ static inline int64_t group_size(Job job) {
 static inline Strategy plan(Job job) {
     return (Strategy){
         .byte_copy = compact_copy(job, 1),
-        .int16_copy = compact_copy(job, 2),
+        .int16_copy = int16_copy(job),
         .quantized = job.n >= QUANTIZED_FROM_ROWS && suits_quantized_rows(job),
         .trial = (double)job.n * job.d * job.k >= TRIAL_FROM_PRODUCTS,
         .group_size = group_size(job),

@@ -34,7 +34,10 @@ jobs = st.builds(
         (Job(10_000, 16, 4, k=20, n_threads=8), {"fused": True, "rowwise_up_to": 0}),
         (Job(10_000, 50, 4, k=40, n_threads=8), {"fused": False, "rowwise_up_to": 4}),
         (Job(100_000, 10, 4, k=5, n_runs=210, n_threads=2), {"fused": True}),
-        (Job(270_000, 3, 4, k=64, n_runs=10, n_threads=2), {"fused": False}),
+        (Job(270_000, 3, 4, k=64, n_runs=10, n_threads=2), {"fused": False, "box_seeding": True}),
+        (Job(10**7, 3, 4, k=64), {"box_seeding": False}),
+        (Job(10_000, 256, 4, k=2), {"int16_copy": False}),
+        (Job(10_000, 256, 4, k=8), {"int16_copy": True}),
         (Job(400, 400, 8, k=9, n_runs=500), {"fused": True, "gram": True}),
         (Job(10**6, 8, 4, k=32), {"fused": False, "bounds": "hamerly", "int16_copy": False}),
         (Job(70_000, 784, 4, k=32), {"bounds": "elkan", "byte_copy": True}),
@@ -60,6 +63,7 @@ def test_any_strategy_can_be_carried_out(job):
     assert bounds_bytes <= max(2**28, 2 * job.cells, job.nbytes // 16)
     if strategy.large_file:
         assert not any([strategy.byte_copy, strategy.int16_copy, strategy.quantized_budget])
+        assert not strategy.box_seeding
 
 
 def test_a_forced_choice_says_so():

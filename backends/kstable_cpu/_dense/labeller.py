@@ -68,7 +68,7 @@ class Labeller:
 
     def relabel(self, centers: Buffer, active: Buffer) -> None:
         """Label the rows by ``centers``, and record the moves in the state."""
-        self._rows = self._data.rows_for(active.size)
+        self._rows = self._data.rows_for(active.size, self.strategy)
         self.adopt(centers, active)
         self.launch(self._kernel, active)
 

@@ -29,6 +29,7 @@ class CpuTable(Data):
         self.threads = WorkerThreads(n_threads)
         self.screens = ScreenCache(self.d)
         self._passes = 0
+        self._has_tried_bytes = False
         try:
             self.values = readable(X, planner(job_of(X)).widened, self.threads)
             self._least, greatest = extremes(self.values, self.threads)
@@ -52,25 +53,35 @@ class CpuTable(Data):
     def plain_rows(self) -> Rows:
         return in_place(self.values, *self.frame, self._reading.rowwise_up_to)
 
-    def rows_for(self, passes: int) -> Rows:
+    def rows_for(self, passes: int, strategy: _plan.Strategy) -> Rows:
         """The rows for so many more passes. A compact copy is made once a few have shown a need."""
         self._passes += passes
-        if self._passes > self._reading.passes_before_copy:
-            return self._compact_rows
+        if self._passes > strategy.passes_before_copy:
+            self._try_bytes()
+            if strategy.int16_copy and self.values.itemsize > 2:
+                return self._int16_rows
         return self.plain_rows
 
-    @cached_property
-    def _compact_rows(self) -> Rows:
-        """The rows in the form that is quickest to pass over many times."""
+    def has_bytes_for(self, passes: int) -> bool:
+        """Whether the values are bytes. They are copied as such if so many passes repay that."""
+        if self._passes + passes > self._reading.passes_before_copy:
+            self._try_bytes()
+        return bool(self.values.dtype == np.uint8)
+
+    def _try_bytes(self) -> None:
+        if self._has_tried_bytes:
+            return
+        self._has_tried_bytes = True
         in_range = self._least >= 0 and self.largest <= 255
         if self._reading.byte_copy and in_range and self.values.itemsize > 1:
             copy = as_bytes(self.values, self.threads)
             if copy is not None:
                 self.values = copy
                 self.plain_rows = in_place(copy, *self.frame, self._reading.rowwise_up_to)
-        if self._reading.int16_copy and self.values.itemsize > 2:
-            return as_int16(self.plain_rows, self._reading.chunk, self.threads)
-        return self.plain_rows
+
+    @cached_property
+    def _int16_rows(self) -> Rows:
+        return as_int16(self.plain_rows, self._reading.chunk, self.threads)
 
     @cached_property
     def radius(self) -> float:

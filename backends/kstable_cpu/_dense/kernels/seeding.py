@@ -43,6 +43,17 @@ class Costs(NamedTuple):
     chunk: int  # rows in a task
 
 
+@inline
+def renew_span(costs: Costs, run: int, span: int) -> None:
+    """Add up its rows' costs again."""
+    weighted = run if len(costs.weights) > 1 else 0
+    cost = simd.splat(0.0, 16)
+    for row in range(span * SPAN, (span + 1) * SPAN, 16):
+        weights = simd.load(costs.weights, (weighted, row), 16)
+        cost = cost + weights * simd.load(costs.closest, (run, row), 16)
+    simd.put(costs.spans, (run, span), simd.total(cost))
+
+
 @kernel
 def draw(queue: Queue, costs: Costs, uniforms: Doubles2, out: Longs2) -> None:
     """The rows at which the running cost passes each share of the total; 0 if that is 0."""
@@ -252,7 +263,4 @@ def measure(
                         simd.put(closest, row, new)
             gains[pair, span // SPAN] = gain
             if keep and is_marked:
-                cost = simd.splat(0.0, 16)
-                for i in range(span, span + SPAN, 16):
-                    cost = cost + simd.load(weights, i, 16) * simd.load(closest, i, 16)
-                costs.spans[run, span // SPAN] = simd.total(cost)
+                renew_span(costs, run, span // SPAN)
