@@ -50,7 +50,9 @@ SORTED_FROM_RUNS = 100  # which repay the sort
 
 # k-means++.
 BOX_SEEDING_MOST_COLUMNS = 4
-BOX_SEEDING_BUDGET = 64 * MB  # for its copy in float64
+BOX_SEEDING_BUDGET = 32 * MB  # for its copy in float64,
+BOX_SEEDING_FROM_SEEDS = 32  # which so many repay, in all the runs
+INTEGER_SEEDING_FROM_COLUMNS = 64  # a shorter row does not repay adding up the lanes
 INTEGER_SEEDING_MOST_COLUMNS = 2**15  # up to which a product of two rows of bytes fits int32
 
 # Bounds.
@@ -331,10 +333,14 @@ def _box_seeding(job: Job) -> tuple[bool, str]:
         return False, "a screen in float32 is quicker on rows so long"
     if _large_file(job)[0] or 8 * job.cells > BOX_SEEDING_BUDGET:
         return False, "a copy in float64 would be too large"
+    if job.n_runs * job.k < BOX_SEEDING_FROM_SEEDS:
+        return False, "too few seeds to repay a copy in float64"
     return True, "a short row is measured in less time than it is screened"
 
 
 def _integer_seeding(job: Job) -> tuple[bool, str]:
+    if job.d < INTEGER_SEEDING_FROM_COLUMNS:
+        return False, "short rows are screened in less time"
     if job.d > INTEGER_SEEDING_MOST_COLUMNS:
         return False, "the products might overflow"
     return True, "products of bytes are exact, and quicker than those of floats"

@@ -64,7 +64,7 @@ def test_cpu_seeds_short_rows(case, in_boxes, in_order):
 @pytest.mark.parametrize("n", [8191, 8192, 9000])
 def test_cpu_seeds_many_spans_of_short_rows(n):
     X = np.random.default_rng(n).normal(size=(n, 3)).cumsum(axis=0).astype(np.float32)
-    check(X, None, cpu(chunk=2816), InBoxes)
+    check(X, None, cpu(box_seeding=True, chunk=2816), InBoxes)
 
 
 @examples(45)
@@ -79,7 +79,7 @@ def test_cpu_seeds_bytes(seed, n, d, levels, runs_and_trials):
     rng = np.random.default_rng(seed)
     X = rng.integers(levels, size=(n, d), dtype=np.uint8)
     weights = [None, rng.integers(3, size=(1, n)) + 0.0, rng.random((runs_and_trials[0], n))]
-    check(X, weights[seed % 3], cpu(chunk=256), InIntegers, *runs_and_trials)
+    check(X, weights[seed % 3], cpu(integer_seeding=True, chunk=256), InIntegers, *runs_and_trials)
 
 
 @pytest.mark.parametrize(("more", "measurer"), [(0, InIntegers), (999, Screened)])
@@ -91,7 +91,7 @@ def test_cpu_seeds_bytes_whose_products_are_the_largest(more, measurer):
 
 
 @pytest.mark.parametrize(("last", "measurer"), [(7, InIntegers), (7.5, Screened), (-1, Screened)])
-def test_cpu_changes_to_integers_once_it_knows_that_seeds_are_many(last, measurer):
-    X = np.random.default_rng(0).integers(256, size=(300, 20)).astype(np.float32)
+def test_cpu_seeds_floats_in_integers_only_if_all_are_bytes(last, measurer):
+    X = np.random.default_rng(0).integers(256, size=(300, 70)).astype(np.float32)
     X[-1, -1] = last
     check(X, None, cpu(byte_copy=True), measurer, n_runs=1)

@@ -30,32 +30,40 @@ class Measurer(Protocol):
 
 
 class CpuSeeding(Seeding):
+    """It measures nothing until it is asked for more seeds, whose number decides the way."""
+
     def __init__(self, data: CpuTable, first: Buffer, weights: Buffer | None) -> None:
         self._table = data
+        self._first = first.copy()
         self._strategy = data.strategies.of(_TYPICAL_TRIALS * first.size)
         self._costs = _unseeded_costs(data.n, first.size, weights, self._strategy)
-        self._measurer = self._measurer_for(first.size)
-        self._measurer.begin(first)
+        self._measurer: Measurer | None = None
 
-    def _measurer_for(self, passes: int) -> Measurer:
+    def _begun(self, k: int, trials: int) -> Measurer:
+        if self._measurer is None:
+            self._measurer = self._measurer_for(k, trials)
+            self._measurer.begin(self._first)
+        return self._measurer
+
+    def _measurer_for(self, k: int, trials: int) -> Measurer:
         data = self._table
-        if self._strategy.box_seeding:
+        n_runs = self._first.size
+        strategy = data.strategies.of(k, n_runs)
+        if strategy.quantized and trials <= TILE:
+            return Screened(data, self._costs, self._strategy, seeding_screen(data, k))
+        if strategy.box_seeding:
             return InBoxes(data, self._costs)
-        if self._strategy.integer_seeding and data.has_bytes_for(passes):
+        if strategy.integer_seeding and data.has_bytes_for(k * n_runs):
             return InIntegers(data, self._costs)
         return Screened(data, self._costs, self._strategy)
 
     def extend_by(self, uniforms: Buffer, tick: Callable[[int], None]) -> Buffer:
-        data = self._table
-        n_runs, n_more, trials = uniforms.shape
-        k = n_more + 1
-        if data.strategies.of(k, n_runs).quantized and trials <= TILE:
-            self._measurer = Screened(data, self._costs, self._strategy, seeding_screen(data, k))
-        elif isinstance(self._measurer, Screened):  # so many passes may repay a copy in bytes
-            self._measurer = self._measurer_for(n_runs * n_more)
+        _, n_more, trials = uniforms.shape
+        self._begun(n_more + 1, trials)
         return super().extend_by(uniforms, tick)
 
     def extend(self, uniforms: Buffer) -> Buffer:
+        measurer = self._begun(2, uniforms.shape[1])
         data = self._table
         rows = np.empty(uniforms.shape, dtype=np.int64)
         data.threads.run(
@@ -66,7 +74,7 @@ class CpuSeeding(Seeding):
             n_tasks=len(rows),
             cycles=4 * uniforms.size * (SPAN + data.n // SPAN),
         )
-        choice, gained = self._measurer.add_best(rows)
+        choice, gained = measurer.add_best(rows)
         return np.where(gained > 0, rows[np.arange(len(rows)), choice], -1)
 
 
