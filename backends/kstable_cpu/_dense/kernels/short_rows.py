@@ -23,8 +23,8 @@ def try_to_decide(
 ) -> bool:
     """As `panel.score` and `panel.decide`, or False if some row has a near tie.
 
-    A score starts from |c|² and takes d products, at 2u (|x|² + |c|²) each in all, with the
-    terms of |x|². So `panel.gamma` covers it.
+    A score starts from |c|², so each column's rounding costs u (|x|² + 2 |c|²), and its term of
+    |x|² costs u |x|². That is the 2u a column that `panel.gamma` allows.
     """
     d = centers.exact.shape[2]
     panel.pack_narrow(rows.source, rows, start, chosen, count, scratch)
