@@ -81,6 +81,8 @@ def damage(kind: str) -> Iterator[None]:
         yield
     except (KeyboardInterrupt, SystemExit):
         raise
+    except (DeprecationWarning, FutureWarning):  # under `-W error`; they say nothing of the file
+        raise
     except BaseException as error:
         reason = " ".join(str(error).split())[:200] or type(error).__name__
         raise ValueError(f"it is damaged, or not {kind}: {reason}") from None

@@ -5,6 +5,7 @@ import zipfile
 from unittest import mock
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -205,6 +206,25 @@ def test_parquet_and_excel(tmp_path, read):
         )
         with pytest.raises(ValueError, match=f"cut.{name[2:]}: it is damaged"):
             read((tmp_path / name).read_bytes()[:-30], f"cut.{name[2:]}")
+
+
+def test_excel_s_errors_and_merged_cells_are_gaps(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [["id", "a", "b"], ["w", 1, 2], ["x", "#N/A", 3], ["y", 4, "#DIV/0!"], ["z", 5]]:
+        book.active.append(row)
+    book.active.merge_cells("B5:C5")
+    book.save(tmp_path / "t.xlsx")
+    expected = [[1, 2], [np.nan, 3], [4, np.nan], [5, np.nan]]
+    assert_array_equal(ks.read(tmp_path / "t.xlsx").values, expected)
+
+
+@pytest.mark.parametrize("category", [DeprecationWarning, FutureWarning])
+def test_a_library_s_deprecation_is_not_blamed_on_the_file(tmp_path, category):
+    pd.DataFrame(VALUES).to_excel(tmp_path / "t.xlsx")
+    with mock.patch("python_calamine.CalamineWorkbook") as workbook:
+        workbook.from_filelike.side_effect = category("an option will change")
+        with pytest.raises(category, match="an option will change"):
+            ks.read(tmp_path / "t.xlsx")
 
 
 def test_a_workbook_with_a_cell_absurdly_far_out(tmp_path):

@@ -1,6 +1,7 @@
 """Excel workbooks, through calamine."""
 
 import datetime
+import inspect
 import re
 import zipfile
 from pathlib import Path
@@ -23,7 +24,7 @@ def read_excel(request: Request) -> Table:
     check_size(extent, 200, request.path)
     with damage("a workbook"), request.path.open("rb") as file:
         book = calamine.CalamineWorkbook.from_filelike(file)
-        sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
+        sheets = _sheets(book)
     name = _chosen(sheets, request)
     with damage("a workbook"):
         grid = sheets[name].to_python(skip_empty_area=False)
@@ -45,6 +46,13 @@ def sheet_names(path: Path) -> list[str]:
             return list(calamine.CalamineWorkbook.from_filelike(file).sheet_names)
     except ValueError:
         return []
+
+
+def _sheets(book: Any) -> dict[str, Any]:
+    # From version 0.12, calamine warns unless it is told whether to list the merged cells.
+    asks = "load_merged_cells" in inspect.signature(book.get_sheet_by_name).parameters
+    options = {"load_merged_cells": False} if asks else {}
+    return {name: book.get_sheet_by_name(name, **options) for name in book.sheet_names}
 
 
 def _extent(path: Path) -> tuple[int, int]:
