@@ -65,6 +65,7 @@ def test_genotypes_are_packed_without_a_copy():
     assert peak < 0.6 * X.nbytes
 
 
+@pytest.mark.slow
 def test_hapmap_people_are_placed_with_their_populations():
     support.public_data("hapmap3")
     people, populations = tables.hapmap()
@@ -73,7 +74,7 @@ def test_hapmap_people_are_placed_with_their_populations():
     assert ks.mca(ks.kmodes(people, 3, rng=0), continents) == 1
 
 
-@pytest.mark.parametrize(("name", "k"), [("soybean", 4), ("votes", 2), ("mushroom", 2)])
+@pytest.mark.parametrize(("name", "k"), [("soybean", 4), ("votes", 2), support.slow("mushroom", 2)])
 def test_no_costlier_than_the_kmodes_package(name, k):
     support.public_data("categorical")
     X = tables.categories(name)

@@ -24,6 +24,7 @@ COMPILED, LOADED = "[0, 1, 1, 0] True", "[0, 1, 1, 0] False"
 editable = pytest.mark.skipif(target.BUILT.exists(), reason="this install has built code")
 
 
+@pytest.mark.slow
 @editable
 def test_code_is_compiled_once_and_again_if_it_is_damaged(tmp_path):
     def run():

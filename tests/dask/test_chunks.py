@@ -16,6 +16,7 @@ from kstable.backend._portable._data import PortableData
 from kstable.testing import BackendConformance, CategoricalConformance
 from kstable.testing._subject import blobs
 from kstable_dask._shard import Shard
+from tests import support
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -100,7 +101,7 @@ def test_seeding_takes_a_few_passes_and_finds_rare_remote_clusters(monkeypatch):
     assert_array_equal(other.labels, fit.labels)
 
 
-@pytest.mark.parametrize("metric", ["euclidean", "asd", "matching"])
+@pytest.mark.parametrize("metric", ["euclidean", support.slow("asd"), support.slow("matching")])
 def test_stability_choose_k_and_seco(metric, tmp_path):
     G = ks.datasets.genotypes(90, 60, 3, rng=0)[0].astype(float)
     G[::7, 3] = 1 if metric == "euclidean" else np.nan

@@ -48,6 +48,7 @@ def test_small_files_on_paper(name, encoding, tmp_path):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=800)
 @given(st.sampled_from(list(SAMPLES)), st.data())
 def test_fuzzing_gives_a_table_or_a_refusal(tmp_path_factory, name, data):

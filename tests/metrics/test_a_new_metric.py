@@ -45,6 +45,7 @@ def test_stability(tmp_path):
     assert ks.plot.pca(fit, X).get_title("left").startswith("Principal components, k = 3")
 
 
+@pytest.mark.slow
 def test_choose_k_and_seco():
     assert ks.choose_k(X, range(2, 6), **OPTIONS).k == 3
     assert ks.choose_k(np.random.default_rng(0).random((90, 3)), range(2, 6), **OPTIONS).k == 1

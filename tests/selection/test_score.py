@@ -46,7 +46,7 @@ def test_the_score_can_be_worked_out_from_the_table(seed, k):
     assert found.k in (1, table.plausibility.idxmax())
 
 
-@pytest.mark.parametrize("k", [11, 17, 33])
+@pytest.mark.parametrize("k", [11, 17, support.slow(33)])
 def test_it_looks_as_far_as_the_data_asks_and_closely_near_the_best(k):
     X, truth = groups(k, each=12)
     found = ks.choose_k(X, **QUICK)

@@ -57,7 +57,7 @@ def outcome(path, options):
     return vars(table) | {"values": repr(table.values.tolist())}
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, *map(support.slow, range(3, 12))])
+@pytest.mark.parametrize("seed", [0, *map(support.slow, range(1, 12))])
 def test_both_paths_agree(seed, tmp_path):
     rng, path, quick = np.random.default_rng(seed), tmp_path / "t.txt", []
     real = _large.read_clean
