@@ -154,13 +154,37 @@ def test_distances_by_columns_are_the_sums_of_differences(seed, shape, gaps):
     backend = cpu(remembered=True, by_columns=True, centers_before_columns=0)
     with closing(backend.load(G, metric=metric, n_threads=2)) as data:
         found = data.distances(data.pack(centers[:, None]), np.zeros(expected.shape, np.int32))
-        assert "_columns" in vars(data)
+        assert "_columns" in vars(data._memory)
     assert_array_equal(found, expected)
+
+
+@examples(40)
+@given(
+    st.integers(0, 2**32),
+    st.sampled_from([(30, 4), (50, 70), (24, 9000)]),
+    st.sampled_from([0, 0.2]),
+    st.sampled_from([1, 2, 3, 300]),
+)
+def test_cpu_runs_that_remember_stop_where_plain_ones_do(seed, shape, gaps, max_iter):
+    """With four columns, rows can move while the centres stay, and clusters fall empty."""
+    rng = np.random.default_rng(seed)
+    G = groups(*shape, 3, 3, gaps, seed)
+    G[0] = 0
+    weights = [None, rng.integers(1, 4, len(G)) * (rng.random(len(G)) < 0.8)][seed % 2]
+    options = {"metric": "asd", "missing": -1, "init": "random", "n_init": 4, "max_iter": max_iter}
+    found, expected = (
+        ks.kmodes(G, 7, sample_weight=weights, rng=seed, backend=backend, **options)
+        for backend in (cpu(remembered=True, centers_before_columns=0, by_columns=True), "portable")
+    )
+    assert_array_equal(found.labels, expected.labels)
+    assert_array_equal(found.centers, expected.centers)
+    for name in ("n_iter", "converged", "inertia"):
+        assert getattr(found, name) == getattr(expected, name)
 
 
 @pytest.mark.parametrize("room", [0, 2000, 2**26])
 def test_cpu_gives_the_same_resamples_however_much_it_remembers(room, monkeypatch):
-    monkeypatch.setattr("kstable_cpu._kmodes.recent._BYTES", room)
+    monkeypatch.setattr("kstable_cpu._kmodes.memory._BYTES", room)
     G = ks.datasets.genotypes(40, 700, 3, rng=0)[0]
     options = {"metric": "asd", "n_resamples": 6, "rng": 0}
     found, expected = (

@@ -7,12 +7,13 @@ from kstable_cpu._kmodes.kernels.votes import full_add
 from kstable_cpu._toolchain import simd
 from kstable_cpu._toolchain.declare import inline, kernel
 from kstable_cpu._toolchain.queue import Queue, tasks
-from kstable_cpu._toolchain.signatures import Buffer, Longs1, Longs2, Longs3, Longs4
+from kstable_cpu._toolchain.signatures import Buffer, Ints1, Longs1, Longs2, Longs3, Longs4
 from kstable_cpu._toolchain.simd import Vector
 
 WORDS = 4
 BLOCK = 64 * WORDS
 GROUP = 8  # vectors that pass the adders together, and leave one carry
+SPAN = 256  # words of a centre, whose bits' marks stay in the second-level cache
 DIFFERS, IS_MISSING = 0, 1
 
 
@@ -58,36 +59,37 @@ def _transpose_bits(square: Buffer) -> None:
 @kernel
 def change(
     queue: Queue,
-    scratch: tuple[Longs1, Longs2],
+    scratch: tuple[Ints1, Longs2],
     marks: Longs4,
     center: Longs1,
     others: Longs2,
+    step: int,
     out: Longs2,
 ) -> None:
     """How much further each row is from each of the ``others`` than from the ``center``.
 
     A flipped bit adds 1, but takes 1 away for a row that differed there, and nothing for a gap.
-    ``out`` has whole blocks. The last bit of the marks is blank.
+    ``out`` has whole blocks. The last bit of the marks is blank. A task is ``step`` centres, which
+    take each span in turn.
     """
     (flipped, carries) = scratch
-    for j in tasks(queue):
-        count = 0
-        for w in range(center.size):
-            bits = simd.item(others, (j, w)) ^ simd.item(center, (w,))
-            while bits:
-                simd.put(flipped, (count,), 64 * w + simd.lowest_bit(bits))
-                count += 1
-                bits &= bits - 1
-        for spare in range(GROUP):
-            flipped[count + spare] = marks.shape[2] - 1
-        for i in range(out.shape[1]):
-            simd.put(out, (j, i), count)
-        for block in range(marks.shape[1]):
-            for kind in range(marks.shape[0]):
-                weight = -2 if kind == DIFFERS else -1
-                _add_up(
-                    marks[kind, block], flipped, count, carries, weight, out[j, block * BLOCK :]
-                )
+    for task in tasks(queue):
+        for first in range(0, center.size, SPAN):
+            for j in range(task * step, min((task + 1) * step, len(others))):
+                count = 0
+                for w in range(first, min(first + SPAN, center.size)):
+                    simd.prefetch(others, (j + 1, w))
+                    bits = simd.item(others, (j, w)) ^ simd.item(center, (w,))
+                    count = simd.list_bits(flipped, count, bits, 64 * w)
+                for spare in range(GROUP):
+                    flipped[count + spare] = marks.shape[2] - 1
+                for i in range(out.shape[1]):
+                    simd.put(out, (j, i), count + (simd.item(out, (j, i)) if first else 0))
+                for block in range(marks.shape[1]):
+                    totals = out[j, block * BLOCK :]
+                    for kind in range(marks.shape[0]):
+                        weight = -2 if kind == DIFFERS else -1
+                        _add_up(marks[kind, block], flipped, count, carries, weight, totals)
 
 
 @inline

@@ -23,9 +23,9 @@ from kstable_cpu._toolchain.simd import Vector
 from kstable_cpu._toolchain.target import LANES
 
 WORDS = LANES  # two registers; more would spill
-DIGITS = 56
-SPAN = 256  # words in a task
-_AHEAD = 16  # words between asking for a row's and reading them
+DIGITS = 58  # a total's 52, and room to double it and for the adders
+SPAN = 128  # words in a task
+GROUP = 8  # rows that pass the adders together, and leave one carry
 
 
 class Ballot(NamedTuple):
@@ -39,7 +39,10 @@ class Ballot(NamedTuple):
 
 @inline
 def _list_members(ballot: Ballot, run: int, j: int, members: Buffer) -> tuple[int, int]:
-    """Write the rows that vote and their weights. Returns their number and their total weight."""
+    """Write the rows that vote and their weights. Returns their number and their total weight.
+
+    A group of rows without weight follows them.
+    """
     owner = run % ballot.weights.shape[0]
     count = 0
     total = 0
@@ -49,29 +52,56 @@ def _list_members(ballot: Ballot, run: int, j: int, members: Buffer) -> tuple[in
         simd.put(members, (1, count), weight)
         count = count + (weight > 0)
         total = total + weight
-    ballot.sizes[run, j] = total
+    for m in range(count, count + GROUP):
+        simd.put(members, (0, m), simd.item(members, (0, 0)))
+        simd.put(members, (1, m), 0)
     return count, total
+
+
+@inline
+def _task(ballot: Ballot, task: int, members: Buffer) -> tuple[int, int, int, int, int]:
+    """Its run, cluster and first word, and `_list_members`.
+
+    The clusters take a span in turn, while that part of the table is still in the cache.
+    """
+    span, place = divmod(task, len(ballot.clusters))
+    run = ballot.clusters[place, 0]
+    j = ballot.clusters[place, 1]
+    count, total = _list_members(ballot, run, j, members)
+    if span == 0:
+        ballot.sizes[run, j] = total
+    return run, j, span * SPAN, count, total
 
 
 @kernel
 def by_planes(
-    queue: Queue, scratch: tuple[Longs2, Longs3], rows: Longs3, ballot: Ballot, patterns: Longs1
+    queue: Queue,
+    scratch: tuple[Longs2, Longs3],
+    rows: Longs3,
+    ballot: Ballot,
+    patterns: Longs1,
+    has_gaps: bool,
 ) -> None:
     """``patterns`` has each code's two bits, to elect the mode; none, to elect the median."""
     (members, counters) = scratch
     words = rows.shape[2]
-    spans = -(-words // SPAN)
     n_counters = patterns.size if patterns.size else 3
     for task in tasks(queue):
-        run = ballot.clusters[task // spans, 0]
-        j = ballot.clusters[task // spans, 1]
-        count, total = _list_members(ballot, run, j, members)
-        digits = 1
+        run, j, first, count, total = _task(ballot, task, members)
+        digits = 3
         while total >> digits - 1:
             digits += 1
-        for w in range(task % spans * SPAN, min((task % spans + 1) * SPAN, words), WORDS):
+        weight_bits = 0
+        for m in range(count):
+            weight_bits |= simd.item(members, (1, m))
+        for w in range(first, min(first + SPAN, words), WORDS):
             for t in range(n_counters):
-                _count(rows, w, members, count, patterns, counters, t, digits)
+                is_known = t == 0 and not (has_gaps or patterns.size)  # every member votes there
+                for digit in range(digits + 2):
+                    bit = total >> digit & is_known
+                    simd.store(counters, (t, digit, 0), simd.splat(-bit, WORDS))
+                if not is_known:
+                    _count(rows, w, members, count, weight_bits, patterns, counters, t, digits)
             if patterns.size:
                 low = high = simd.splat(0, WORDS)
                 for t in range(1, n_counters):  # counter 0 keeps the most votes so far
@@ -89,11 +119,9 @@ def by_planes(
                 voted = voted | _digit(counters, 0, digit)
             for p, elected in enumerate((low, high)):
                 whole = simd.load_first(ballot.whole, (p, w), WORDS, words - w)
-                simd.store(counters, (0, 0, 0), _mix(voted, elected, whole))
-                for lane in range(min(WORDS, words - w)):
-                    simd.put(
-                        ballot.centers, (run, j, p, w + lane), simd.item(counters, (0, 0, lane))
-                    )
+                simd.store_first(
+                    ballot.centers, (run, j, p, w), _mix(voted, elected, whole), words - w
+                )
 
 
 @inline
@@ -112,70 +140,61 @@ def _count(
     w: int,
     members: Buffer,
     count: int,
+    weight_bits: int,
     patterns: Buffer,
     counters: Buffer,
     t: int,
     digits: int,
 ) -> None:
-    """Fill counter ``t``: the votes for code t, or with no patterns, for a code of at least t.
+    """Add to counter ``t`` the votes for code t, or with no patterns, for a code of at least t.
 
-    A vector waits in the last counter, at its digit, until a second one comes and a full adder
-    takes both. So the digits that are waiting are those of the weight added so far.
-    Four rows of weight 1 pass the two lowest digits together, and carry one vector of weight 4.
+    For each binary digit of the weights, it is Harley and Seal's count of the rows that have that
+    digit. Three digits of the counter stay in registers, and each group of rows leaves one carry.
     """
-    spare = counters.shape[0] - 1
-    added = 0
-    for digit in range(digits):
-        simd.store(counters, (t, digit, 0), simd.splat(0, WORDS))
-    m = 0
-    while m < count:
-        weight = simd.item(members, (1, m))
-        votes = _votes(rows, w, members, m, patterns, t)
-        if m + 4 <= count and simd.bits(simd.load(members, (1, m), 4) != 1) == 0:
-            twos = _add_digit(counters, t, 0, votes, _votes(rows, w, members, m + 1, patterns, t))
-            third = _votes(rows, w, members, m + 2, patterns, t)
-            more = _add_digit(counters, t, 0, third, _votes(rows, w, members, m + 3, patterns, t))
-            votes = _add_digit(counters, t, 1, twos, more)
-            weight = 4
-            m += 4
-        else:
-            m += 1
-        while weight:
-            first = digit = simd.lowest_bit(weight)
-            carry = votes
-            while added >> digit & 1:
-                carry = _add_digit(counters, t, digit, _digit(counters, spare, digit), carry)
-                digit += 1
-            simd.store(counters, (spare, digit, 0), carry)
-            added = added + (1 << first)
-            weight = weight & weight - 1
-    carry = simd.splat(0, WORDS)
-    for digit in range(digits):
-        waiting = _digit(counters, spare, digit) & -(added >> digit & 1)
-        carry = _add_digit(counters, t, digit, waiting, carry)
+    while weight_bits:
+        b = simd.lowest_bit(weight_bits)
+        weight_bits &= weight_bits - 1
+        ones = _digit(counters, t, b)
+        twos = _digit(counters, t, b + 1)
+        fours = _digit(counters, t, b + 2)
+        for m in range(0, count, GROUP):
+            ones, first = _add_two(ones, rows, w, members, m, b, patterns, t)
+            ones, second = _add_two(ones, rows, w, members, m + 2, b, patterns, t)
+            twos, early = full_add(twos, first, second)
+            ones, first = _add_two(ones, rows, w, members, m + 4, b, patterns, t)
+            ones, second = _add_two(ones, rows, w, members, m + 6, b, patterns, t)
+            twos, late = full_add(twos, first, second)
+            fours, carry = full_add(fours, early, late)
+            for digit in range(b + 3, digits):
+                held = _digit(counters, t, digit)
+                simd.store(counters, (t, digit, 0), held ^ carry)
+                carry = held & carry
+        simd.store(counters, (t, b, 0), ones)
+        simd.store(counters, (t, b + 1, 0), twos)
+        simd.store(counters, (t, b + 2, 0), fours)
 
 
 @inline
-def _votes(rows: Buffer, w: int, members: Buffer, m: int, patterns: Buffer, t: int) -> Vector:
-    """The columns from word ``w`` on in which member m votes for counter t."""
+def _add_two(
+    ones: Vector, rows: Buffer, w: int, members: Buffer, m: int, b: int, patterns: Buffer, t: int
+) -> tuple[Vector, Vector]:
+    first = _votes(rows, w, members, m, b, patterns, t)
+    return full_add(ones, first, _votes(rows, w, members, m + 1, b, patterns, t))
+
+
+@inline
+def _votes(
+    rows: Buffer, w: int, members: Buffer, m: int, b: int, patterns: Buffer, t: int
+) -> Vector:
+    """The columns from word ``w`` on in which digit b of member m's weight votes for counter t."""
     i = simd.item(members, (0, m))
     left = rows.shape[2] - w
     plane = 2 if patterns.size else (t + 2) % 3
-    for line in range(0, WORDS, 8):
-        simd.prefetch(rows, (i, plane, w + _AHEAD + line))
     votes = simd.load_first(rows, (i, plane, w), WORDS, left)
     for p in range(2 if patterns.size else 0):
         unwanted = (patterns[t] >> p & 1) - 1
         votes = votes & (simd.load_first(rows, (i, p, w), WORDS, left) ^ unwanted)
-    return votes
-
-
-@inline
-def _add_digit(counters: Buffer, t: int, digit: int, a: Vector, b: Vector) -> Vector:
-    """Add to a counter's digit, and return the carry."""
-    added, carry = full_add(_digit(counters, t, digit), a, b)
-    simd.store(counters, (t, digit, 0), added)
-    return carry
+    return votes & -(simd.item(members, (1, m)) >> b & 1)
 
 
 @inline
@@ -204,13 +223,10 @@ def by_codes(
     """Elect modes. The scratch's counters are (64, levels)."""
     (members, counters) = scratch
     (planes, words) = ballot.whole.shape
-    spans = -(-words // SPAN)
     levels = counters.shape[1]
     for task in tasks(queue):
-        run = ballot.clusters[task // spans, 0]
-        j = ballot.clusters[task // spans, 1]
-        count, _ = _list_members(ballot, run, j, members)
-        for w in range(task % spans * SPAN, min((task % spans + 1) * SPAN, words)):
+        run, j, first, count, _ = _task(ballot, task, members)
+        for w in range(first, min(first + SPAN, words)):
             if cancelled(queue):
                 return
             width = min(64, codes.shape[1] - 64 * w)
