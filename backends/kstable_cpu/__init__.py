@@ -51,3 +51,8 @@ class CpuBackend(Backend):
         from kstable_cpu._common.contingency import contingency
 
         return contingency(to_host(labels), k, pairs, n_threads)
+
+    def _matched_totals(self, tables: HostArray, n_threads: int | None) -> HostArray:
+        from kstable_cpu._common.contingency import matched_totals
+
+        return matched_totals(tables, n_threads)

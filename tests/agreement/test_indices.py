@@ -120,6 +120,16 @@ def test_all_pairs_equal_one_pair_at_a_time(index, backend):
     assert_allclose(found, expected, atol=1e-14)
 
 
+@settings(max_examples=60)
+@given(st.integers(0, 2**32), st.sampled_from([1, 2, 3, 10, 70]), st.sampled_from([2, 9, 2**45]))
+def test_cpu_matches_tables_as_scipy_does(seed, k, most):
+    rng = np.random.default_rng(seed)
+    shape = min(2**16 // k**2, 400), k, k
+    tables = rng.integers(most, size=shape) * (rng.random(shape) < rng.choice([0.1, 0.5, 1]))
+    expected = [table[linear_sum_assignment(table, maximize=True)].sum() for table in tables]
+    assert_array_equal(ks.backend.resolve("cpu", None)._matched_totals(tables, 2), expected)
+
+
 def test_accuracy_and_affinity_on_paper():
     found = ks.accuracy_and_affinity([[0, 0, 1, 1], [1, 1, 0, 0], [5, 7, 7, 7]], [0, 0, 1, 1])
     assert_array_equal(found.accuracy, [1, 1, 0.75])

@@ -1,15 +1,18 @@
-"""Contingency tables on the CPU."""
+"""Contingency tables on the CPU, and their best matchings."""
 
 from contextlib import closing
 
 import numpy as np
 
-from kstable_cpu._common.arrays import pieces, plain
+from kstable_cpu._common.arrays import aligned_zeros, pieces, plain
 from kstable_cpu._common.kernels import contingency as kernels
+from kstable_cpu._common.kernels import matching
 from kstable_cpu._common.threads import WorkerThreads
 from kstable_cpu._toolchain.signatures import Buffer
 
 _TASK_ROWS = 2**16
+_TASK_CELLS = 2**14
+_MATCHING_CYCLES = 20  # for each cell of a table
 
 
 def contingency(labels: Buffer, k: int, pairs: Buffer, n_threads: int | None) -> Buffer:
@@ -28,3 +31,20 @@ def contingency(labels: Buffer, k: int, pairs: Buffer, n_threads: int | None) ->
             cycles=2 * len(pairs) * n,
         )
     return tables
+
+
+def matched_totals(tables: Buffer, n_threads: int | None) -> Buffer:
+    count, k, _ = tables.shape
+    totals = np.empty(count, np.int64)
+    step = max(1, _TASK_CELLS // k**2)
+    with closing(WorkerThreads(n_threads)) as threads:
+        threads.run(
+            matching.largest_totals,
+            plain(tables, np.int64),
+            step,
+            totals,
+            n_tasks=pieces(count, step),
+            cycles=_MATCHING_CYCLES * tables.size,
+            scratch=lambda thread: aligned_zeros((matching.N_LISTS, k), np.int64),
+        )
+    return totals

@@ -47,12 +47,19 @@ class TableCounter(NamedTuple):
         upper = np.triu_indices(distinct.size, 1)
         pairs = distinct[np.column_stack(upper)]
         if k <= _MOST_CLUSTERS:
-            tables = map(Tables.of_counts, self.tables(labels, k, pairs))
+            values = [self._values(counts, index) for counts in self.tables(labels, k, pairs)]
         else:
-            tables = map(Tables.of_codes, *(map(to_host(labels).__getitem__, p) for p in pairs.T))
+            codes = to_host(labels)
+            values = [INDICES[index](Tables.of_codes(codes[a], codes[b])) for a, b in pairs]
         matrix = np.ones((distinct.size, distinct.size))
-        matrix[upper] = matrix.T[upper] = np.concatenate([[], *map(INDICES[index], tables)])
+        matrix[upper] = matrix.T[upper] = np.concatenate([[], *values])
         return matrix.take(twins, axis=0).take(twins, axis=1)
+
+    def _values(self, counts: HostArray, index: str) -> HostArray:
+        matched = self.backend._matched_totals(counts, self.n_threads) if index == "mca" else None
+        if matched is None:
+            return INDICES[index](Tables.of_counts(counts))
+        return np.asarray(matched / counts[0].sum())
 
 
 def _distinct_partitions(labels: HostArray, k: int) -> tuple[HostArray, HostArray]:

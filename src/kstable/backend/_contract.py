@@ -136,3 +136,7 @@ class Backend(ABC):
         known = to_host(labels)
         cells = (known[a].astype(np.int64) * k + known[b] for a, b in pairs)
         return np.array([np.bincount(cell, minlength=k * k) for cell in cells]).reshape(-1, k, k)
+
+    def _matched_totals(self, tables: HostArray, n_threads: int | None) -> HostArray | None:
+        """(P,): each table's largest total over one-to-one matchings; None leaves it to SciPy."""
+        return None
