@@ -9,12 +9,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.sparse import csr_array
+from scipy.spatial.distance import cdist
 
 import kstable as ks
 from experiments import sets
 from kstable.app.cli._main import main
+from kstable.metrics._euclidean import Euclidean
 from kstable.selection.choice.auto._borders import borders, weakest
-from kstable.selection.stability._points import dithered, steps
+from kstable.selection.stability._points import dithered, squares_between, steps
 from tests import support
 
 QUICK = {"n_resamples": 6, "n_init": 4, "rng": 0}
@@ -86,6 +89,15 @@ def test_outliers_are_found_in_chunks_and_on_a_wide_table():
     assert whole.outliers.tolist() == chunked.outliers.tolist() == [5, 70]
     assert_allclose(whole.centers, chunked.centers)
     assert np.abs(whole.centers).max() < 50
+
+
+@pytest.mark.parametrize("stored", [np.asarray, csr_array])
+@pytest.mark.parametrize("first", [0, 1, 39])
+def test_distances_from_the_last_rows_are_scipys(stored, first):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(40, 30)) * (rng.random((40, 30)) < np.linspace(0, 0.3, 30))
+    found = squares_between(stored(X), Euclidean(), first=first)
+    assert_allclose(found, cdist(X[first:], X, "sqeuclidean"), atol=1e-12)
 
 
 @pytest.mark.parametrize("away", [30, 300])

@@ -115,21 +115,23 @@ def _at_once(work: Callable[[slice], object], n: int) -> None:
     work(slice(None))
 
 
-def squared_distances(blocks: Iterable[HostArray], by_rows: ByRows = _at_once) -> HostArray:
-    """(n, n), about the median, so that one huge value costs the others no digits."""
+def squared_distances(
+    blocks: Iterable[HostArray], by_rows: ByRows = _at_once, first: int = 0
+) -> HostArray:
+    """(n - first, n), about the median, so that one huge value costs the others no digits."""
     total = None
     for block in blocks:
         centered = block - np.median(block, axis=0)
         norms = np.einsum("ij,ij->i", centered, centered)
         ones = np.ones(len(block))
-        left = np.column_stack([centered, norms, ones])
+        left = np.column_stack([centered, norms, ones])[first:]
         right = np.column_stack([-2 * centered, ones, norms]).T
         is_first = total is None
         if total is None:
-            total = np.empty((len(block), len(block)))
-        by_rows(partial(_add_squares, left, right, total, is_first), len(block))
+            total = np.empty((len(left), len(block)))
+        by_rows(partial(_add_squares, left, right, total, is_first), len(left))
     assert total is not None
-    np.fill_diagonal(total, 0)
+    np.fill_diagonal(total[:, first:], 0)
     return total
 
 
@@ -152,15 +154,20 @@ def _from_products(products: HostArray) -> HostArray:
     return np.asarray(products.clip(0, out=products))
 
 
-def squares_between(X: Array, metric: MetricDefinition, by_rows: ByRows = _at_once) -> HostArray:
-    """(n, n): squared Euclidean distances, which for codes are the metric's own distances."""
+def squares_between(
+    X: Array, metric: MetricDefinition, by_rows: ByRows = _at_once, first: int = 0
+) -> HostArray:
+    """(n - first, n): squared Euclidean distances from the rows from ``first`` on, to all.
+
+    For codes they are the metric's own distances.
+    """
     if not is_sparse(X):
-        return squared_distances(metric.coordinate_blocks(X, keep_distances=True), by_rows)
+        return squared_distances(metric.coordinate_blocks(X, keep_distances=True), by_rows, first)
     X = X.astype(np.float64)
     common = np.bincount(X.indices, minlength=X.shape[1]) > X.shape[0] / 16
     rare = X[:, np.flatnonzero(~common)]
-    squares = _from_products((rare @ rare.T).toarray())
+    squares = _from_products((rare @ rare.T).toarray())[first:]
     if common.any():  # for which a dense product is the quicker
         blocks = metric.coordinate_blocks(X[:, np.flatnonzero(common)], True)
-        squares += squared_distances(blocks, by_rows)
+        squares += squared_distances(blocks, by_rows, first)
     return squares

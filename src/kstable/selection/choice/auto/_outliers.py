@@ -63,13 +63,15 @@ def _find(engine: Engine, helpers: Helpers) -> Outliers:
             X = rows_of(engine, sample := sampled_rows(engine, out := coded))
     among_sample = squares_between(X, metric, helpers.by_rows)
     limit = _reach(X, among_sample, helpers)
+    in_sample = np.count_nonzero(among_sample <= limit**2, axis=1)
     for _ in range(_MOST_PASSES if limit else 0):
         candidates = _candidates(engine, np.setdiff1d(sample, out), out)
         numbers = np.r_[sample, candidates]
-        squares = among_sample
+        neighbors = in_sample
         if candidates.size:
-            squares = squares_between(_with_rows(X, engine, candidates), metric, helpers.by_rows)
-        neighbors = np.count_nonzero(squares <= limit**2, axis=1)
+            both = _with_rows(X, engine, candidates)
+            near = squares_between(both, metric, helpers.by_rows, first=sample.size) <= limit**2
+            neighbors = np.r_[in_sample + near[:, : sample.size].sum(axis=0), near.sum(axis=1)]
         out = np.union1d(out, numbers[neighbors < SMALLEST_CLUSTER])
         if np.isin(candidates, out).sum() < _CANDIDATES / 2:
             break
