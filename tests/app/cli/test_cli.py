@@ -1,4 +1,6 @@
 import json
+import os
+import sys
 from pathlib import Path
 from unittest import mock
 
@@ -204,3 +206,14 @@ def test_a_failed_write_replaces_no_file(run):
     with mock.patch("kstable.io._saved.write", side_effect=OSError("No space left on device")):
         assert main(["cluster", "t.csv", "-k", "3", "--out", "out"]) == 1
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a closed pipe gives another error there")
+def test_a_reader_that_leaves_early_costs_no_file(monkeypatch, capsys):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with open(writing, "w", encoding="utf-8") as pipe, monkeypatch.context() as patched:
+        patched.setattr("sys.stdout", pipe)
+        assert main(["cluster", "t.csv", "-k", "3", "--drop", "kind", "--out", "out"]) == 0
+    assert "error" not in capsys.readouterr().err
+    assert len(pd.read_csv("out/labels.csv")) == len(FRAME)

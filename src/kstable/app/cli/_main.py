@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import sys
 import warnings
 from argparse import Namespace
@@ -88,7 +89,11 @@ def _print(text: str, stream: TextIO) -> None:
     """A name from a file may not fit the terminal's encoding, or hold control characters."""
     encoding = stream.encoding or "utf-8"
     shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
-    print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    try:
+        print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    except BrokenPipeError:  # a reader such as `head` has had enough; the files are still written
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def _warn(caution: Warning | str, options: Namespace) -> None:
