@@ -64,7 +64,7 @@ def test_a_file_counts_only_whole_and_for_its_own_kernel_and_build(tmp_path, mon
 
 def test_a_change_to_any_kernel_source_is_another_build(monkeypatch):
     read = Path.read_bytes
-    for name in ("panel.py", "operations.py", "linker.py"):
+    for name in ("panel.py", "lane_by_lane.py", "linker.py"):
         monkeypatch.setattr(
             Path, "read_bytes", lambda p, name=name: read(p) + b" " * (p.name == name)
         )

@@ -1,7 +1,10 @@
 """Named vector operations, so that kernels read as loops and hold no LLVM IR.
 
-They are written and described in `compiler/operations.py`, which puts them here when a kernel is
-compiled. So a kernel's module can be imported without numba.
+They are written and described in `compiler`, which puts them here when a kernel is compiled. So a
+kernel's module can be imported without numba.
+
+Kernels call them without the first argument. A scalar may stand for a vector, and takes its lane
+type. No operation is reordered or fused unless it says so.
 """
 
 from typing import Any, TypeAlias

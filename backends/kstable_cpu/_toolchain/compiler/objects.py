@@ -6,9 +6,11 @@ import llvmlite.binding as llvm
 from numba.core.compiler_lock import global_compiler_lock
 
 from kstable_cpu._toolchain.compiler import (
+    across_lanes,  # noqa: F401  (they register)
     byte_products,  # noqa: F401  (they register)
+    lane_by_lane,  # noqa: F401  (they register)
     mailbox,  # noqa: F401  (they register)
-    operations,  # noqa: F401  (they register)
+    memory,  # noqa: F401  (they register)
     queue,  # noqa: F401  (they register)
     short_floats,  # noqa: F401  (they register)
 )
