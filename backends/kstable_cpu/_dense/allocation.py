@@ -4,7 +4,6 @@ import numpy as np
 
 from kstable_cpu import _plan
 from kstable_cpu._common.arrays import aligned_zeros, padded, pieces
-from kstable_cpu._dense.kernels.candidates import MoveFactors
 from kstable_cpu._dense.kernels.groups import Block
 from kstable_cpu._dense.kernels.layout import (
     BLOCK,
@@ -15,6 +14,7 @@ from kstable_cpu._dense.kernels.layout import (
     Scratch,
     State,
 )
+from kstable_cpu._dense.kernels.move_factors import MoveFactors
 from kstable_cpu._dense.kernels.quantization import STRETCH
 from kstable_cpu._dense.kernels.tiles import Meeting
 from kstable_cpu._toolchain.signatures import Buffer
@@ -70,7 +70,8 @@ def new_centers(
 
 
 def new_factors(centers: Centers) -> MoveFactors:
-    return MoveFactors(*np.ones((3, *centers.reach.shape), np.float32))
+    join, leave, limit = np.ones((3, *centers.reach.shape), np.float32)
+    return MoveFactors(join=join, leave=leave, limit=limit, leeway=np.ones(len(join), np.float32))
 
 
 def new_scratch(chunk: int, k: int, d: int) -> Scratch:

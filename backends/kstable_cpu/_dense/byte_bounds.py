@@ -10,8 +10,8 @@ from kstable_cpu._common.arrays import aligned_zeros, padded, pieces
 from kstable_cpu._dense.allocation import new_block, new_factors
 from kstable_cpu._dense.kernels import byte_bounds
 from kstable_cpu._dense.kernels.byte_pass import TOGETHER, Lists
-from kstable_cpu._dense.kernels.candidates import MoveFactors
 from kstable_cpu._dense.kernels.layout import WORD
+from kstable_cpu._dense.kernels.move_factors import MoveFactors
 from kstable_cpu._dense.kernels.pairs import Points
 from kstable_cpu._dense.kernels.short_bounds import LEAST, ShortBounds
 from kstable_cpu._dense.kernels.tiles import Tiles

@@ -7,7 +7,7 @@ from kstable_cpu import _plan
 from kstable_cpu._dense.allocation import new_factors
 from kstable_cpu._dense.byte_bounds import ByteLabeller
 from kstable_cpu._dense.changes import ChangeTracker
-from kstable_cpu._dense.kernels import candidates, retry
+from kstable_cpu._dense.kernels import move_factors, retry
 from kstable_cpu._dense.runs import CpuRuns
 from kstable_cpu._dense.table import CpuTable
 from kstable_cpu._toolchain.signatures import Buffer
@@ -21,6 +21,8 @@ class CpuHartigan(Hartigan):
         self._factors = new_factors(runs.labeller.centers)
         self._sizes = np.zeros(runs.labeller.centers.steps.shape)
         self._heaviest = float(runs.row_weights.max(initial=0)) or 1.0
+        self._extremes = move_factors.Extremes(*np.full((2, *self._sizes.shape), np.inf, "f4"))
+        self._n_adoptions = runs.labeller.n_adoptions
         strategy = runs.labeller.strategy
         self._tracker = None
         self._tiled: ByteLabeller | ChangeTracker | None = None
@@ -55,7 +57,7 @@ class CpuHartigan(Hartigan):
             return np.asarray(centers)
         labeller.adopt(centers, active)
         data.threads.run(
-            candidates.set_factors,
+            move_factors.set_factors,
             labeller.centers,
             sizes,
             active,
@@ -65,8 +67,26 @@ class CpuHartigan(Hartigan):
             n_tasks=active.size,
             cycles=centers.size,
         )
+        if not labeller.state.upper.size:  # a row has only its key
+            self._limit_weighted_keys(active)
         labeller.find_candidates(active, self._factors)
         return np.asarray(centers)
+
+    def _limit_weighted_keys(self, active: Buffer) -> None:
+        labeller = self._batch.labeller
+        if labeller.n_adoptions != self._n_adoptions + 1:  # Lloyd's passes have left plain keys
+            for extreme in self._extremes:
+                extreme[:] = np.inf
+        self._n_adoptions = labeller.n_adoptions
+        self._table.threads.run(
+            move_factors.limit_weighted_keys,
+            labeller.centers,
+            active,
+            self._extremes,
+            self._factors,
+            n_tasks=active.size,
+            cycles=self._sizes.size,
+        )
 
     def round(self, totals: Totals, active: Buffer) -> Totals:
         data = self._table

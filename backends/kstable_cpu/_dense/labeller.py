@@ -10,9 +10,9 @@ from kstable_cpu._common.arrays import pieces, plain
 from kstable_cpu._common.kernels.margins import UNKNOWN
 from kstable_cpu._dense.allocation import new_centers, new_scratch, new_state
 from kstable_cpu._dense.kernels import candidates, elkan, hamerly
-from kstable_cpu._dense.kernels.candidates import MoveFactors
 from kstable_cpu._dense.kernels.centers import adopt
 from kstable_cpu._dense.kernels.layout import Centers, Rows
+from kstable_cpu._dense.kernels.move_factors import MoveFactors
 from kstable_cpu._dense.table import CpuTable
 from kstable_cpu._toolchain.signatures import Buffer
 

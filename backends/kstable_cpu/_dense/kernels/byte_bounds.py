@@ -22,10 +22,10 @@ from kstable_cpu._dense.kernels.byte_pass import (
     tighten,
 )
 from kstable_cpu._dense.kernels.byte_rivals import conclude_held, hold, meet_own, meet_rivals
-from kstable_cpu._dense.kernels.candidates import MoveFactors
 from kstable_cpu._dense.kernels.groups import Block, measure
 from kstable_cpu._dense.kernels.hamerly import find_doubtful, record_moves
 from kstable_cpu._dense.kernels.layout import LOW, Centers, Rows, Scratch, State
+from kstable_cpu._dense.kernels.move_factors import MoveFactors
 from kstable_cpu._dense.kernels.pairs import Points
 from kstable_cpu._dense.kernels.quantization import Quantized
 from kstable_cpu._dense.kernels.rows import read_screened

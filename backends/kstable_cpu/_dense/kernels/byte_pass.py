@@ -10,9 +10,9 @@ import numpy as np
 
 from kstable_cpu._common.kernels.margins import DOWN, INFINITY, UP, ZERO
 from kstable_cpu._dense.kernels import short_bounds
-from kstable_cpu._dense.kernels.candidates import MoveFactors
 from kstable_cpu._dense.kernels.elkan import keep
 from kstable_cpu._dense.kernels.layout import WORD, Centers, Rows, Scratch, State
+from kstable_cpu._dense.kernels.move_factors import MoveFactors
 from kstable_cpu._dense.kernels.quantization import Quantized
 from kstable_cpu._dense.kernels.short_bounds import ShortBounds
 from kstable_cpu._dense.kernels.sweep import Task

@@ -1,67 +1,26 @@
 """The first half of a round of Hartigan's moves: finding the rows that may gain.
 
-A row can gain only if ``join[j] * (distance to j) < leave[home] * (distance to home)`` for some
-other cluster j. Keys and bounds are kept up for the row's own cluster, nearest or not.
+It goes by the `MoveFactors`. Keys and bounds are kept up for the row's own cluster, nearest or not.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from kstable_cpu._common.kernels.exact import distance
-from kstable_cpu._common.kernels.hartigan_rule import screen_factors
 from kstable_cpu._common.kernels.margins import DOWN, INFINITY, ONE, TINY, UNKNOWN, UP, ZERO
 from kstable_cpu._dense.kernels import elkan, panel
 from kstable_cpu._dense.kernels.hamerly import find_doubtful
 from kstable_cpu._dense.kernels.layout import BLUR, KEY, NORM, UPPER, Centers, Rows, Scratch, State
+from kstable_cpu._dense.kernels.move_factors import MoveFactors
 from kstable_cpu._toolchain import simd
 from kstable_cpu._toolchain.declare import inline, kernel
 from kstable_cpu._toolchain.queue import Queue, tasks
-from kstable_cpu._toolchain.signatures import Buffer, Doubles2, Floats2, Longs1
+from kstable_cpu._toolchain.signatures import Buffer, Longs1
 from kstable_cpu._toolchain.target import LANES, PANEL
 
-_GENEROUSLY = 1.001  # covers every rounding of a row's and a centre's length
-# With an empty cluster, these leave a limit above every real key, and below the padding's.
-_LEAST_JOIN = 2.0**-60
-_MOST_LIMIT = 2.0**126
 _UNDERFLOW = np.float32(2.0**-50)  # the root of TINY
 _CENTERS_PER_RIVAL = 12  # a panel scores about so many in the time of one distance in float64
-
-
-class MoveFactors(NamedTuple):
-    """Each is (B, k padded), and holds for the heaviest row."""
-
-    join: Floats2  # at most sqrt(W / (W + w))
-    leave: Floats2  # at least sqrt(W / (W - w))
-    limit: Floats2  # a row whose key is above this cannot gain
-
-
-@kernel
-def set_factors(
-    queue: Queue,
-    centers: Centers,
-    sizes: Doubles2,
-    active: Longs1,
-    heaviest: float,
-    radius: float,
-    factors: MoveFactors,
-) -> None:
-    """``sizes`` (A, k) are the clusters' weights, and ``radius`` bounds the screened rows."""
-    k = sizes.shape[1]
-    for a in tasks(queue):
-        run = active[a]
-        least_join = 1.0
-        for j in range(k):
-            factors.join[run, j], factors.leave[run, j] = screen_factors(sizes[a, j], heaviest)
-            least_join = min(least_join, np.float64(factors.join[run, j]))
-        for j in range(k):
-            # A row cannot gain if its gap is over (leave / join - 1) times its own distance.
-            length = math.sqrt(distance(centers.origin[None], 0, centers.exact, run, j))
-            farthest = (radius + centers.scale * length) * _GENEROUSLY
-            ratio = factors.leave[run, j] / max(least_join, _LEAST_JOIN)
-            limit = (centers.reach[run, j] + (ratio - 1) * farthest) * UP
-            factors.limit[run, j] = min(limit, _MOST_LIMIT)
 
 
 @kernel
@@ -122,6 +81,7 @@ def _judge_panel(
     count: int,
     scratch: Scratch,
 ) -> None:
+    """Mark the candidates among a scored panel's rows, and give all of them weighted keys."""
     lanes = scratch.lanes
     for p in range(PANEL):
         scratch.labels[p] = scratch.before[chosen[p]] if p < count else 0
@@ -129,17 +89,19 @@ def _judge_panel(
     norms = simd.load(lanes, (NORM, 0), PANEL)
     blur = simd.load(lanes, (BLUR, 0), PANEL)
     least_norms = norms * (ONE - rows.gamma) - TINY
-    to_home = second = cheapest = simd.splat(INFINITY, PANEL)
+    to_home = cheapest = simd.splat(INFINITY, PANEL)
     for j in range(centers.exact.shape[1]):
         scores = simd.load(scratch.scores, (j, 0), PANEL)
         other = labels != j
         cost = (scores + least_norms) * (factors.join[run, j] * factors.join[run, j])
         to_home = simd.where(other, to_home, scores)
-        second = simd.where(other, simd.minimum(second, scores), second)
         cheapest = simd.where(other, simd.minimum(cheapest, cost), cheapest)
-    panel.bound(rows, centers, run, labels, to_home, second, lanes)
-    saving = simd.load(lanes, (UPPER, 0), PANEL) * simd.look_up(factors.leave, (run, 0), labels)
-    cleared = simd.bits(simd.sqrt(simd.maximum(cheapest, ZERO)) * DOWN - blur > saving)
+    upper = panel.bound_above(rows, centers, run, labels, to_home, lanes)
+    leave = simd.look_up(factors.leave, (run, 0), labels)
+    joining = simd.sqrt(simd.maximum(cheapest, ZERO)) * DOWN - blur
+    cleared = simd.bits(joining > upper * leave)
+    share = factors.leeway[run] * factors.leeway[run] * DOWN
+    panel.set_keys(centers, run, labels, simd.divide(joining * share, leave) - upper, lanes)
     for p in range(count):
         simd.put(state.keys, (run, start + chosen[p]), lanes[KEY, p])
         simd.put(scratch.before, chosen[p], scratch.labels[p] if cleared >> p & 1 else -1)

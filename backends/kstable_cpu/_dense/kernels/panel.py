@@ -150,15 +150,29 @@ def bound(
     lanes: Buffer,
 ) -> Vector:
     """From the own and the best other score to upper bounds and keys in ``lanes``, and gaps."""
+    upper = bound_above(rows, centers, run, labels, to_home, lanes)
+    gap = lower_bounds(second, rows.gamma, lanes) - upper
+    set_keys(centers, run, labels, gap, lanes)
+    return gap
+
+
+@inline
+def bound_above(
+    rows: Rows, centers: Centers, run: int, labels: Vector, to_home: Vector, lanes: Buffer
+) -> Vector:
+    """From the own centres' scores to upper bounds, which are also left in ``lanes``."""
     norms = simd.load(lanes, (NORM, 0), PANEL)
     blur = simd.load(lanes, (BLUR, 0), PANEL)
     spare = norms * (ONE + rows.gamma) + simd.look_up(centers.margin, (run, 0), labels) + TINY
     upper = (simd.sqrt(to_home + spare) + blur) * UP
-    gap = lower_bounds(second, rows.gamma, lanes) - upper
     simd.store(lanes, (UPPER, 0), upper)
-    # An iteration narrows the gap by no more than it adds to the centre's reach.
+    return upper
+
+
+@inline
+def set_keys(centers: Centers, run: int, labels: Vector, gap: Vector, lanes: Buffer) -> None:
+    """An iteration narrows the gap by no more than it adds to the centre's reach."""
     simd.store(lanes, (KEY, 0), (gap + simd.look_up(centers.reach, (run, 0), labels)) * DOWN)
-    return gap
 
 
 @inline
