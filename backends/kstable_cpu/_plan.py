@@ -65,6 +65,9 @@ RIVALS_ALWAYS = 2  # a row meets so many rivals one by one,
 CENTERS_PER_RIVAL = 4  # and one more for each so many centres
 BYTE_BOUNDS_FROM_COLUMNS = 400
 BYTE_BOUNDS_CLUSTERS_PER_COLUMN = 2
+BYTE_MOVES_FROM_CLUSTERS = 16  # in place of Elkan's bounds in float32,
+BYTE_MOVES_FROM_ROWS = 4096  # which repay quantising the centres in every round
+BYTE_MOVES_MOST_COLUMNS = 1024  # beyond these, bytes leave most rows of a noisy table undecided
 
 # Screens by quantised rows.
 QUANTIZED_FROM = ((192, 48), (64, 192), (24, 512))  # from so many columns, so many clusters
@@ -175,7 +178,7 @@ class Strategy:
     byte_bounds: bool
     """If bytes win the trial of the screens, Elkan's bounds are kept, and are renewed in bytes."""
     byte_moves: bool
-    """Likewise, from the start of Hartigan's moves on."""
+    """Likewise, from the start of Hartigan's moves on. Under Elkan's bounds it needs no trial."""
     quantized: bool
     """Passes without bounds, as in `predict` and seeding, are screened by quantised rows."""
     screen: ScreenKind
@@ -378,6 +381,14 @@ def _bounds(job: Job) -> tuple[Bounds, str]:
 
 
 def _byte_moves(job: Job) -> tuple[bool, str]:
+    if (
+        _bounds(job)[0] == "elkan"
+        and job.k >= BYTE_MOVES_FROM_CLUSTERS
+        and job.n >= BYTE_MOVES_FROM_ROWS
+        and job.d <= BYTE_MOVES_MOST_COLUMNS
+        and 2 * job.cells <= _quantized_budget(job)
+    ):
+        return True, "a round leaves more centres open than a pass, and bytes rule most of them out"
     if job.d < BYTE_BOUNDS_FROM_COLUMNS or not _suits_quantized_rows(job):
         return False, "a row meets a tile of centres in less time than their bounds take"
     if job.k > BYTE_BOUNDS_CLUSTERS_PER_COLUMN * job.d:

@@ -43,7 +43,7 @@ class CpuRuns(Runs):
         old = self.labeller
         if isinstance(old, ByteLabeller) or not old.strategy.byte_moves:
             return
-        if seeding_screen(self._data, self._k).as_bytes:
+        if old.strategy.bounds == "elkan" or seeding_screen(self._data, self._k).as_bytes:
             self.labeller = ByteLabeller(self._data, len(old.state.labels), self._k)
             self.labeller.state.labels[:] = old.state.labels
 
