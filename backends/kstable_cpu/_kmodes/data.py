@@ -6,7 +6,6 @@ import numpy as np
 
 from kstable import _limits
 from kstable.backend import Data, Metric, Runs, streamed
-from kstable.backend._storage import ordered_sum
 from kstable_cpu import _plan
 from kstable_cpu._common.arrays import plain
 from kstable_cpu._common.planning import job_of, log
@@ -53,12 +52,11 @@ class CpuModes(ModeTable):
         self.measure(centers, plain(labels, np.int32), out)
         return out
 
-    def inertia(self, runs: Runs, centers: Buffer, weights: Buffer | None) -> Buffer:
+    def _own_distances(self, runs: Runs, centers: Buffer) -> Buffer:
         if not isinstance(runs, RememberingRuns):
-            return super().inertia(runs, centers, weights)
+            return np.asarray(super()._own_distances(runs, centers))
         every_run = np.arange(len(centers))
-        costs = _labelled(runs.distances(centers, every_run), runs.labels(every_run))
-        return np.asarray(ordered_sum(costs if weights is None else costs * weights))
+        return _labelled(runs.distances(centers, every_run), runs.labels(every_run))
 
 
 def _labelled(distances: Buffer, labels: Buffer) -> Buffer:

@@ -47,8 +47,11 @@ class Data(RequiredSteps):
 
     def inertia(self, runs: Runs, centers: Array, weights: Array | None) -> HostArray:
         """(B,): the weighted sum of `distances` under all the runs' present labels."""
-        costs = self.distances(centers, runs.labels(np.arange(centers.shape[0])))
+        costs = self._own_distances(runs, centers)
         return to_host(ordered_sum(costs if weights is None else costs * weights))
+
+    def _own_distances(self, runs: Runs, centers: Array) -> Array:
+        return self.distances(centers, runs.labels(np.arange(centers.shape[0])))
 
     def farthest(
         self, runs: Runs, run: int, centers: Array, weights: Array | None, count: int
