@@ -3,10 +3,12 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
+from scipy.spatial.distance import pdist, squareform
 from sklearn.metrics import silhouette_samples
 from sklearn.metrics.pairwise import nan_euclidean_distances
 
 import kstable as ks
+from kstable.explanation._silhouette import mean_widths
 from kstable.testing._kinds import with_gaps
 from tests import support
 
@@ -59,3 +61,13 @@ def test_a_sample_has_exact_values_an_honest_error_and_bounded_memory():
     assert_allclose(samples[0].values[known], whole.values[known], atol=1e-9)
     assert 0.5 < np.std([(own.mean - whole.mean) / own.error for own in samples]) < 1.6
     assert f"from {known.sum()} of 8000 rows" in str(samples[0])
+
+
+def test_partitions_that_share_passes_each_get_their_own_mean():
+    """They have more clusters in all than one pass takes."""
+    partitions = [np.random.default_rng(k).permutation(700) % k for k in (2, 1, 120, 7, 90, 3)]
+    found = mean_widths(
+        squareform(pdist(X)), partitions, lambda work, n: [work(slice(300)), work(slice(300, n))]
+    )
+    expected = [silhouette_samples(X, codes).mean() if codes.any() else 0 for codes in partitions]
+    assert_allclose(found, expected)

@@ -9,7 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from array_api_compat import is_numpy_namespace
 
@@ -20,6 +20,9 @@ from kstable.engine._engine import Engine
 
 Result = TypeVar("Result")
 Item = TypeVar("Item")
+
+ByRows = Callable[[Callable[[slice], Any], int], list[Any]]
+"""It applies work to slices that cover so many rows, and may do so on several threads."""
 
 _BLOCK_ROWS = 128
 _POLL_SECONDS = 0.2  # on Windows, a wait without a timeout does not hear Ctrl-C

@@ -14,6 +14,7 @@ from kstable.backend._in_place import beside, in_one_piece, is_in_chunks, is_on_
 from kstable.backend._sparse import stacked_rows
 from kstable.backend._storage import storage_of
 from kstable.cluster._frozen import Frozen
+from kstable.engine._helpers import ByRows
 from kstable.engine._options import Options
 from kstable.explanation._clusters import Clusters, named, records
 from kstable.explanation._distances import RowDistances
@@ -23,6 +24,7 @@ from kstable.inputs._seed import SeedLike
 from kstable.metrics._definition import CodedTable, MetricDefinition
 
 _TILE = 256
+_CLUSTERS_IN_A_PASS = 256  # of all the partitions that share it, to bound the memory
 _DEVICE_TILE = 2048  # rows
 _SUMS = 2**24  # of distances, that may be held at once
 _SENT_ROWS = 4096  # that meet the chunks in one pass
@@ -191,11 +193,26 @@ def widths(sums: Array, codes: HostArray, sizes: HostArray) -> HostArray:
     return np.where(sizes[codes] > 1, found, 0)
 
 
-def mean_width(between: HostArray, codes: HostArray) -> float:
-    """The mean silhouette, from all the (n, n) distances. It is 0 for one cluster."""
-    if (sizes := np.bincount(codes)).size < 2:
-        return 0.0
-    return float(widths(between @ np.eye(sizes.size)[codes], codes, sizes).mean())
+def mean_widths(between: HostArray, partitions: list[HostArray], by_rows: ByRows) -> list[float]:
+    """Each partition's mean silhouette. Many share a pass over all the (n, n) distances.
+
+    A partition has codes from 0. One of a single cluster gets 0.
+    """
+    most_clusters = max((int(codes.max()) + 1 for codes in partitions), default=1)
+    step = max(1, _CLUSTERS_IN_A_PASS // most_clusters)
+    groups = (partitions[first : first + step] for first in range(0, len(partitions), step))
+    return [width for group in groups for width in _in_one_pass(between, group, by_rows)]
+
+
+def _in_one_pass(between: HostArray, partitions: list[HostArray], by_rows: ByRows) -> list[float]:
+    members = [np.eye(codes.max() + 1)[codes] for codes in partitions]
+    every_cluster = np.hstack(members)
+    sums = np.vstack(by_rows(lambda rows: between[rows] @ every_cluster, len(between)))
+    ends = np.cumsum([own.shape[1] for own in members])
+    return [
+        float(widths(own, codes, np.bincount(codes)).mean()) if codes.any() else 0.0
+        for own, codes in zip(np.hsplit(sums, ends[:-1]), partitions, strict=True)
+    ]
 
 
 def _tiles(codes: HostArray, size: int) -> list[tuple[slice, slice, HostArray]]:

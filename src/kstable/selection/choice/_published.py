@@ -7,7 +7,7 @@ import numpy as np
 from kstable.backend import host_rows
 from kstable.engine._helpers import helpers_of
 from kstable.explanation._distances import all_distances
-from kstable.explanation._silhouette import mean_width
+from kstable.explanation._silhouette import mean_widths
 from kstable.selection.choice._rule import Rule, Search, Verdict
 from kstable.selection.stability._assess import assess
 from kstable.selection.stability._consensus import consensus_rows
@@ -36,9 +36,9 @@ def _judge(search: Search) -> Verdict:
     with helpers_of(engine) as helpers:
         distances = helpers.start(partial(all_distances, engine.rows(rows), metric))
         fits = {k: assess(engine, k, search.design, search.provenance) for k in search.ks}
-        between = distances()
-    labelings = (host_rows(fit.labels, rows) for fit in fits.values())
-    widths = [mean_width(between, np.unique(own, return_inverse=True)[1]) for own in labelings]
+        labelings = (host_rows(fit.labels, rows) for fit in fits.values())
+        partitions = [np.unique(own, return_inverse=True)[1] for own in labelings]
+        widths = mean_widths(distances(), partitions, helpers.by_rows)
     lists = [(fit.agreement, fit.baseline.values) for fit in fits.values()]
     # Both medians are multiples of 1 / 2n, so rounding makes equal differences equal.
     score = np.round([np.median(agreement) - np.median(chance) for agreement, chance in lists], 12)

@@ -1,10 +1,12 @@
 """A graph of the rows' nearest neighbours, and its communities by Leiden's method."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from kstable.backend import HostArray
+from kstable.engine._helpers import ByRows
 
 _FEWEST_NEIGHBORS = 8
 _MOST_NEIGHBORS = 30
@@ -14,7 +16,12 @@ _ROWS_AT_ONCE = 10_000  # whose shared neighbours are counted together
 _PASSES = 2  # of Leiden's method, each from where the last one ended
 
 
-def neighbor_graph(points: HostArray) -> Any:
+def _in_turn(work: Callable[[slice], Any], n: int) -> list[Any]:
+    step = _TILE if n <= _BY_TILES_UP_TO else _ROWS_AT_ONCE
+    return [work(slice(first, first + step)) for first in range(0, n, step)]
+
+
+def neighbor_graph(points: HostArray, by_rows: ByRows = _in_turn) -> Any:
     """A symmetric CSR array that joins each row to its √n nearest, within limits.
 
     An edge weighs the Jaccard index of its two ends' neighbourhoods (Levine et al. 2015), so the
@@ -25,19 +32,21 @@ def neighbor_graph(points: HostArray) -> Any:
     n = len(points)
     count = int(np.clip(round(n**0.5), _FEWEST_NEIGHBORS, _MOST_NEIGHBORS))
     count = max(min(count, n // 3), 1)
-    neighbors = _nearest(points, count).ravel()
+    neighbors = _nearest(points, count, by_rows).ravel()
     edges = csr_array((np.ones(neighbors.size), neighbors, count * np.arange(n + 1)), (n, n))
     neighborhoods = (edges + eye_array(n)).tocsr()
     joined = ((edges + edges.T) > 0).tocsr()
     across = neighborhoods.T.tocsr()
-    spans = (slice(first, first + _ROWS_AT_ONCE) for first in range(0, n, _ROWS_AT_ONCE))
-    graph = vstack([(neighborhoods[rows] @ across).multiply(joined[rows]) for rows in spans], "csr")
-    graph.data /= 2 * (count + 1) - graph.data
-    graph.sort_indices()
-    return graph
+
+    def jaccard(rows: slice) -> Any:
+        shared = (neighborhoods[rows] @ across).multiply(joined[rows]).tocsr()
+        shared.data /= 2 * (count + 1) - shared.data
+        return shared.sorted_indices()
+
+    return vstack(by_rows(jaccard, n), "csr")
 
 
-def _nearest(points: HostArray, count: int) -> HostArray:
+def _nearest(points: HostArray, count: int, by_rows: ByRows) -> HostArray:
     """(n, count): the numbers of each row's nearest others."""
     if len(points) > _BY_TILES_UP_TO:
         from sklearn.neighbors import NearestNeighbors
@@ -45,13 +54,14 @@ def _nearest(points: HostArray, count: int) -> HostArray:
         search = NearestNeighbors(n_neighbors=count).fit(points)
         return np.asarray(search.kneighbors(return_distance=False))
     half_norms = np.einsum("ij,ij->i", points, points) / 2
-    found = []
-    for first in range(0, len(points), _TILE):
+
+    def nearest(rows: slice) -> HostArray:
         # Half the squared distances, less a term that is the same along each row.
-        far = half_norms - points[first : first + _TILE] @ points.T
-        np.fill_diagonal(far[:, first:], np.inf)
-        found.append(np.argpartition(far, count - 1, axis=1)[:, :count])
-    return np.concatenate(found)
+        far = half_norms - points[rows] @ points.T
+        np.fill_diagonal(far[:, rows], np.inf)
+        return np.argpartition(far, count - 1, axis=1)[:, :count].copy()
+
+    return np.concatenate(by_rows(nearest, len(points)))
 
 
 def communities(graph: Any, resolution: float, seed: int) -> HostArray:

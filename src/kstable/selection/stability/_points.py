@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from kstable.backend import Array, HostArray, is_sparse
+from kstable.engine._helpers import ByRows
 from kstable.metrics._definition import MetricDefinition
 
 _FINEST = 4  # parts of a column's smallest gap that are tried as its step
@@ -15,9 +16,6 @@ _FEWEST_ABOVE_A_LIMIT = 100  # values, with which a tail can be told from a cut
 _PARTS_OF_A_COLUMN = 20
 _TAIL = 2.5  # how many times wider than most such parts the first one is; a Gaussian's has 6
 _SUBSET_FROM = 800  # rows of a matrix, from which a few eigenvectors come sooner than all
-
-ByRows = Callable[[Callable[[slice], object], int], object]
-"""It applies work to slices that cover so many rows, and may do so on several threads."""
 
 
 def steps(columns: HostArray) -> HostArray:
@@ -111,8 +109,8 @@ def _leading(scores: HostArray, squares: HostArray, most: int | None) -> HostArr
     return np.asarray(scores * np.sign(largest))  # the signs of eigenvectors vary with the BLAS
 
 
-def _at_once(work: Callable[[slice], object], n: int) -> None:
-    work(slice(None))
+def _at_once(work: Callable[[slice], object], n: int) -> list[object]:
+    return [work(slice(None))]
 
 
 def squared_distances(

@@ -195,7 +195,11 @@ def _could_be_a_box(points: HostArray) -> bool:
         return False
 
     def kurtosis(X: HostArray) -> float:
-        return float(((np.linalg.qr(_centered(X))[0] ** 2).sum(axis=1) ** 2).sum())
+        """Principal scores and a box both have nearly orthogonal columns, so Cholesky is safe."""
+        X = _centered(X)
+        X /= np.abs(X).max(axis=0)
+        white = X @ np.linalg.inv(np.linalg.cholesky(X.T @ X)).T
+        return float((np.einsum("ij,ij->i", white, white) ** 2).sum())
 
     boxes = [kurtosis(_SEED(run).random(points.shape)) for run in range(20)]
     return bool(kurtosis(points) <= np.mean(boxes) + 4 * np.std(boxes, ddof=1))

@@ -117,44 +117,31 @@ class Sample:
             total = sum(block.var(axis=0).sum() for block in self.columns())
         return float(max(total - self.points.var(axis=0).sum(), 0) * self.numbers.size)
 
-    def start_neighbors(self, helpers: Helpers) -> None:
-        """Let other threads find the `graph` and the `distances`."""
-        self._started["graph"] = helpers.start(self._graph)
-        self._started["distances"] = helpers.start(self._distances)
+    def start_distances(self, helpers: Helpers) -> None:
+        """Let another thread find the `distances`."""
+        self._started["distances"] = helpers.start(partial(all_distances, self.X, self.metric))
 
     def start_cuts(self, helpers: Helpers) -> None:
         """Likewise the `cuts`, unless that has been done."""
         if "cuts" not in self._started:
-            coming = [helpers.start(cutter) for cutter in self._cutters()]
+            coming = [helpers.start(cutter) for cutter in self._cutters(helpers)]
             self._started["cuts"] = lambda: [cut() for cut in coming]
 
     @cached_property
     def distances(self) -> HostArray:
         """(n, n), as `silhouette` takes them."""
-        return np.asarray(self._started.get("distances", self._distances)())
-
-    @cached_property
-    def graph(self) -> Any:
-        """That of the rows' nearest neighbours, or None if all rows are equal."""
-        return self._started.get("graph", self._graph)()
+        return np.asarray(self._started["distances"]())
 
     @cached_property
     def cuts(self) -> list[HostArray]:
-        """The communities of the `graph`, from coarse to fine."""
-        if "cuts" in self._started:
-            return list(self._started["cuts"]())
-        return [cutter() for cutter in self._cutters()]
+        """The communities of the graph of the rows' nearest neighbours, from coarse to fine."""
+        return list(self._started["cuts"]())
 
-    def _distances(self) -> HostArray:
-        return all_distances(self.X, self.metric)
-
-    def _graph(self) -> Any:
-        return neighbor_graph(self.points) if self.points.size else None
-
-    def _cutters(self) -> list[Callable[[], HostArray]]:
-        if self.graph is None:
+    def _cutters(self, helpers: Helpers) -> list[Callable[[], HostArray]]:
+        if not self.points.size:  # all rows are equal
             return [partial(np.zeros, self.numbers.size, np.int64)] * len(_RESOLUTIONS)
-        return [partial(communities, self.graph, resolution, seed=0) for resolution in _RESOLUTIONS]
+        graph = neighbor_graph(self.points, helpers.by_rows)
+        return [partial(communities, graph, resolution, seed=0) for resolution in _RESOLUTIONS]
 
     @property
     def n_communities(self) -> int:

@@ -11,7 +11,8 @@ import numpy as np
 
 from kstable.agreement._indices import Tables, ari
 from kstable.backend import HostArray
-from kstable.explanation._silhouette import mean_width
+from kstable.engine._helpers import Helpers
+from kstable.explanation._silhouette import mean_widths
 from kstable.selection._thresholds import LEVEL
 from kstable.selection.choice.auto._borders import Border, weakest
 from kstable.selection.choice.auto._sample import Sample
@@ -31,16 +32,6 @@ class Candidate(NamedTuple):
     """Its mean adjusted Rand index with the sample's ``cuts``."""
     borders: Sequence[Border]
 
-    @classmethod
-    def of(cls, sample: Sample, labels: HostArray, borders: Sequence[Border]) -> "Candidate":
-        codes = np.unique(labels, return_inverse=True)[1]
-        return cls(
-            labels=codes,
-            silhouette=mean_width(sample.distances, codes),
-            graph=float(np.mean([agreement(codes, cut) for cut in sample.cuts])),
-            borders=borders,
-        )
-
     def valley(self, k: int) -> float:
         """The mean clarity of its borders, so that a few weak ones do not spoil a fine k.
 
@@ -52,6 +43,26 @@ class Candidate(NamedTuple):
     @property
     def has_clear_borders(self) -> bool:
         return weakest(self.borders)[0] <= LEVEL
+
+
+def candidates_of(
+    sample: Sample,
+    labels: Mapping[int, HostArray],
+    borders: Mapping[int, Sequence[Border]],
+    helpers: Helpers,
+) -> dict[int, Candidate]:
+    """One for each k of the ``labels``."""
+    partitions = [np.unique(own, return_inverse=True)[1] for own in labels.values()]
+    widths = mean_widths(sample.distances, partitions, helpers.by_rows)
+    return {
+        k: Candidate(
+            labels=codes,
+            silhouette=width,
+            graph=float(np.mean([agreement(codes, cut) for cut in sample.cuts])),
+            borders=borders[k],
+        )
+        for k, codes, width in zip(labels, partitions, widths, strict=True)
+    }
 
 
 def agreement(codes: HostArray, other: HostArray) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from kstable.backend import HostArray, to_host
 from kstable.engine import _starts
 from kstable.engine._engine import Engine
+from kstable.engine._helpers import Helpers
 from kstable.engine._opening import small_engine
 from kstable.engine._plans import Plan
 from kstable.engine._scheduling import best_runs_of_each
@@ -34,6 +35,7 @@ _MOST_CONTENDERS = 2
 class Scout:
     engine: Engine
     sample: Sample
+    helpers: Helpers
     _labels: dict[int, HostArray] = field(default_factory=dict)
     log_inertias: dict[int, float] = field(default_factory=lambda: {1: 0.0})
 
@@ -63,9 +65,10 @@ class Scout:
                 self._labels[k] = to_host(run.labels)
                 self.log_inertias[k] = float(log_share(np.array(run.inertia + hidden), total))
 
-    def _candidate(self, k: int) -> Candidate:
-        labels = self._labels[k]
-        return Candidate.of(self.sample, labels, borders(self.sample.points, labels))
+    def _candidates(self, ks: Iterable[int]) -> dict[int, Candidate]:
+        labels = {k: self._labels[k] for k in ks if k in self._labels}
+        found = {k: borders(self.sample.points, own) for k, own in labels.items()}
+        return _score.candidates_of(self.sample, labels, found, self.helpers)
 
     @property
     def largest_k(self) -> int:
@@ -80,7 +83,7 @@ class Scout:
             nonlocal candidates, scores
             new = [k for k in ks if max(fitted) < k <= self.largest_k and k not in candidates]
             self.fit(new)
-            candidates |= {k: self._candidate(k) for k in new if k in self._labels}
+            candidates |= self._candidates(new)
             candidates = dict(sorted(candidates.items()))
             scores = _score.scores(_score.columns(candidates))
 

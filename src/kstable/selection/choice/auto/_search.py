@@ -1,9 +1,11 @@
 """Fitting each k in full, and going on to larger k as far as the data asks."""
 
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
 
+from kstable._blas import modest_blas
 from kstable.backend import HostArray, host_rows
 from kstable.engine._helpers import Helpers, helpers_of
 from kstable.engine._lloyd import total_inertia
@@ -20,6 +22,7 @@ from kstable.selection.stability._assess import assess
 from kstable.selection.stability._result import Stability
 
 _FEWEST_AXES = 10  # of the test against one cloud
+_ALL_OF_BLAS_FROM = 1000  # columns
 _CLOSER_LOOKS = 3
 _CLIMB = 1.5  # the factor by which a silhouette must grow
 _PLAIN_COMMUNITIES = 0.6  # an agreement with the graph that no cut through one cloud reaches
@@ -33,7 +36,7 @@ class _Fits:
         self._helpers = helpers
         self._sample = sample
         self._total = total_inertia(search.engine.data, search.design.kept)
-        self.scout = Scout(search.engine, sample)
+        self.scout = Scout(search.engine, sample, helpers)
         self.fits: dict[int, Stability] = {}
         self._labels: dict[int, HostArray] = {}
         self._candidates: dict[int, Candidate] = {}
@@ -57,13 +60,9 @@ class _Fits:
     @property
     def candidates(self) -> dict[int, Candidate]:
         """In ascending order of k. They need the sample's cuts, so they are made late."""
-        if new := sorted(self._labels.keys() - self._candidates.keys()):
-            _ = self._sample.cuts, self._sample.distances  # so that no helper waits for another
-            self._candidates |= zip(new, self._helpers.map(self._candidate, new), strict=True)
+        new = {k: labels for k, labels in self._labels.items() if k not in self._candidates}
+        self._candidates |= _score.candidates_of(self._sample, new, self._borders, self._helpers)
         return dict(sorted(self._candidates.items()))
-
-    def _candidate(self, k: int) -> Candidate:
-        return Candidate.of(self._sample, self._labels[k], self._borders[k])
 
     def add_unforeseen(self, ks: list[int]) -> None:
         self._search.engine.progress.expect(len(ks) * self._search.design.n_runs)
@@ -101,7 +100,10 @@ def _contenders_in_a_cloud(found: _Fits, sample: Sample) -> list[int]:
 
 
 def searched(search: Search, sample: Sample) -> Evidence:
-    _ = sample.points  # which every step reads, so they are made before the threads part
+    # Every step reads the points, so they are made before the threads part. Only long rows repay
+    # waking all of the BLAS's threads, which then spin for a tenth of a second.
+    with nullcontext() if sample.X.shape[1] >= _ALL_OF_BLAS_FROM else modest_blas():
+        _ = sample.points
     with helpers_of(search.engine) as helpers:
         return _searched(search, sample, helpers)
 
@@ -112,7 +114,7 @@ def _searched(search: Search, sample: Sample, helpers: Helpers) -> Evidence:
     found = _Fits(search, sample, helpers)
     n_axes = max(_FEWEST_AXES, ks[-1])
     clouds = helpers.start_fits(partial(cloud_test, engine, sample, ks, n_axes))
-    sample.start_neighbors(helpers)
+    sample.start_distances(helpers)
     found.add(ks)
     first = found.evidence(clouds())
     if not search.growing or found.scout.largest_k <= ks[-1]:
