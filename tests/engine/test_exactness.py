@@ -182,6 +182,16 @@ def test_cpu_runs_that_remember_stop_where_plain_ones_do(seed, shape, gaps, max_
         assert getattr(found, name) == getattr(expected, name)
 
 
+def test_remembered_centers_that_differ_in_one_column_are_kept_apart():
+    """Only some of a centre's words are hashed."""
+    G = np.zeros((40, 20_000), np.int8)
+    G[np.arange(40), np.random.default_rng(0).choice(20_000, 40, replace=False)] = 2
+    metric = ks.kmodes(G[:1], 1, metric="asd")._coding.metric
+    with closing(cpu(remembered=True).load(G, metric=metric, n_threads=1)) as data:
+        found = data.distances(data.pack(G[:, None]), np.zeros((40, 40), np.int32))
+    assert_array_equal(found, 4 - 4 * np.eye(40))
+
+
 @pytest.mark.parametrize("room", [0, 2000, 2**26])
 def test_cpu_gives_the_same_resamples_however_much_it_remembers(room, monkeypatch):
     monkeypatch.setattr("kstable_cpu._kmodes.memory._BYTES", room)

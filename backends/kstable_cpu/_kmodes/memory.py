@@ -1,7 +1,7 @@
 """What a wide table remembers. Restarts and resamples meet the same centres again and again."""
 
 from collections import OrderedDict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
@@ -15,6 +15,7 @@ from kstable_cpu._plan import Strategy
 from kstable_cpu._toolchain.signatures import Buffer
 
 _BYTES = 64 * 2**20  # for each of the two kinds of entry
+_HASHED_WORDS = 128
 
 Entry = TypeVar("Entry")
 
@@ -24,6 +25,22 @@ class Center(NamedTuple):
 
     packed: Buffer
     distances: Buffer  # (n,)
+
+
+class _Contents:
+    """A centre as a key. All its words are compared, but hashing them all would take too long."""
+
+    __slots__ = ("_bytes", "_hash")
+
+    def __init__(self, center: Buffer) -> None:
+        self._bytes = center.tobytes()
+        self._hash = hash(center[:: 1 + center.size // _HASHED_WORDS].tobytes())
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Contents) and self._bytes == other._bytes
 
 
 class Memory:
@@ -39,7 +56,7 @@ class Memory:
         """(..., n), from packed ``centers`` (..., size) to every row."""
         each = centers.reshape(-1, centers.shape[-1])
         found = self._by_contents.get(
-            [center.tobytes() for center in each],
+            [_Contents(center) for center in each],
             lambda new: [row.copy() for row in self._measure(each[new])],
         )
         return np.reshape(found, (*centers.shape[:-1], self._table.n))
@@ -84,9 +101,11 @@ class _Recent(Generic[Entry]):
 
     def __init__(self, most: int) -> None:
         self._most = most
-        self._known: OrderedDict[bytes, Entry] = OrderedDict()
+        self._known: OrderedDict[Hashable, Entry] = OrderedDict()
 
-    def get(self, keys: Sequence[bytes], make: Callable[[list[int]], list[Entry]]) -> list[Entry]:
+    def get(
+        self, keys: Sequence[Hashable], make: Callable[[list[int]], list[Entry]]
+    ) -> list[Entry]:
         """The entry of each key. ``make`` gives those of the keys at some places."""
         known = self._known
         if new := {key: place for place, key in enumerate(keys) if key not in known}:

@@ -92,11 +92,14 @@ class RememberingRuns(_VotingRuns):
         self._memory = memory
         unelected = Center(whole, memory.distances(whole))
         self._centers = [[unelected] * k for _ in range(n_runs)]
+        self._copied_out: dict[bytes, Buffer] = {}  # by its runs, until the next election
 
     def distances(self, centers: Buffer, active: Buffer) -> Buffer:
         """(A, k, n). Most often the ``centers`` are those that the runs have elected."""
         own = [self._centers[run] for run in active]
         found = _distances(own)
+        if centers is self._copied_out.get(active.tobytes()):
+            return found
         is_other = [
             not all(np.array_equal(a.packed, b) for a, b in zip(elected, given, strict=True))
             for elected, given in zip(own, centers, strict=True)
@@ -143,6 +146,7 @@ class RememberingRuns(_VotingRuns):
         return totals.sums if are_final else np.array(used), totals, made
 
     def _elect(self, clusters: Buffer) -> None:
+        self._copied_out = {}
         runs, numbers = clusters.T
         weights = self._weights[runs % len(self._weights)]
         voters = weights * (self._labels[runs] == numbers[:, None])
@@ -151,7 +155,10 @@ class RememberingRuns(_VotingRuns):
         self._sizes[runs, numbers] = voters.sum(axis=1)
 
     def _packed(self, active: Buffer) -> Buffer:
-        return np.array([[center.packed for center in self._centers[run]] for run in active])
+        packed = np.array([[center.packed for center in self._centers[run]] for run in active])
+        packed.flags.writeable = False  # so that it still has these centres if it comes back
+        self._copied_out = {active.tobytes(): packed}
+        return packed
 
 
 def _distances(centers: list[list[Center]]) -> Buffer:
