@@ -146,8 +146,6 @@ class Metric(_Fields):
 
     def shift(self, xp: ModuleType, old: Array, new: Array) -> Array:
         """(A,): how far each run's centres have moved; 0 only if they have not."""
-        if old is new:
-            return xp.zeros_like(old[:, 0, 0], dtype=xp.bool)
         return xp.any(old != new, axis=(1, 2))
 
     def resolution(self, xp: ModuleType, centers: Array, labels: Array) -> Array:

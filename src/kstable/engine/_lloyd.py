@@ -40,8 +40,10 @@ def lloyd(batch: Batch, centers: Array, max_iter: int, tol: float, progress: Pro
             centers, active, max_iter - n_iter[active], tol, show
         )
         n_iter[active] += made
-        if xp is np and totals.sums is last_sums and not totals.moved.any():
-            shift = np.zeros(active.size)  # the centres were made from these very totals
+        # The centres were made from these very sums, or in k-modes they are the sums.
+        are_current = totals.sums is last_sums or totals.sums is centers
+        if xp is np and are_current and not totals.moved.any():
+            shift = np.zeros(active.size)
         else:
             centers, shift = _update(batch, active, centers, totals, tol)
         last_sums = totals.sums

@@ -129,12 +129,12 @@ class Sample:
 
     @cached_property
     def distances(self) -> HostArray:
-        """(n, n), as `silhouette` takes them."""
+        """(n, n), as `silhouette` takes them. `start_distances` must come first."""
         return np.asarray(self._started["distances"]())
 
     @cached_property
     def cuts(self) -> list[HostArray]:
-        """The communities of the graph of the rows' nearest neighbours, from coarse to fine."""
+        """The neighbour graph's communities, from coarse to fine. `start_cuts` must come first."""
         return list(self._started["cuts"]())
 
     def _cutters(self, helpers: Helpers) -> list[Callable[[], HostArray]]:
