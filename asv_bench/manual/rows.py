@@ -30,6 +30,9 @@ RACES = {
         "noise, 10,000 × 256, k = 2": "sweep: uniform 10,000 x 256, k = 2",
     },
     "choosing": {
+        "150 × 4": "auto against an elbow plot, 150 x 4",
+        "300 × 500": "auto against an elbow plot, 300 x 500",
+        "3000 × 30": "auto against an elbow plot, 3000 x 30",
         "20,000 × 50": "auto against an elbow plot, 20,000 x 50",
         "5000 × 500": "auto against an elbow plot, 5000 x 500",
         "3000 × 2000": "auto against an elbow plot, 3000 x 2000",
