@@ -41,10 +41,13 @@ FUSED_LONG_MOST_CLUSTERS = 20  # unless the clusters are so few
 FUSED_ALONE_UP_TO = 2**21  # cells times centres, up to which one run is not worth sharing out
 FUSED_FEW_RUNS_UP_TO = 12 * 2**20  # likewise, up to which Python's steps cost what threads gain
 FUSED_MOST_CENTER_CELLS = 2048  # beyond these, Elkan's bounds beat one bound a block
-GRAM_FROM_COLUMNS = 64
+GRAM_FROM_COLUMNS = 48
 GRAM_MOST_ROWS = 2048  # the matrix then takes 32 MB
 GRAM_MOST_CELLS = 2**23  # the table is read from a copy in float64
 GRAM_FROM_RUNS = 20  # which repay the product
+GRAM_LONGER_FROM_RUNS = 50  # which repay it with three rows for each column, and not only two
+FUSED_CENTERS_AT_ONCE = 4  # in `_score_four`
+KEPT_SCORES_FROM_COLUMNS = 16
 SORTED_FROM_ROWS = 256  # with fewer, each block spans several clusters in any order
 SORTED_FROM_RUNS = 100  # which repay the sort
 
@@ -168,8 +171,12 @@ class Strategy:
     """One call takes each run from its seeds to its end."""
     gram: bool
     """Fused runs are screened from the Gram matrix, if their starts are rows."""
+    screened_restarts: bool
+    """Restarts are made on that matrix alone, and only those that may win are made in full."""
     sorted_blocks: bool
     """Fused runs have neighbours in a block."""
+    kept_scores: bool
+    """They keep each row's scores, and renew those of the centres that have moved."""
     box_seeding: bool
     """k-means++ measures rows in float64, and skips the boxes of rows that are too far."""
     integer_seeding: bool
@@ -222,7 +229,9 @@ def plan(job: Job) -> Strategy:
         "rowwise_up_to": _rowwise_up_to(job),
         "fused": _fused(job),
         "gram": _gram(job),
+        "screened_restarts": _screened_restarts(job),
         "sorted_blocks": _sorted_blocks(job),
+        "kept_scores": _kept_scores(job),
         "box_seeding": _box_seeding(job),
         "integer_seeding": _integer_seeding(job),
         "bounds": _bounds(job),
@@ -296,7 +305,8 @@ def _rowwise_up_to(job: Job) -> tuple[int, str]:
 
 
 def _is_square(job: Job) -> bool:
-    return job.d >= GRAM_FROM_COLUMNS and job.n <= min(2 * job.d, GRAM_MOST_ROWS)
+    rows_for_a_column = 3 if job.n_runs >= GRAM_LONGER_FROM_RUNS else 2
+    return job.d >= GRAM_FROM_COLUMNS and job.n <= min(rows_for_a_column * job.d, GRAM_MOST_ROWS)
 
 
 def _fused(job: Job) -> tuple[bool, str]:
@@ -325,10 +335,24 @@ def _gram(job: Job) -> tuple[bool, str]:
     return True, "the table is about as wide as long, so a move costs less than a pass"
 
 
+def _screened_restarts(job: Job) -> tuple[bool, str]:
+    if not _gram(job)[0]:
+        return False, "there is no Gram matrix"
+    return True, "a run without centres costs a fraction of a full one"
+
+
 def _sorted_blocks(job: Job) -> tuple[bool, str]:
     if job.n < SORTED_FROM_ROWS or job.n_runs < SORTED_FROM_RUNS:
         return False, "too few rows or runs to repay the sort"
     return True, "a block of neighbours is skipped more often"
+
+
+def _kept_scores(job: Job) -> tuple[bool, str]:
+    if job.k <= FUSED_CENTERS_AT_ONCE:
+        return False, "all the centres are scored at once"
+    if job.d < max(KEPT_SCORES_FROM_COLUMNS, job.k):
+        return False, "scoring short rows anew is as quick, and leaves them in the cache"
+    return True, "late passes move few of the centres"
 
 
 def _box_seeding(job: Job) -> tuple[bool, str]:

@@ -39,6 +39,8 @@ jobs = st.builds(
         (Job(10_000, 256, 4, k=2), {"int16_copy": False}),
         (Job(10_000, 256, 4, k=8), {"int16_copy": True}),
         (Job(400, 400, 8, k=9, n_runs=500), {"fused": True, "gram": True}),
+        (Job(600, 200, 8, k=9, n_runs=200), {"gram": True, "screened_restarts": True}),
+        (Job(600, 200, 8, k=9, n_runs=20), {"gram": False, "kept_scores": True}),
         (Job(10**6, 8, 4, k=32), {"fused": False, "bounds": "hamerly", "int16_copy": False}),
         (Job(70_000, 784, 4, k=32), {"bounds": "elkan", "byte_copy": True}),
         (Job(70_000, 784, 4, k=1024), {"bounds": "yinyang", "screen": "trial"}),

@@ -14,7 +14,8 @@ from kstable.engine._plans import Plan
 from kstable.engine._scheduling import best_runs_of_each
 from kstable.engine._starts import PlusPlus, RandomRows
 from kstable.inputs._seed import Seed
-from tests.engine.test_exactness import cases, check_lloyd, examples
+from kstable_cpu._fused.runner import FusedRunner
+from tests.engine.test_exactness import KINDS, cases, check_lloyd, examples
 from tests.support import cpu
 
 pytestmark = pytest.mark.filterwarnings("ignore:found .* clusters")
@@ -32,7 +33,7 @@ def every_run(X, plans, backend):
     st.sampled_from([PlusPlus, RandomRows]),
     st.booleans(),
     st.sampled_from([(1, 0), (3, 0), (40, 0), (40, 0), (40, 1e-2)]),
-    st.sampled_from(["plain", "sorted", "gram"]),
+    st.sampled_from(["plain", "sorted", "kept", "gram"]),
 )
 def test_cpu_fused_runs_end_where_the_steps_do(case, starts, hartigan, limits, screen):
     X, centers, weights = case
@@ -40,8 +41,45 @@ def test_cpu_fused_runs_end_where_the_steps_do(case, starts, hartigan, limits, s
     rolled = None if weights is None else lambda group: np.roll(weights, group)
     ks_ = {len(centers), min(len(X), 3)}
     plans = [Plan(k, starts(Seed(k)), 3, 1, hartigan, *limits, rolled) for k in ks_]
-    fused = cpu(fused=True, gram=screen == "gram", sorted_blocks=screen == "sorted")
+    fused = cpu(
+        fused=True,
+        gram=screen == "gram",
+        sorted_blocks=screen == "sorted",
+        kept_scores=screen == "kept",
+    )
     assert every_run(X, plans, fused) == every_run(X, plans, cpu())
+
+
+@examples(300)
+@given(
+    cases(), st.sampled_from([PlusPlus, RandomRows]), st.booleans(), st.sampled_from([2, 40, 40])
+)
+def test_screened_restarts_have_the_winners_of_full_ones(case, starts, hartigan, max_iter):
+    X, centers, weights = case
+    rolled = None if weights is None else lambda group: np.roll(weights, group)
+    ks_ = {min(len(centers), 33), min(len(X), 3)}
+    plans = [Plan(k, starts(Seed(k)), 12, 6, hartigan, max_iter, 0, rolled) for k in ks_]
+    screened = cpu(fused=True, gram=True, screened_restarts=True)
+    full = cpu(fused=True, gram=False, screened_restarts=False)
+    assert every_run(X, plans, screened) == every_run(X, plans, full)
+
+
+@pytest.mark.parametrize("algorithm", ["lloyd", "hartigan"])
+@pytest.mark.parametrize("kind", ["normal", "small integers", "groups"])
+def test_of_screened_restarts_only_the_winner_is_made_in_full(monkeypatch, kind, algorithm):
+    made = []
+    whole_runs = FusedRunner.run
+
+    def counted(runner, requests):
+        made.extend(request.owners.size for request in requests)
+        return whole_runs(runner, requests)
+
+    X = KINDS[kind](np.random.default_rng(0), (150, 200))
+    options = {"n_init": 50, "algorithm": algorithm, "rng": 0}
+    expected = ks.kmeans(X, 5, backend="portable", **options)
+    monkeypatch.setattr(FusedRunner, "run", counted)
+    np.testing.assert_array_equal(ks.kmeans(X, 5, **options).labels, expected.labels)
+    assert made == [1]
 
 
 @examples(150)

@@ -69,6 +69,9 @@ class CpuData(CpuTable):
     def whole_runs(self, requests: Sequence[WholeRuns]) -> list[Ending]:
         return self._fused.run(requests)
 
+    def _finalists(self, request: WholeRuns, groups: Buffer) -> Buffer | None:
+        return self._fused.finalists(request, groups)
+
     @cached_property
     def _fused(self) -> FusedRunner:
         return FusedRunner(proxy(self))  # so that no cycle keeps the table alive

@@ -14,7 +14,7 @@ from kstable_cpu._common.kernels.margins import TINY
 from kstable_cpu._common.kernels.sums import Ledger
 from kstable_cpu._dense.rows import widened
 from kstable_cpu._dense.table import CpuTable
-from kstable_cpu._fused.kernels import runs
+from kstable_cpu._fused.kernels import restarts, runs
 from kstable_cpu._fused.kernels.blocks import BLOCK, FusedTable, Work
 from kstable_cpu._fused.kernels.runs import CONVERGED, N_ITER, Ends, Orders
 from kstable_cpu._toolchain.signatures import Buffer
@@ -26,8 +26,9 @@ _TYPICAL_PASSES = 8  # that the bounds do not spare
 class FusedRunner:
     def __init__(self, data: CpuTable) -> None:
         self._data = data
-        self._spaces: dict[tuple[int, int, bool], Work] = {}
+        self._spaces: dict[tuple[int, int, bool, bool], Work] = {}
         self._has_sorted = False
+        self._has_gram = False
 
     @cached_property
     def _plain(self) -> FusedTable:
@@ -37,6 +38,7 @@ class FusedRunner:
             values=widened(data.values),
             order=np.arange(data.n, dtype=np.int32),
             gram=np.empty((0, 0)),
+            squares=np.empty(0),
             origin=origin,
             scale=scale,
             gamma=np.float32((2 * data.d + 20) * 2.0**-24),  # `panel.gamma`, with one level of sums
@@ -51,6 +53,7 @@ class FusedRunner:
 
     @cached_property
     def _with_gram(self) -> FusedTable:
+        self._has_gram = True
         table = self._plain
         n = self._data.n
         shifted = (table.values - table.origin) * table.scale
@@ -59,15 +62,18 @@ class FusedRunner:
         gram[:, n:] = gram[:, n - 1 : n]
         # Products take 2**-53 of n such squares at each of up to 2**16 moves. The other term is
         # for the rounding of centres, which follows the rows' lengths before the shift.
-        largest = gram.diagonal().max()
+        squares = gram.diagonal()[np.minimum(np.arange(gram.shape[1]), n - 1)]
+        largest = squares.max()
         lengths = self._data.largest * table.scale * self._data.d**0.5
         slack = 2.0**-36 * max(n, 1024) * largest + 2.0**-44 * largest**0.5 * lengths + float(TINY)
-        return table._replace(gram=gram, gamma=np.float32(2.0**-19), slack=np.float32(slack))
+        return table._replace(
+            gram=gram, squares=squares, gamma=np.float32(2.0**-19), slack=np.float32(slack)
+        )
 
     def _table(
         self, strategy: _plan.Strategy, requests: Sequence[WholeRuns], weights: Buffer
     ) -> FusedTable:
-        if strategy.gram and all(request.from_rows for request in requests):
+        if (strategy.gram or self._has_gram) and all(request.from_rows for request in requests):
             # The matrix's slack holds for weights that count rows, as those of a resample do.
             are_counts = weights.sum(axis=1).max() <= 2 * self._data.n and not (weights % 1).any()
             if are_counts:
@@ -92,7 +98,8 @@ class FusedRunner:
         for request, span in zip(requests, spans, strict=True):
             if request.centers is not None:
                 ends.centers[span, : request.k] = request.centers
-        table = self._table(data.strategies.chosen(k, n_runs), requests, orders.weights)
+        strategy = data.strategies.chosen(k, n_runs)
+        table = self._table(strategy, requests, orders.weights)
         row_cycles = _plan.FETCH_CYCLES + _TYPICAL_PASSES * (d + k) + k * d
         data.threads.run(
             runs.run,
@@ -101,7 +108,7 @@ class FusedRunner:
             ends,
             n_tasks=n_runs,
             cycles=n_runs * n * row_cycles,
-            scratch=lambda thread: self._space(thread, k, table),
+            scratch=lambda thread: self._space(thread, k, table, strategy),
         )
         ends.costs[ends.figures[:, N_ITER] == 0] = 0
         sums = data.threads.map(lambda some: ends.costs[some].sum(axis=1), n_runs, n)
@@ -109,14 +116,51 @@ class FusedRunner:
         each = zip(requests, spans, strict=True)
         return [_ending(ends, inertia, request, span) for request, span in each]
 
-    def _space(self, thread: int, k: int, table: FusedTable) -> Work:
-        padded_k = padded(k, BLOCK)
+    def finalists(self, request: WholeRuns, groups: Buffer) -> Buffer | None:
+        """As `Data._finalists`."""
+        data = self._data
+        n_runs = groups.size
+        strategy = data.strategies.chosen(request.k, n_runs)
+        if not strategy.screened_restarts or request.tol:
+            return None
+        orders = _orders([request], [slice(0, n_runs)], data.n)
+        table = self._table(strategy, [request], orders.weights)
+        if not table.gram.size:
+            return None
+        found = restarts.Estimates(
+            inertia=np.full(n_runs, np.nan), partitions=np.empty((n_runs, data.n), np.int32)
+        )
+        data.threads.run(
+            restarts.estimate,
+            table,
+            orders,
+            np.empty((0, 0, 0)) if request.centers is None else plain(request.centers, np.float64),
+            found,
+            n_tasks=n_runs,
+            cycles=n_runs * data.n * (data.n + _TYPICAL_PASSES * request.k),
+            scratch=lambda thread: self._space(thread, request.k, table, strategy),
+        )
+        # An estimate is off by up to twice the slack for each unit of weight, of 2n at most.
+        return _may_be_lowest(found, groups, margin=8 * data.n * float(table.slack))
+
+    def _space(self, thread: int, k: int, table: FusedTable, strategy: _plan.Strategy) -> Work:
         has_gram = bool(table.gram.size)
-        key = thread, padded_k, has_gram
-        if key not in self._spaces:
-            self._spaces[key] = _new_work(self._data.n, self._data.d, padded_k, has_gram)
+        layout = padded(k, BLOCK), has_gram, strategy.kept_scores and not has_gram
+        if (key := (thread, *layout)) not in self._spaces:
+            self._spaces[key] = _new_work(self._data.n, self._data.d, *layout)
         self._spaces[key].packed[:] = -1
         return self._spaces[key]
+
+
+def _may_be_lowest(found: restarts.Estimates, groups: Buffer, margin: float) -> Buffer:
+    """The runs in doubt, and the first to reach each partition that is near its group's lowest."""
+    _, firsts, places = np.unique(groups, return_index=True, return_inverse=True)
+    lowest = np.fmin.reduceat(found.inertia, firsts)[places]
+    near = np.flatnonzero(found.inertia <= lowest + margin)
+    earliest = {(places[run], found.partitions[run].tobytes()): run for run in near[::-1]}
+    kept = np.isnan(found.inertia)
+    kept[list(earliest.values())] = True
+    return np.flatnonzero(kept)
 
 
 def _ending(ends: Ends, inertia: Buffer, request: WholeRuns, span: slice) -> Ending:
@@ -155,7 +199,7 @@ def _orders(requests: Sequence[WholeRuns], spans: list[slice], n: int) -> Orders
     return Orders(settings=settings, tol=tol, uniforms=uniforms, weights=stacked)
 
 
-def _new_work(n: int, d: int, k: int, has_gram: bool) -> Work:
+def _new_work(n: int, d: int, k: int, has_gram: bool, keeps_scores: bool) -> Work:
     """``k`` is a multiple of any vector's lanes."""
     n_slots = padded(n + 1, BLOCK)
     width = padded(d, 8)
@@ -187,7 +231,10 @@ def _new_work(n: int, d: int, k: int, has_gram: bool) -> Work:
         factors=np.zeros((4, k), np.float32),
         squares=np.zeros(k),
         products=aligned_zeros((k if has_gram else 0, padded(n, BLOCK)), np.float64),
-        scores=aligned_zeros((k, BLOCK), np.float32),
+        terms=np.zeros((4, k)),
+        scores=aligned_zeros((n_blocks if keeps_scores else 1, k, BLOCK), np.float32),
+        stale=aligned_zeros((n_blocks if keeps_scores else 0,), np.int64),
         costs=np.zeros(k),
+        seeds=np.zeros(k, np.int64),
         seeding=np.empty((2 + _MOST_TRIALS, n_slots)),
     )

@@ -45,6 +45,13 @@ class Data(RequiredSteps):
         """Make all their runs, to the same ends as the other steps would."""
         raise NotImplementedError
 
+    def _finalists(self, request: WholeRuns, groups: HostArray) -> HostArray | None:
+        """The places of those runs that may be the first lowest of their ascending ``groups``.
+
+        None if the backend has no quicker way to tell than to make them all.
+        """
+        return None
+
     def inertia(self, runs: Runs, centers: Array, weights: Array | None) -> HostArray:
         """(B,): the weighted sum of `distances` under all the runs' present labels."""
         costs = self._own_distances(runs, centers)

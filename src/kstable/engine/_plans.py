@@ -1,6 +1,6 @@
 """Many runs on one table, and which of them win."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
@@ -62,22 +62,30 @@ def compact(data: Data, labels: Array, k: int) -> Array:
     return data.xp.astype(labels, data.xp.uint8) if k <= 256 else labels
 
 
-def contenders(runs: Iterable[Run], group: int) -> list[Run]:
-    """The runs that later ones could leave as the winner of their group.
+def contending(numbers: Sequence[int], costs: Sequence[float], group: int) -> list[int]:
+    """The places of the runs that later ones could leave as the winner of their group.
 
     The winner is the earliest run whose cost is within rounding of the group's lowest. That
     rule gives the same answer however the runs were cut into batches.
     """
     if group == 1:
-        return list(runs)
-    kept: list[Run] = []
-    for _, members in groupby(runs, lambda run: run.number // group):
-        records: list[Run] = []
-        for run in members:
-            if not records or run.cost < records[-1].cost:
-                records.append(run)
-        kept += [run for run in records if run.cost <= records[-1].cost * (1 + SUM_TOLERANCE)]
+        return list(range(len(numbers)))
+    kept: list[int] = []
+    groups = [number // group for number in numbers]
+    for _, members in groupby(range(len(numbers)), groups.__getitem__):
+        records: list[int] = []
+        for place in members:
+            if not records or costs[place] < costs[records[-1]]:
+                records.append(place)
+        limit = costs[records[-1]] * (1 + SUM_TOLERANCE)
+        kept += [place for place in records if costs[place] <= limit]
     return kept
+
+
+def contenders(runs: Sequence[Run], group: int) -> list[Run]:
+    """Those that are `contending`."""
+    places = contending([run.number for run in runs], [run.cost for run in runs], group)
+    return [runs[place] for place in places]
 
 
 def winners(batches: Iterable[list[Run]], group: int) -> list[Run]:

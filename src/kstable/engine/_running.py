@@ -1,6 +1,7 @@
 """Making a batch of a plan's runs: step by step, or fused where the backend can."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from kstable.backend import Array, Data, Ending, HostArray, WholeRuns, to_host
 from kstable.engine._batch import Batch
 from kstable.engine._hartigan import borrowed_moves, hartigan
 from kstable.engine._lloyd import lloyd
-from kstable.engine._plans import Plan, Run, compact, contenders
+from kstable.engine._plans import Plan, Run, compact, contenders, contending
 from kstable.engine._progress import Progress
 from kstable.engine._starts import PlusPlus, RandomRows
 from kstable.engine._swaps import swapped
@@ -127,9 +128,38 @@ def run_fused(
     data: Data, work: Sequence[tuple[Plan, range]], progress: Progress
 ) -> list[list[Run]]:
     """As `run_batch`, for some runs of each plan."""
-    requests = [_request(data, plan, numbers, progress) for plan, numbers in work]
-    each = zip(work, requests, data.whole_runs(requests), strict=True)
-    return [_collected(data, *batch, request, ending, progress) for batch, request, ending in each]
+    orders = [_order(data, plan, numbers, progress) for plan, numbers in work]
+    endings = data.whole_runs([order.request for order in orders])
+    return [_collected(data, *both, progress) for both in zip(orders, endings, strict=True)]
+
+
+class _Order(NamedTuple):
+    """A request for the runs of a plan that have these numbers."""
+
+    plan: Plan
+    numbers: HostArray
+    request: WholeRuns
+
+
+def _order(data: Data, plan: Plan, runs: range, progress: Progress) -> _Order:
+    """Without the restarts that the backend already knows to lose."""
+    request = _request(data, plan, runs, progress)
+    numbers = np.arange(runs.start, runs.stop)
+    kept = data._finalists(request, numbers // plan.group) if plan.group > 1 else None
+    if kept is None:
+        return _Order(plan, numbers, request)
+    progress.finish(numbers.size - kept.size)
+    fewer = request._replace(
+        owners=request.owners[kept],
+        centers=None if request.centers is None else _pick(data, request.centers, kept),
+        first=None if request.first is None else request.first[kept],
+        uniforms=None if request.uniforms is None else request.uniforms[kept],
+    )
+    return _Order(plan, numbers[kept], fewer)
+
+
+def _pick(data: Data, array: Array, positions: HostArray) -> Array:
+    return data.xp.take(array, data.xp.asarray(positions, device=data.device), axis=0)
 
 
 def _request(data: Data, plan: Plan, numbers: range, progress: Progress) -> WholeRuns:
@@ -149,40 +179,38 @@ def _request(data: Data, plan: Plan, numbers: range, progress: Progress) -> Whol
     return request._replace(centers=centers, from_rows=isinstance(plan.starts, RandomRows))
 
 
-def _collected(
-    data: Data, plan: Plan, numbers: range, request: WholeRuns, ending: Ending, progress: Progress
-) -> list[Run]:
-    def pick(array: Array, positions: HostArray) -> Array:
-        return data.xp.take(array, data.xp.asarray(positions, device=data.device), axis=0)
-
-    made = _bare_runs(numbers, ending.inertia, ending.n_iter, ending.converged, filled=plan.k)
-    runs = contenders((run for run in made if run.n_iter), plan.group)
-    kept = np.array([run.number - numbers.start for run in runs], np.int64)
-    centers = pick(ending.centers, kept)
-    labels = None
+def _collected(data: Data, order: _Order, ending: Ending, progress: Progress) -> list[Run]:
+    plan, numbers, request = order
+    made = np.flatnonzero(ending.n_iter)
+    kept = made[contending(numbers[made].tolist(), ending.inertia[made].tolist(), plan.group)]
+    runs = _bare_runs(
+        numbers[kept].tolist(),
+        ending.inertia[kept],
+        ending.n_iter[kept],
+        ending.converged[kept],
+        filled=plan.k,
+    )
+    if plan.keep_centers:
+        centers = _pick(data, ending.centers, kept)
+        runs = [run._replace(centers=centers[i, ...]) for i, run in enumerate(runs)]
     if plan.keep_labels and runs:
-        found = data.nearest(centers) if ending.labels is None else ending.labels
-        if found.shape[0] > kept.size:
-            found = pick(found, kept)
-        labels = compact(data, found, plan.k)
-    runs = [
-        run._replace(
-            labels=None if labels is None else labels[i, :],
-            centers=centers[i, ...] if plan.keep_centers else None,
-        )
-        for i, run in enumerate(runs)
-    ]
-    progress.finish(int(np.count_nonzero(ending.n_iter)))
+        if ending.labels is None:
+            labels = data.nearest(_pick(data, ending.centers, kept))
+        else:
+            labels = _pick(data, ending.labels, kept) if kept.size < numbers.size else ending.labels
+        labels = compact(data, labels, plan.k)
+        runs = [run._replace(labels=labels[i, :]) for i, run in enumerate(runs)]
+    progress.finish(made.size)
     progress.show(f"k = {plan.k}")
-    handed_back = np.flatnonzero(ending.n_iter == 0)
-    if not handed_back.size:
+    if made.size == numbers.size:
         return runs
+    handed_back = np.flatnonzero(ending.n_iter == 0)
     step = max(1, data.batch_bytes // data.run_bytes(plan.k))
     for first in range(0, handed_back.size, step):
         some = handed_back[first : first + step]
-        starts = pick(ending.centers, some)
+        starts = _pick(data, ending.centers, some)
         weights = _by_run(request.weights, request.owners[some])
-        runs += _by_steps(data, plan, (numbers.start + some).tolist(), starts, weights, progress)
+        runs += _by_steps(data, plan, numbers[some].tolist(), starts, weights, progress)
     return sorted(runs, key=lambda run: run.number)
 
 

@@ -2,7 +2,7 @@
 
 Rows lie in blocks of 16, transposed once. A block has one bound against the centres' accumulated
 steps, so neighbours in space should share a block. A table about as wide as long is screened from
-its Gram matrix instead: each row's product with each cluster's sum is kept up as rows move.
+its Gram matrix instead (`gram`), and then each row's slot is its number.
 """
 
 from typing import NamedTuple
@@ -40,6 +40,7 @@ class FusedTable(NamedTuple):
     values: Doubles2  # (n, d)
     order: Ints1  # (n,): the rows as they fill the blocks
     gram: Doubles2  # (n, n padded) in the screen's units, or empty
+    squares: Doubles1  # its diagonal, padded alike
     origin: Doubles1
     scale: float
     gamma: np.float32
@@ -70,8 +71,11 @@ class Work(NamedTuple):
     factors: Floats2  # (4, k padded)
     squares: Doubles1  # (k,): of each cluster's sum, in the screen's units
     products: Doubles2  # (k, n padded): with that sum, if there is a Gram matrix
-    scores: Floats2  # (k padded, BLOCK)
+    terms: Doubles2  # (4, k), of the distances that `restarts` takes from those
+    scores: Floats3  # (blocks, k padded, BLOCK); or (1, ...), for the block at hand alone
+    stale: Longs1  # (blocks,): a bit for each centre that has moved since its score; or empty
     costs: Doubles1  # (k,)
+    seeds: Longs1  # (k,): the rows that a run starts from
     seeding: Doubles2  # (2 + trials, slots): running sums, and distances to the nearest seed
 
 
@@ -82,8 +86,12 @@ def every_cluster(k: int) -> int:
 
 
 @inline
-def pack(table: FusedTable, work: Work, weights: Buffer) -> None:
-    """Fill the blocks with the rows that have weight."""
+def pack(table: FusedTable, work: Work, all_weights: Buffer, owner: int) -> None:
+    """Fill the blocks with the rows that have weight for that owner, unless they hold them."""
+    if work.packed[OWNER] == owner:
+        return
+    work.packed[OWNER] = owner
+    weights = all_weights[owner]
     count = 0
     d = table.values.shape[1]
     for row in table.order:
@@ -102,7 +110,7 @@ def pack(table: FusedTable, work: Work, weights: Buffer) -> None:
             work.weights[slot] = 0
         source = work.rows[slot]
         if table.gram.size:
-            work.norms[slot] = table.gram[source, source]
+            work.norms[slot] = table.squares[source]
             continue
         square = 0.0
         for c in range(d):
@@ -112,6 +120,14 @@ def pack(table: FusedTable, work: Work, weights: Buffer) -> None:
             simd.put(work.narrow, (slot >> 4, c, slot & 15), shifted)
             square += shifted * shifted
         work.norms[slot] = square
+
+
+@inline
+def heaviest(work: Work) -> float:
+    weights = simd.splat(0.0, BLOCK)
+    for slot in range(0, work.packed[N_SLOTS], BLOCK):
+        weights = simd.maximum(simd.load(work.weights, slot, BLOCK), weights)
+    return float(simd.greatest(weights))
 
 
 @inline
@@ -132,33 +148,62 @@ def screen_center(table: FusedTable, work: Work, j: int) -> float:
 
 
 @inline
-def score(table: FusedTable, work: Work, block: int, k: int) -> None:
-    """Leave ``scores[j] = (1 - gamma) |c|² - 2 x·c``."""
-    if table.gram.size:
-        for j in range(k):
-            dots = simd.load(work.products, (j, block * BLOCK), BLOCK) * (-2 / work.sizes[0, j])
-            simd.store(work.scores, (j, 0), simd.to_float32(dots) + work.factors[FLOOR, j])
-        return
-    screened = work.screened
-    d = work.narrow.shape[1]
-    for j in range(0, k, 4):
-        dot0 = dot1 = dot2 = dot3 = simd.splat(ZERO, BLOCK)
-        for c in range(d):
-            x = simd.load(work.narrow, (block, c, 0), BLOCK)
-            dot0 = simd.multiply_add(x, simd.item(screened, (j, c)), dot0)
-            dot1 = simd.multiply_add(x, simd.item(screened, (j + 1, c)), dot1)
-            dot2 = simd.multiply_add(x, simd.item(screened, (j + 2, c)), dot2)
-            dot3 = simd.multiply_add(x, simd.item(screened, (j + 3, c)), dot3)
-        _keep_score(work, j, dot0)
-        _keep_score(work, j + 1, dot1)
-        _keep_score(work, j + 2, dot2)
-        _keep_score(work, j + 3, dot3)
+def outdate_scores(work: Work, clusters: int) -> None:
+    """``clusters`` has a bit for each centre that has moved."""
+    for block in range(work.stale.size):
+        simd.put(work.stale, block, simd.item(work.stale, block) | clusters)
 
 
 @inline
-def _keep_score(work: Work, j: int, dots: Vector) -> None:
+def score(table: FusedTable, work: Work, block: int, k: int) -> int:
+    """Leave ``scores[place, j] = (1 - gamma) |c|² - 2 x·c``, and return the place."""
+    if table.gram.size:
+        for j in range(k):
+            dots = simd.load(work.products, (j, block * BLOCK), BLOCK) * (-2 / work.sizes[0, j])
+            simd.store(work.scores, (0, j, 0), simd.to_float32(dots) + work.factors[FLOOR, j])
+        return 0
+    if not work.stale.size:
+        for j in range(0, k, 4):
+            _score_four(work, block, 0, (j, j + 1, j + 2, j + 3))
+        return 0
+    stale = simd.item(work.stale, block) & every_cluster(k)
+    simd.put(work.stale, block, 0)
+    while stale:
+        j0, stale = _next_bit(stale, 0)
+        j1, stale = _next_bit(stale, j0)
+        j2, stale = _next_bit(stale, j0)
+        j3, stale = _next_bit(stale, j0)
+        _score_four(work, block, block, (j0, j1, j2, j3))
+    return block
+
+
+@inline
+def _next_bit(bits: int, otherwise: int) -> tuple[int, int]:
+    """The lowest one's place, and the others."""
+    return simd.lowest_bit(bits) if bits else otherwise, bits & (bits - 1)
+
+
+@inline
+def _score_four(work: Work, block: int, place: int, clusters: tuple[int, int, int, int]) -> None:
+    j0, j1, j2, j3 = clusters
+    screened = work.screened
+    dot0 = dot1 = dot2 = dot3 = simd.splat(ZERO, BLOCK)
+    for c in range(work.narrow.shape[1]):
+        x = simd.load(work.narrow, (block, c, 0), BLOCK)
+        dot0 = simd.multiply_add(x, simd.item(screened, (j0, c)), dot0)
+        dot1 = simd.multiply_add(x, simd.item(screened, (j1, c)), dot1)
+        dot2 = simd.multiply_add(x, simd.item(screened, (j2, c)), dot2)
+        dot3 = simd.multiply_add(x, simd.item(screened, (j3, c)), dot3)
+    _keep_score(work, place, j0, dot0)
+    _keep_score(work, place, j1, dot1)
+    _keep_score(work, place, j2, dot2)
+    _keep_score(work, place, j3, dot3)
+
+
+@inline
+def _keep_score(work: Work, place: int, j: int, dots: Vector) -> None:
     floor = simd.item(work.factors, (FLOOR, j))
-    simd.store(work.scores, (j, 0), simd.multiply_add(dots, -2, floor))
+    simd.store(work.scores, (place, j, 0), simd.multiply_add(dots, -2, floor))
 
 
 @inline
@@ -186,7 +231,7 @@ def mark(work: Work, block: int, lanes: int) -> None:
 
 
 @inline
-def _nearest(table: FusedTable, work: Work, row: int, k: int) -> int:
+def nearest(table: FusedTable, work: Work, row: int, k: int) -> int:
     least = 1e308
     for j in range(k):
         work.costs[j] = distance(table.values, row, work.centers, 0, j)
@@ -201,11 +246,11 @@ def relabel(table: FusedTable, work: Work, k: int, marking: bool) -> None:
     for block in range(work.packed[N_SLOTS] >> 4):
         if simd.item(work.bounds, (GAP, block)) > travelled:
             continue
-        score(table, work, block, k)
+        place = score(table, work, block, k)
         best = second = simd.splat(INFINITY, BLOCK)
         labels = simd.splat(np.int32(0), BLOCK)
         for j in range(k):
-            scores = simd.load(work.scores, (j, 0), BLOCK)
+            scores = simd.load(work.scores, (place, j, 0), BLOCK)
             labels = simd.where(scores < best, j, labels)
             second = simd.minimum(second, simd.maximum(scores, best))
             best = simd.minimum(scores, best)
@@ -216,16 +261,8 @@ def relabel(table: FusedTable, work: Work, k: int, marking: bool) -> None:
         unsure = simd.bits(gap > ZERO) ^ 0xFFFF
         while unsure:
             slot = first + simd.lowest_bit(unsure)
-            work.slot_labels[slot] = _nearest(table, work, work.rows[slot], k)
+            work.slot_labels[slot] = nearest(table, work, work.rows[slot], k)
             work.bounds[GAP, block] = -np.inf
             unsure &= unsure - 1
         if marking:
             mark(work, block, simd.bits(simd.load(work.slot_labels, first, BLOCK) != before))
-
-
-@inline
-def add_products(table: FusedTable, work: Work, j: int, row: int, weight: float) -> None:
-    for slot in range(0, table.gram.shape[1], BLOCK):
-        so_far = simd.load(work.products, (j, slot), BLOCK)
-        terms = simd.load(table.gram, (row, slot), BLOCK)
-        simd.store(work.products, (j, slot), simd.multiply_add(terms, weight, so_far))

@@ -5,13 +5,10 @@ import math
 from kstable_cpu._common.kernels.hartigan_rule import (
     STAYS,
     dense_goal,
-    joining_factor,
-    leaving_factor,
-    may_leave,
     screen_factors,
 )
 from kstable_cpu._common.kernels.margins import DOWN, INFINITY, ONE, ZERO
-from kstable_cpu._fused.kernels import blocks
+from kstable_cpu._fused.kernels import blocks, gram
 from kstable_cpu._fused.kernels.blocks import (
     BLOCK,
     FARTHEST,
@@ -24,8 +21,6 @@ from kstable_cpu._fused.kernels.blocks import (
 )
 from kstable_cpu._toolchain import simd
 from kstable_cpu._toolchain.declare import inline
-
-_UNSURE = -2
 
 
 @inline
@@ -46,12 +41,12 @@ def find(table: FusedTable, work: Work, k: int, heaviest: float) -> None:
             > (most_leave / least_join - 1) * farthest
         ):
             continue
-        blocks.score(table, work, block, k)
+        place = blocks.score(table, work, block, k)
         labels = simd.load(work.slot_labels, block * BLOCK, BLOCK)
         norms = simd.load(work.norms, block * BLOCK, BLOCK) * (ONE - table.gamma) - table.slack
         to_home = second = cheapest = simd.splat(INFINITY, BLOCK)
         for j in range(k):
-            scores = simd.load(work.scores, (j, 0), BLOCK)
+            scores = simd.load(work.scores, (place, j, 0), BLOCK)
             other = labels != j
             to_home = simd.where(other, to_home, scores)
             others = simd.where(other, scores, INFINITY)
@@ -64,41 +59,12 @@ def find(table: FusedTable, work: Work, k: int, heaviest: float) -> None:
 
 
 @inline
-def _goal_by_products(
-    table: FusedTable, work: Work, k: int, row: int, weight: float, home: int
-) -> int:
-    """The goal, or `STAYS`, where the Gram matrix leaves no doubt."""
-    sizes = work.sizes[1]
-    if not may_leave(sizes[home], weight):
-        return STAYS
-    goal = 0
-    least = second = math.inf
-    staying = 0.0
-    for j in range(k):
-        inverse = 1 / sizes[j]
-        to_center = (work.squares[j] * inverse - 2 * work.products[j, row]) * inverse
-        square = to_center + table.gram[row, row]
-        if j == home:
-            staying = square
-            continue
-        cost = square * joining_factor(sizes[j], weight)
-        goal = j if cost < least else goal
-        second = min(second, max(least, cost))
-        least = min(least, cost)
-    slack = 2.0 * table.slack
-    factor = leaving_factor(sizes[home], weight)
-    if least > (staying + slack) * factor:
-        return STAYS
-    return goal if least < (staying - slack) * factor and second > least + slack else _UNSURE
-
-
-@inline
 def _goal(table: FusedTable, work: Work, k: int, row: int, outdated: int) -> tuple[int, int]:
     """As things stand. Centres are divided out only at need: ``outdated`` has a bit for each."""
     weight = work.weights[work.slots[row]]
     home = work.labels[row]
-    goal = _goal_by_products(table, work, k, row, weight, home) if table.gram.size else _UNSURE
-    if goal != _UNSURE:
+    goal = gram.goal(table, work, k, row, weight, home) if table.gram.size else gram.UNSURE
+    if goal != gram.UNSURE:
         return goal, outdated
     while outdated:
         j = simd.lowest_bit(outdated)
@@ -117,8 +83,7 @@ def _shift(table: FusedTable, work: Work, j: int, row: int, change: float) -> No
         terms = simd.load_first(table.values, (row, c), 4, d - c) * change
         simd.store(work.sums, (j, c), simd.load(work.sums, (j, c), 4) + terms)
     if table.gram.size:
-        work.squares[j] += change * (2 * work.products[j, row] + change * table.gram[row, row])
-        blocks.add_products(table, work, j, row, change)
+        gram.shift(table, work, j, row, change)
 
 
 @inline

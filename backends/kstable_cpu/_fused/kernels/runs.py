@@ -10,8 +10,8 @@ from typing import NamedTuple
 from kstable_cpu._common.kernels import sums
 from kstable_cpu._common.kernels.exact import distance
 from kstable_cpu._common.kernels.margins import UP
-from kstable_cpu._fused.kernels import blocks, hartigan, seeding
-from kstable_cpu._fused.kernels.blocks import GAP, N_SLOTS, OWNER, FusedTable, Work
+from kstable_cpu._fused.kernels import blocks, gram, hartigan, seeding
+from kstable_cpu._fused.kernels.blocks import GAP, N_SLOTS, FusedTable, Work
 from kstable_cpu._toolchain import simd
 from kstable_cpu._toolchain.declare import inline, kernel, subroutine
 from kstable_cpu._toolchain.queue import Queue, cancelled, tasks
@@ -69,22 +69,8 @@ def _begin(table: FusedTable, work: Work, k: int, starts: Buffer) -> bool:
     for row in range(work.labels.size):
         simd.put(work.labels, row, -1)
     work.travelled[0] = 0
+    blocks.outdate_scores(work, blocks.every_cluster(k))
     return near
-
-
-@inline
-def _first_products(table: FusedTable, work: Work, k: int) -> bool:
-    """Those with the starts, which must be rows. Returns whether they are."""
-    n, d = table.values.shape
-    for j in range(k):
-        row = c = 0
-        while row < n and c < d:
-            row, c = (row, c + 1) if table.values[row, c] == work.centers[0, j, c] else (row + 1, 0)
-        if row == n:
-            return False
-        for slot in range(table.gram.shape[1]):
-            simd.put(work.products, (j, slot), simd.item(table.gram, (row, slot)))
-    return True
 
 
 @inline
@@ -107,7 +93,7 @@ def _record_moves(table: FusedTable, work: Work, with_products: bool) -> int:
                     sums.add(work.ledger, 0, j, table.values, row, row, change)
                     touched |= 1 << j
                     if with_products:
-                        blocks.add_products(table, work, j, row, change)
+                        gram.add_products(table, work, j, row, change)
     return touched
 
 
@@ -117,6 +103,7 @@ def _update(table: FusedTable, work: Work, touched: int, weights: Buffer) -> flo
     ledger = work.ledger
     d = table.values.shape[1]
     shift = longest = runner_up = 0.0
+    blocks.outdate_scores(work, touched)
     while touched:
         j = simd.lowest_bit(touched)
         touched &= touched - 1
@@ -150,9 +137,7 @@ def _record_first_labels(table: FusedTable, work: Work, k: int) -> None:
     """As `_record_moves` for all rows, none of which has a cluster to leave."""
     has_gram = table.gram.size > 0
     if has_gram:  # from products with the starts to those with the clusters' sums
-        for j in range(k):
-            for slot in range(work.products.shape[1]):
-                simd.put(work.products, (j, slot), 0)
+        gram.clear_products(work, k)
     for row in range(table.values.shape[0]):
         slot = simd.item(work.slots, row)
         if slot < 0:
@@ -163,7 +148,7 @@ def _record_first_labels(table: FusedTable, work: Work, k: int) -> None:
         if weight:
             sums.add(work.ledger, 0, j, table.values, row, row, weight)
             if has_gram:
-                blocks.add_products(table, work, j, row, weight)
+                gram.add_products(table, work, j, row, weight)
 
 
 @subroutine
@@ -213,9 +198,7 @@ def _fit(queue: Queue, table: FusedTable, work: Work, order: _Order) -> tuple[in
     if shift == 0 and not order.hartigan:
         return n_iter, converged
 
-    heaviest = 0.0
-    for slot in range(work.packed[N_SLOTS]):
-        heaviest = max(heaviest, simd.item(work.weights, slot))
+    heaviest = blocks.heaviest(work)
     if order.hartigan:
         if shift > 0:  # the centres are a step ahead of the labels
             touched = _assign(table, work, order.k, False)
@@ -242,17 +225,17 @@ def run(queue: Queue, work: Work, table: FusedTable, orders: Orders, ends: Ends)
         centers = ends.centers[a]
         k = settings[K]
         weights = orders.weights[settings[WEIGHTS]]
-        if work.packed[OWNER] != settings[WEIGHTS]:
-            blocks.pack(table, work, weights)
-            work.packed[OWNER] = settings[WEIGHTS]
+        blocks.pack(table, work, orders.weights, settings[WEIGHTS])
         if settings[FIRST] >= 0:
             seeding.seed(
                 table, work, k, settings[FIRST], orders.uniforms[a], settings[TRIALS], centers
             )
         if not _begin(table, work, k, centers):
             continue
-        if table.gram.size and not _first_products(table, work, k):
-            continue
+        if table.gram.size:
+            if settings[FIRST] < 0 and not gram.find_seeds(table, work, k):
+                continue
+            gram.first_products(table, work, k)
         order = _Order(
             k=k,
             max_iter=settings[MAX_ITER],
