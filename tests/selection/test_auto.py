@@ -159,7 +159,7 @@ def test_a_cut_through_one_cloud_is_seldom_a_border():
     rng, p_values = np.random.default_rng(0), []
     for draw in (rng.normal, rng.uniform, rng.exponential) * 30:
         X = draw(size=(rng.integers(30, 400), rng.integers(1, 12)))
-        p_values.append(weakest(borders(X, ks.kmeans(X, 2, rng=rng).labels))[0])
+        p_values.append(weakest(borders(X, {2: ks.kmeans(X, 2, rng=rng).labels})[2])[0])
     assert np.mean(np.less(p_values, 0.01)) < 0.04
     assert np.mean(np.less(p_values, 0.05)) < 0.1
 

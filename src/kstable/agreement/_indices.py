@@ -22,7 +22,8 @@ class Tables(NamedTuple):
     @classmethod
     def of_counts(cls, counts: HostArray) -> "Tables":
         cells = counts.astype(np.float64)
-        row, column = np.ogrid[: cells.shape[1], : cells.shape[2]]
+        row = np.arange(cells.shape[1])[:, None]
+        column = np.arange(cells.shape[2])[None]
         return cls(cells, row, column, cells.sum(axis=2), cells.sum(axis=1))
 
     @classmethod

@@ -121,12 +121,13 @@ def support(
     overlap = np.zeros(k)
     times = np.zeros(k)
     renamings = []
-    tables = counter.tables(labels, k + with_gaps, pairs)
-    for table in (table[:k, :k] for part in tables for table in part):
-        unions = table.sum(axis=1, keepdims=True) + table.sum(axis=0) - table
-        overlap += (table / np.maximum(unions, 1)).max(axis=0)
-        times += table.any(axis=0)
-        renamings.append(np.append(matching(Tables.of_counts(table[None]))[1], -1))
+    for counts in counter.tables(labels, k + with_gaps, pairs):
+        tables = Tables.of_counts(counts[:, :k, :k])
+        unions = tables.row_totals[:, :, None] + tables.column_totals[:, None] - tables.cells
+        for jaccard in (tables.cells / np.maximum(unions, 1)).max(axis=1):
+            overlap += jaccard
+        times += np.count_nonzero(tables.column_totals, axis=0)
+        renamings += [np.append(matching(tables, t)[1], -1) for t in range(len(counts))]
     return overlap / np.maximum(times, 1), renamings
 
 

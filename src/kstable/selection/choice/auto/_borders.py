@@ -6,7 +6,8 @@ which no cut can make. Their p-values are calibrated on clouds cut by k-means.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,35 +24,69 @@ _FAR_APART = 8  # standard deviations between two peaks, which are then as clear
 _ONE_PEAK_UP_TO = 2  # standard deviations between two Gaussians
 
 
+class _Test:
+    """Two Gaussians must beat the best single peak, or else the rows must thin out between them."""
+
+    def __init__(self, peaks: _peaks.TwoPeaks) -> None:
+        self._peaks = peaks
+        self._depth = _peaks.valley_depth(peaks.line, peaks.low, peaks.high)
+
+    @cached_property
+    def p_value(self) -> float:
+        """It is the costly part, and most of the scout's borders are never asked for it."""
+        from scipy.special import ndtr
+
+        peaks = self._peaks
+        log_ratio = 0.0
+        if peaks.separation > _ONE_PEAK_UP_TO:
+            log_ratio = max(peaks.likelihood - _peaks.one_peak_likelihood(peaks.line), 0)
+        return min(math.exp(-log_ratio), 4 * float(ndtr(-self._depth)))
+
+    @cached_property
+    def clarity(self) -> float:
+        if self._peaks.separation > _FAR_APART and self.p_value <= LEVEL:
+            return 1.0  # a few rows make no deep valley
+        return min(max(self._depth / _DEEP, 0), 1)
+
+
 class Border(NamedTuple):
     clusters: tuple[int, int]
-    p_value: float
-    """That of one cloud lying across the border."""
-    clarity: float
-    """How plainly the rows thin out there, from 0 to 1."""
-    tested: bool = True
-    """False if one side has too few rows to tell."""
+    test: _Test | None
+    """None if one side has too few rows to tell."""
+
+    @property
+    def p_value(self) -> float:
+        """That of one cloud lying across the border."""
+        return self.test.p_value if self.test else 1.0
+
+    @property
+    def clarity(self) -> float:
+        """How plainly the rows thin out there, from 0 to 1."""
+        return self.test.clarity if self.test else 0.0
 
 
-def borders(points: HostArray, labels: HostArray) -> list[Border]:
-    """Those between the neighbouring clusters of a partition."""
-    names, codes = np.unique(labels, return_inverse=True)
-    if names.size < 2:
-        return []
-    found = []
-    testable = []
-    all_scores = []
+def borders(points: HostArray, partitions: Mapping[int, HostArray]) -> dict[int, list[Border]]:
+    """For each partition, those between its neighbouring clusters.
+
+    Partitions share many borders. One with the same rows on the same sides is tested once.
+    """
+    keys = {k: list[tuple[tuple[int, int], bytes]]() for k in partitions}
+    seen: set[bytes] = set()
+    all_scores = {}
     all_sides = []
-    for (a, b), rows, sides in _neighbors(points, codes, names.size):
-        clusters = int(names[a]), int(names[b])
-        scores = principal_scores([rows], min(_AXES, max(1, len(rows) // _ROWS_FOR_AN_AXIS)))
-        if min(sides.sum(), (~sides).sum()) < SMALLEST_CLUSTER or not scores.size:
-            found.append(Border(clusters, p_value=1.0, clarity=0.0, tested=False))
-        else:
-            testable.append(clusters)
-            all_scores.append(scores)
-            all_sides.append(sides)
-    return sorted([*found, *map(_tested, testable, _peaks.two_peaks(all_scores, all_sides))])
+    for k, labels in partitions.items():
+        for clusters, rows, sides in _neighbors(points, labels):
+            keys[k].append((clusters, key := rows.tobytes() + sides.tobytes()))
+            if key in seen or min(second := sides.sum(), sides.size - second) < SMALLEST_CLUSTER:
+                continue
+            seen.add(key)
+            n_axes = min(_AXES, max(1, sides.size // _ROWS_FOR_AN_AXIS))
+            if (scores := principal_scores([points[rows]], n_axes)).size:
+                all_scores[key] = scores
+                all_sides.append(sides)
+    peaks = _peaks.two_peaks(list(all_scores.values()), all_sides)
+    tests = dict(zip(all_scores, map(_Test, peaks), strict=True))
+    return {k: [Border(pair, tests.get(key)) for pair, key in own] for k, own in keys.items()}
 
 
 def weakest(found: Sequence[Border]) -> tuple[float, float]:
@@ -61,12 +96,15 @@ def weakest(found: Sequence[Border]) -> tuple[float, float]:
 
 
 def _neighbors(
-    points: HostArray, labels: HostArray, k: int
+    points: HostArray, partition: HostArray
 ) -> Iterator[tuple[tuple[int, int], HostArray, HostArray]]:
-    """Pairs of clusters, the points around their border, and which of those are on the second side.
+    """Pairs of clusters, which rows lie around their border, and which of those on the second side.
 
     A cluster is paired with the nearest centre, and with the runner-up of most of its rows.
     """
+    names, labels = np.unique(partition, return_inverse=True)
+    if (k := names.size) < 2:
+        return
     centers = np.stack([points[labels == j].mean(axis=0) for j in range(k)])
     # Squared distances, each less the square of the row's or the first centre's length.
     apart, far = ((centers**2).sum(axis=1) - 2 * rows @ centers.T for rows in (centers, points))
@@ -75,26 +113,15 @@ def _neighbors(
     pairs = [(j, int(apart[j].argmin())) for j in range(k)]
     pairs += [(j, int(np.bincount(second[labels == j]).argmax())) for j in range(k)]
     nearest = far.min(axis=1)
-    for a, b in sorted({(min(pair), max(pair)) for pair in pairs}):
-        # Other clusters of one cloud take the rows between a and b, which would leave a gap. So
-        # all rows count that are nearer to the segment from a to b than to any other centre.
-        square = float(((centers[a] - centers[b]) ** 2).sum()) or 1.0
-        along = (far[:, a] - far[:, b]) / (2 * square) + 0.5
-        foot = along.clip(0, 1)
-        to_segment = far[:, a] - square * foot * (2 * along - foot)
-        rows = (to_segment < nearest) | (labels == a) | (labels == b)
-        yield (a, b), points[rows], along[rows] > 0.5
-
-
-def _tested(clusters: tuple[int, int], peaks: _peaks.TwoPeaks) -> Border:
-    """Two Gaussians must beat the best single peak, or else the rows must thin out between them."""
-    from scipy.special import ndtr
-
-    depth = _peaks.valley_depth(peaks.line, peaks.low, peaks.high)
-    log_ratio = 0.0
-    if peaks.separation > _ONE_PEAK_UP_TO:
-        log_ratio = max(peaks.likelihood - _peaks.one_peak_likelihood(peaks.line), 0)
-    p_value = min(math.exp(-log_ratio), 4 * float(ndtr(-depth)))
-    if peaks.separation > _FAR_APART and p_value <= LEVEL:  # a few rows make no deep valley
-        return Border(clusters, p_value, clarity=1.0)
-    return Border(clusters, p_value, clarity=min(max(depth / _DEEP, 0), 1))
+    # Other clusters of one cloud take the rows between a and b, which would leave a gap. So all
+    # rows count that are nearer to the segment from a to b than to any other centre.
+    a, b = np.array(sorted({(min(pair), max(pair)) for pair in pairs})).T
+    squares = ((centers[a] - centers[b]) ** 2).sum(axis=1, keepdims=True)
+    squares[squares == 0] = 1
+    along = (far.T[a] - far.T[b]) / (2 * squares) + 0.5
+    foot = along.clip(0, 1)
+    to_segment = far.T[a] - squares * foot * (2 * along - foot)
+    around = (to_segment < nearest) | (labels == a[:, None]) | (labels == b[:, None])
+    named = zip(names[a].tolist(), names[b].tolist(), strict=True)
+    for clusters, rows, places in zip(named, around, along, strict=True):
+        yield clusters, rows, places[rows] > 0.5

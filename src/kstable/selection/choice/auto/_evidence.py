@@ -87,7 +87,7 @@ class Evidence:
     @property
     def weak_borders(self) -> list[Border]:
         """Those of the best k that could be a cut through one cloud, the weakest first."""
-        weak = (b for b in self.candidates[self.best_k].borders if b.tested and b.p_value > LEVEL)
+        weak = (b for b in self.candidates[self.best_k].borders if b.test and b.p_value > LEVEL)
         return sorted(weak, key=lambda border: (-round(border.p_value, 6), border.clarity))
 
     # Which other k are worth a look?

@@ -1,12 +1,11 @@
 """Which other k are worth a look."""
 
 from collections.abc import Mapping
-from itertools import combinations
 
 import numpy as np
 
 from kstable.backend import HostArray
-from kstable.selection.choice.auto._score import OUT_OF_REACH, Candidate, agreement, softmax
+from kstable.selection.choice.auto._score import OUT_OF_REACH, Candidate, agreements, softmax
 
 _MOST_LEVELS = 3
 _DOUBT = 1.5  # the scores are divided by this, since a second look is for when they mislead
@@ -23,8 +22,9 @@ def levels(candidates: Mapping[int, Candidate], scores: HostArray) -> tuple[int,
     ks = list(candidates)
     partitions = list(candidates.values())
     alike = np.eye(len(ks))
-    for a, b in combinations(range(len(ks)), 2):
-        alike[a, b] = alike[b, a] = agreement(partitions[a].labels, partitions[b].labels)
+    labels = [candidate.labels for candidate in partitions]
+    for a in range(1, len(ks)):
+        alike[a, :a] = alike[:a, a] = agreements(labels[a], labels[:a])
     clear = np.array([candidate.has_clear_borders for candidate in partitions])
     eligible = clear | (scores > scores.max() - OUT_OF_REACH)
     by_score = softmax(scores / _DOUBT)

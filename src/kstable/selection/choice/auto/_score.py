@@ -4,6 +4,7 @@ The score is a conditional logit. Its softmax over the k that were tried estimat
 each one comes closest to the classes that a study's authors would give.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from kstable.backend import HostArray
 from kstable.engine._helpers import Helpers
 from kstable.explanation._silhouette import mean_widths
 from kstable.selection._thresholds import LEVEL
-from kstable.selection.choice.auto._borders import Border, weakest
+from kstable.selection.choice.auto._borders import Border
 from kstable.selection.choice.auto._sample import Sample
 
 OUT_OF_REACH = 4.0  # below the best score: odds of about 1 in 50
@@ -42,7 +43,7 @@ class Candidate(NamedTuple):
 
     @property
     def has_clear_borders(self) -> bool:
-        return weakest(self.borders)[0] <= LEVEL
+        return bool(self.borders) and all(border.p_value <= LEVEL for border in self.borders)
 
 
 def candidates_of(
@@ -58,15 +59,20 @@ def candidates_of(
         k: Candidate(
             labels=codes,
             silhouette=width,
-            graph=float(np.mean([agreement(codes, cut) for cut in sample.cuts])),
+            graph=float(agreements(codes, sample.cuts).mean()),
             borders=borders[k],
         )
         for k, codes, width in zip(labels, partitions, widths, strict=True)
     }
 
 
-def agreement(codes: HostArray, other: HostArray) -> float:
-    return float(ari(Tables.of_codes(codes, other))[0])
+def agreements(codes: HostArray, others: Sequence[HostArray]) -> HostArray:
+    """The adjusted Rand index of a partition with each of the others."""
+    stacked = np.array(others, np.int64)
+    shape = len(stacked), int(codes.max()) + 1, int(stacked.max()) + 1
+    places = (np.arange(shape[0])[:, None] * shape[1] + codes) * shape[2] + stacked
+    counts = np.bincount(places.ravel(), minlength=math.prod(shape))
+    return ari(Tables.of_counts(counts.reshape(shape)))
 
 
 def columns(candidates: Mapping[int, Candidate]) -> dict[str, HostArray]:

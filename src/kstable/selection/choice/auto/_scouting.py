@@ -67,7 +67,7 @@ class Scout:
 
     def _candidates(self, ks: Iterable[int]) -> dict[int, Candidate]:
         labels = {k: self._labels[k] for k in ks if k in self._labels}
-        found = {k: borders(self.sample.points, own) for k, own in labels.items()}
+        found = borders(self.sample.points, labels)
         return _score.candidates_of(self.sample, labels, found, self.helpers)
 
     @property

@@ -53,9 +53,9 @@ class _Fits:
             fit = self.fits[k] = assess(
                 engine, k, design, self._search.provenance, made.pop(k, None)
             )
-            labels = self._labels[k] = host_rows(fit.labels, self._sample.numbers)
-            self._borders[k] = borders(self._sample.points, labels)
+            self._labels[k] = host_rows(fit.labels, self._sample.numbers)
             self._log_inertias[k] = float(log_share(np.array(fit._coded_inertia), self._total))
+        self._borders |= borders(self._sample.points, {k: self._labels[k] for k in ks})
 
     @property
     def candidates(self) -> dict[int, Candidate]:
@@ -89,7 +89,7 @@ def _contenders_in_a_cloud(found: _Fits, sample: Sample) -> list[int]:
     widths = [candidate.silhouette for candidate in found.candidates.values()]
     first = widths[0]
     last = widths[-1]
-    alike = _score.agreement(sample.cuts[len(sample.cuts) // 2], sample.cuts[-1])
+    (alike,) = _score.agreements(sample.cuts[len(sample.cuts) // 2], sample.cuts[-1:])
     if last < _CLIMB * first and (sample.n_communities == 1 or alike < _PLAIN_COMMUNITIES):
         return []
     return [
