@@ -46,9 +46,17 @@ class Helpers:
         """Such work on each block of the rows of an (n, n) matrix."""
         return self.map(work, (slice(i, i + _BLOCK_ROWS) for i in range(0, n, _BLOCK_ROWS)))
 
-    def start_fits(self, work: Callable[[], Result]) -> Callable[[], Result]:
-        """Likewise, for work that opens small engines of its own."""
-        return self.start(work) if self._may_fit else cache(work)
+    def start_fits(
+        self, work: Callable[[Engine], Result], modest: bool = False
+    ) -> Callable[[], Result]:
+        """As `start`, for work that opens small engines of its own.
+
+        If ``modest`` they get half the threads. That suits many short fits, which would otherwise
+        spend their time waking threads that are busy.
+        """
+        if not self._may_fit:
+            return cache(partial(work, self.engine))
+        return self.start(partial(work, self._engine_for_one_of(2 if modest else 1)))
 
     def map_fits(
         self, work: Callable[[Engine, Item], Result], items: Sequence[Item]
@@ -57,9 +65,11 @@ class Helpers:
         engine = self.engine
         if not self._may_fit or engine.workers is not None:
             return list(spread(engine, work, items))
-        share = -(-self.n_threads // len(items))
-        modest = replace(engine, options=engine.options._replace(n_threads=share))
-        return self.map(partial(work, modest), items)
+        return self.map(partial(work, self._engine_for_one_of(len(items))), items)
+
+    def _engine_for_one_of(self, n_tasks: int) -> Engine:
+        share = -(-self.n_threads // n_tasks)
+        return replace(self.engine, options=self.engine.options._replace(n_threads=share))
 
     @property
     def _may_fit(self) -> bool:

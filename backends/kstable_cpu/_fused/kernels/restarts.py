@@ -25,7 +25,7 @@ _IN_DOUBT = -1  # in place of a count of moves
 
 class Estimates(NamedTuple):
     inertia: Doubles1  # (B,), in the screen's units. It stays NaN for a run that gave up
-    partitions: Ints2  # (B, n): each row's cluster, named by its first row; -1 without weight
+    partitions: Ints2  # (B, n): that of the last centres, with each cluster named by its first row
 
 
 @inline
@@ -166,38 +166,46 @@ def _round(table: FusedTable, work: Work, k: int, heaviest: float) -> int:
 
 
 @inline
-def _converges(queue: Queue, table: FusedTable, work: Work, settings: Buffer) -> bool:
-    """One run from its starts. Returns whether it surely ends where no row would move."""
+def _fit(queue: Queue, table: FusedTable, work: Work, settings: Buffer) -> bool:
+    """One run, to the labels of its last centres. Returns whether every step was sure."""
     k = settings[K]
+    with_moves = settings[HARTIGAN] > 0 and k > 1
     _from_seeds(work, k)
-    for n_iter in range(settings[MAX_ITER]):
+    for n_iter in range(settings[MAX_ITER] + with_moves):  # moves begin with an iteration
         moved = _iterate(table, work, k, n_iter == 0)
         if moved <= 0 or cancelled(queue):
             break
-    if moved or not settings[HARTIGAN] or k == 1:
-        return moved == 0
     heaviest = blocks.heaviest(work)
-    for _ in range(settings[MAX_ITER]):
+    for _ in range(settings[MAX_ITER] if with_moves and moved != _IN_DOUBT else 0):
         moved = _round(table, work, k, heaviest)
         if moved <= 0 or cancelled(queue):
             break
-    return moved == 0 and _iterate(table, work, k, False) == 0
+    return moved != _IN_DOUBT and _relabel(table, work, k, False)
 
 
 @inline
-def _describe(table: FusedTable, work: Work, k: int, partition: Buffer) -> float:
-    """Write the partition, and return its inertia."""
-    first_rows = work.slot_labels
-    first_rows[:k] = -1
+def _inertia(table: FusedTable, work: Work, k: int) -> float:
+    """NaN if the last labels leave a cluster empty."""
     inertia = 0.0
+    filled = 0
+    for row in range(table.values.shape[0]):
+        j = work.slot_labels[row]
+        if j >= 0:
+            score = work.products[j, row] * work.terms[_SLOPE, j] + work.terms[_OFFSET, j]
+            inertia += work.weights[row] * (score + table.squares[row])
+            filled |= 1 << j
+    return inertia if filled == blocks.every_cluster(k) else math.nan
+
+
+@inline
+def _name_clusters(work: Work, k: int, partition: Buffer) -> None:
+    first_rows = work.seeds
+    first_rows[:k] = -1
     for row in range(partition.size):
         j = work.labels[row]
         if j >= 0 and first_rows[j] < 0:
             first_rows[j] = row
-            inertia -= work.squares[j] / work.sizes[1, j]
         partition[row] = first_rows[j] if j >= 0 else -1
-        inertia += work.weights[row] * table.squares[row]
-    return inertia
 
 
 @kernel
@@ -221,5 +229,6 @@ def estimate(
             if not gram.find_seeds(table, work, k):
                 continue
         gram.first_products(table, work, k)
-        if _converges(queue, table, work, settings):
-            found.inertia[a] = _describe(table, work, k, found.partitions[a])
+        if _fit(queue, table, work, settings):
+            found.inertia[a] = _inertia(table, work, k)
+            _name_clusters(work, k, found.partitions[a])

@@ -15,7 +15,7 @@ _FEWEST_CUT_OFF = 4  # columns; in fewer, the gap may be all that sets a real cl
 _FEWEST_ABOVE_A_LIMIT = 100  # values, with which a tail can be told from a cut
 _PARTS_OF_A_COLUMN = 20
 _TAIL = 2.5  # how many times wider than most such parts the first one is; a Gaussian's has 6
-_SUBSET_FROM = 800  # rows of a matrix, from which a few eigenvectors come sooner than all
+_ALL_EIGENVECTORS = range(65, 800)  # rows of a matrix, at which they come as soon as a few do
 
 
 def steps(columns: HostArray) -> HostArray:
@@ -91,14 +91,17 @@ def principal_coordinates(squares: HostArray, most: int) -> HostArray:
 
 
 def _leading_eigenpairs(matrix: HostArray, most: int | None) -> tuple[HostArray, HostArray]:
-    """In ascending order. Of a small matrix, all of them."""
+    """In ascending order. There may be more than the ``most`` that are wanted."""
     n = len(matrix)
-    if most is not None and n >= max(_SUBSET_FROM, 4 * most):
-        from scipy.linalg import eigh
+    if most is not None and n >= 4 * most and n not in _ALL_EIGENVECTORS:
+        from scipy.linalg.lapack import dsyevr, dsyevr_lwork
 
-        values, vectors = eigh(matrix, subset_by_index=(n - most, n - 1), check_finite=False)
-        if values.size == most:  # LAPACK may give fewer where many are equal
-            return values, vectors
+        space = int(dsyevr_lwork(n, lower=True)[0])
+        values, vectors, count, _, failed = dsyevr(
+            matrix, range="I", lower=True, il=n - most + 1, iu=n, lwork=space
+        )
+        if count == most and not failed:  # LAPACK may give fewer where many are equal
+            return values[:most], vectors
     values, vectors = np.linalg.eigh(matrix)
     return values, vectors
 

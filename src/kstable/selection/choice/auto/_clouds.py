@@ -11,7 +11,6 @@ from numpy.random import Generator
 from kstable.backend import HostArray
 from kstable.engine import _starts
 from kstable.engine._engine import Engine
-from kstable.engine._lloyd import total_inertia
 from kstable.engine._opening import small_engine
 from kstable.engine._plans import Plan
 from kstable.engine._scheduling import best_runs_of_each
@@ -101,7 +100,7 @@ def _curve(engine: Engine, ks: list[int], coding: Coding, X: HostArray, run: int
     Every table is fitted in the same way, so that even a rough fit makes a fair comparison.
     """
     restarts = min(max(8000 // len(X), 4), 24)  # few rows need more, and can afford them
-    engine.progress.expect(len(ks) * restarts)
+    engine.progress.expect(len(ks) * restarts + 1)
     starts = _starts.PlusPlus(_SEED.branch(run), pooled=True)
     plan = Plan(
         k=1,
@@ -113,10 +112,11 @@ def _curve(engine: Engine, ks: list[int], coding: Coding, X: HostArray, run: int
         keep_labels=False,
         keep_centers=False,
     )
+    plans = [replace(plan, k=min(k, len(X))) for k in ks]
     with small_engine(engine, np.ascontiguousarray(X), coding) as small:
-        found = best_runs_of_each(small, [replace(plan, k=min(k, len(X))) for k in ks])
-        left = np.array([runs[0].inertia for runs in found])
-        return log_share(left, total_inertia(small.data))
+        found = best_runs_of_each(small, [replace(plan, n_runs=1, group=1), *plans])
+    total, *left = (runs[0].inertia for runs in found)
+    return log_share(np.array(left), total)
 
 
 @dataclass

@@ -59,7 +59,7 @@ def raced(helpers: Helpers, ks: Sequence[int], design: Design) -> dict[int, Fitt
     work = engine.work
     resamples = Resamples(n=work.n, design=design, seed=seed.branch(0))
     each = partial(_resample, ks, design, seed.branch(1))
-    finals = helpers.start_fits(partial(whole_plans, engine, ks, design))
+    finals = helpers.start_fits(partial(whole_plans, ks=ks, design=design))
     centers = list[Any]()
     step = max(1, _GATHERED_CELLS // (design.size * work.d))  # in one pass over remote rows
     for first in range(0, design.n_resamples, step):

@@ -113,7 +113,10 @@ def _searched(search: Search, sample: Sample, helpers: Helpers) -> Evidence:
     ks = search.ks
     found = _Fits(search, sample, helpers)
     n_axes = max(_FEWEST_AXES, ks[-1])
-    clouds = helpers.start_fits(partial(cloud_test, engine, sample, ks, n_axes))
+    clouds = helpers.start_fits(
+        partial(cloud_test, sample=sample, ks=ks, n_axes=n_axes),
+        modest=not sample.metric.needs_reference(engine.data.d),
+    )
     sample.start_distances(helpers)
     found.add(ks)
     first = found.evidence(clouds())
