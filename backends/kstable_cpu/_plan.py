@@ -45,7 +45,9 @@ GRAM_FROM_COLUMNS = 48
 GRAM_MOST_ROWS = 2048  # the matrix then takes 32 MB
 GRAM_MOST_CELLS = 2**23  # the table is read from a copy in float64
 GRAM_FROM_RUNS = 20  # which repay the product
-GRAM_LONGER_FROM_RUNS = 50  # which repay it with three rows for each column, and not only two
+GRAM_FEW_RUNS = 10  # so do these on a table that stays in the cache,
+GRAM_ROWS_FOR_A_CENTER = 8  # if all their centres have no more rows each
+GRAM_MANY_RUNS = 50  # beside which the product costs little
 FUSED_CENTERS_AT_ONCE = 4  # in `_score_four`
 KEPT_SCORES_FROM_COLUMNS = 16
 SORTED_FROM_ROWS = 256  # with fewer, each block spans several clusters in any order
@@ -305,7 +307,12 @@ def _rowwise_up_to(job: Job) -> tuple[int, str]:
 
 
 def _is_square(job: Job) -> bool:
-    rows_for_a_column = 3 if job.n_runs >= GRAM_LONGER_FROM_RUNS else 2
+    return job.d >= GRAM_FROM_COLUMNS and job.n <= 2 * job.d
+
+
+def _suits_gram(job: Job) -> bool:
+    """A row has n products in a run on the matrix, and k d in each pass over the table."""
+    rows_for_a_column = max(3, job.k) if job.n_runs >= GRAM_MANY_RUNS else max(2, job.k // 2)
     return job.d >= GRAM_FROM_COLUMNS and job.n <= min(rows_for_a_column * job.d, GRAM_MOST_ROWS)
 
 
@@ -313,7 +320,7 @@ def _fused(job: Job) -> tuple[bool, str]:
     if job.k > FUSED_MOST_CLUSTERS:
         return False, f"there are over {FUSED_MOST_CLUSTERS} clusters"
     if job.cells > FUSED_MOST_CELLS:
-        if _is_square(job) and job.cells <= GRAM_MOST_CELLS and job.n_runs >= GRAM_FROM_RUNS:
+        if _suits_gram(job) and job.cells <= GRAM_MOST_CELLS and job.n_runs >= GRAM_FROM_RUNS:
             return True, "the Gram matrix stands in for the table"
         return False, "the table does not stay in the cache"
     if job.cells * job.k <= FUSED_ALONE_UP_TO:
@@ -322,17 +329,20 @@ def _fused(job: Job) -> tuple[bool, str]:
         return False, "so many rows and clusters gain more from a bound each"
     if job.n_runs < job.n_threads and job.cells * job.k > FUSED_FEW_RUNS_UP_TO:
         return False, "there are fewer runs than threads"
-    if job.k * job.d > FUSED_MOST_CENTER_CELLS and not _is_square(job):
+    if job.k * job.d > FUSED_MOST_CENTER_CELLS and not (_is_square(job) or _gram(job)[0]):
         return False, "long rows and many centres gain more from finer bounds"
     return True, "the table stays in the cache, and sharing out each pass would gain nothing"
 
 
 def _gram(job: Job) -> tuple[bool, str]:
-    if not _is_square(job):
-        return False, "the table is much longer than wide"
-    if job.n_runs < GRAM_FROM_RUNS and job.cells <= FUSED_MOST_CELLS:
+    if job.cells > FUSED_MOST_CELLS and job.n <= GRAM_MOST_ROWS:  # a batch may have few of the runs
+        return True, "so large a table is fused only for the sake of the matrix"
+    if not _suits_gram(job):
+        return False, "passes over so few columns cost less"
+    has_many_centers = job.n <= GRAM_ROWS_FOR_A_CENTER * job.k * job.n_runs
+    if job.n_runs < (GRAM_FEW_RUNS if has_many_centers else GRAM_FROM_RUNS):
         return False, "too few runs to repay the matrix"
-    return True, "the table is about as wide as long, so a move costs less than a pass"
+    return True, "a move on the matrix costs less than a pass"
 
 
 def _screened_restarts(job: Job) -> tuple[bool, str]:

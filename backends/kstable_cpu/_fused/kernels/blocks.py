@@ -1,7 +1,7 @@
 """A small table that stays in the cache for whole runs, and its screen.
 
 Rows lie in blocks of 16, transposed once. A block has one bound against the centres' accumulated
-steps, so neighbours in space should share a block. A table about as wide as long is screened from
+steps, so neighbours in space should share a block. A short, wide table is screened from
 its Gram matrix instead (`gram`), and then each row's slot is its number.
 """
 
