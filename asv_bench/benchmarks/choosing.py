@@ -61,7 +61,10 @@ def _allele_counts() -> Any:
 
 _TABLES = {
     "150 x 4": partial(tables.blobs, 150, 4, 5),
+    "60 x 2000": partial(tables.blobs, 60, 2000, 5),
     "300 x 500": partial(tables.blobs, 300, 500, 5),
+    "950 x 300": partial(tables.blobs, 950, 300, 5),
+    "1400 x 100": partial(tables.blobs, 1400, 100, 5),
     "3000 x 30": partial(tables.blobs, 3000, 30, 5),
     "20,000 x 50": partial(tables.blobs, 20_000, 50, 5),
     "200,000 x 50": partial(tables.blobs, 200_000, 50, 5),

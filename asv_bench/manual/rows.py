@@ -31,7 +31,10 @@ RACES = {
     },
     "choosing": {
         "150 × 4": "auto against an elbow plot, 150 x 4",
+        "60 × 2000": "auto against an elbow plot, 60 x 2000",
         "300 × 500": "auto against an elbow plot, 300 x 500",
+        "950 × 300": "auto against an elbow plot, 950 x 300",
+        "1400 × 100": "auto against an elbow plot, 1400 x 100",
         "3000 × 30": "auto against an elbow plot, 3000 x 30",
         "20,000 × 50": "auto against an elbow plot, 20,000 x 50",
         "5000 × 500": "auto against an elbow plot, 5000 x 500",

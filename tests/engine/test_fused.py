@@ -54,7 +54,7 @@ def test_cpu_fused_runs_end_where_the_steps_do(case, starts, hartigan, limits, s
 @given(
     cases(), st.sampled_from([PlusPlus, RandomRows]), st.booleans(), st.sampled_from([2, 40, 40])
 )
-def test_screened_restarts_have_the_winners_of_full_ones(case, starts, hartigan, max_iter):
+def test_cpu_screened_restarts_have_the_winners_of_full_ones(case, starts, hartigan, max_iter):
     X, centers, weights = case
     rolled = None if weights is None else lambda group: np.roll(weights, group)
     ks_ = {min(len(centers), 33), min(len(X), 3)}

@@ -35,7 +35,7 @@ def test_threads_change_nothing():
 
 @pytest.mark.parametrize("step", ["cloud_test", "assess"])
 def test_a_failure_on_any_thread_reaches_the_caller_and_ends_the_others(step, monkeypatch):
-    def fail(*args):
+    def fail(*args, **options):
         raise MemoryError("planted")
 
     monkeypatch.setattr(_search, step, fail)

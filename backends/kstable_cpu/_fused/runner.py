@@ -1,25 +1,21 @@
-"""Making fused runs: the forms of the table, each thread's space, and the kernel's orders."""
+"""Making fused runs: the kernels' orders, their calls, and what comes back."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
 
-from kstable.backend import Ending, WholeRuns, tie_tolerance
+from kstable.backend import Ending, WholeRuns
 from kstable_cpu import _plan
-from kstable_cpu._common.arrays import aligned_zeros, padded, pieces, plain
-from kstable_cpu._common.kd_tree import kd_order
-from kstable_cpu._common.kernels.margins import TINY
-from kstable_cpu._common.kernels.sums import Ledger
-from kstable_cpu._dense.rows import widened
+from kstable_cpu._common.arrays import padded, plain
 from kstable_cpu._dense.table import CpuTable
+from kstable_cpu._fused.forms import TableForms
 from kstable_cpu._fused.kernels import restarts, runs
 from kstable_cpu._fused.kernels.blocks import BLOCK, FusedTable, Work
 from kstable_cpu._fused.kernels.runs import CONVERGED, N_ITER, Ends, Orders
+from kstable_cpu._fused.space import new_work
 from kstable_cpu._toolchain.signatures import Buffer
 
-_MOST_TRIALS = 8  # 2 + ln k, for any k that is fused
 _TYPICAL_PASSES = 8  # that the bounds do not spare
 
 
@@ -27,58 +23,7 @@ class FusedRunner:
     def __init__(self, data: CpuTable) -> None:
         self._data = data
         self._spaces: dict[tuple[int, int, bool, bool], Work] = {}
-        self._has_sorted = False
-        self._has_gram = False
-
-    @cached_property
-    def _plain(self) -> FusedTable:
-        data = self._data
-        origin, scale = data.frame
-        return FusedTable(
-            values=widened(data.values),
-            order=np.arange(data.n, dtype=np.int32),
-            gram=np.empty((0, 0)),
-            squares=np.empty(0),
-            origin=origin,
-            scale=scale,
-            gamma=np.float32((2 * data.d + 20) * 2.0**-24),  # `panel.gamma`, with one level of sums
-            slack=TINY,
-            tie=tie_tolerance(data.d),
-        )
-
-    @cached_property
-    def _sorted(self) -> FusedTable:
-        self._has_sorted = True
-        return self._plain._replace(order=kd_order(self._plain.values))
-
-    @cached_property
-    def _with_gram(self) -> FusedTable:
-        self._has_gram = True
-        table = self._plain
-        n = self._data.n
-        shifted = (table.values - table.origin) * table.scale
-        gram = aligned_zeros((n, padded(n, BLOCK)), np.float64)
-        gram[:, :n] = shifted @ shifted.T
-        gram[:, n:] = gram[:, n - 1 : n]
-        # Products take 2**-53 of n such squares at each of up to 2**16 moves. The other term is
-        # for the rounding of centres, which follows the rows' lengths before the shift.
-        squares = gram.diagonal()[np.minimum(np.arange(gram.shape[1]), n - 1)]
-        largest = squares.max()
-        lengths = self._data.largest * table.scale * self._data.d**0.5
-        slack = 2.0**-36 * max(n, 1024) * largest + 2.0**-44 * largest**0.5 * lengths + float(TINY)
-        return table._replace(
-            gram=gram, squares=squares, gamma=np.float32(2.0**-19), slack=np.float32(slack)
-        )
-
-    def _table(
-        self, strategy: _plan.Strategy, requests: Sequence[WholeRuns], weights: Buffer
-    ) -> FusedTable:
-        if (strategy.gram or self._has_gram) and all(request.from_rows for request in requests):
-            # The matrix's slack holds for weights that count rows, as those of a resample do.
-            are_counts = weights.sum(axis=1).max() <= 2 * self._data.n and not (weights % 1).any()
-            if are_counts:
-                return self._with_gram
-        return self._sorted if strategy.sorted_blocks or self._has_sorted else self._plain
+        self._forms = TableForms(data)
 
     def run(self, requests: Sequence[WholeRuns]) -> list[Ending]:
         data = self._data
@@ -99,7 +44,7 @@ class FusedRunner:
             if request.centers is not None:
                 ends.centers[span, : request.k] = request.centers
         strategy = data.strategies.chosen(k, n_runs)
-        table = self._table(strategy, requests, orders.weights)
+        table = self._forms.chosen(strategy, requests, orders.weights)
         row_cycles = _plan.FETCH_CYCLES + _TYPICAL_PASSES * (d + k) + k * d
         data.threads.run(
             runs.run,
@@ -124,7 +69,7 @@ class FusedRunner:
         if not strategy.screened_restarts or request.tol:
             return None
         orders = _orders([request], [slice(0, n_runs)], data.n)
-        table = self._table(strategy, [request], orders.weights)
+        table = self._forms.chosen(strategy, [request], orders.weights)
         if not table.gram.size:
             return None
         found = restarts.Estimates(
@@ -147,7 +92,7 @@ class FusedRunner:
         has_gram = bool(table.gram.size)
         layout = padded(k, BLOCK), has_gram, strategy.kept_scores and not has_gram
         if (key := (thread, *layout)) not in self._spaces:
-            self._spaces[key] = _new_work(self._data.n, self._data.d, *layout)
+            self._spaces[key] = new_work(self._data.n, self._data.d, *layout)
         self._spaces[key].packed[:] = -1
         return self._spaces[key]
 
@@ -197,44 +142,3 @@ def _orders(requests: Sequence[WholeRuns], spans: list[slice], n: int) -> Orders
             weights.append(np.ones((1, n)) if request.weights is None else request.weights)
     stacked = plain(np.concatenate(weights), np.float64) if weights else np.empty((1, 0))
     return Orders(settings=settings, tol=tol, uniforms=uniforms, weights=stacked)
-
-
-def _new_work(n: int, d: int, k: int, has_gram: bool, keeps_scores: bool) -> Work:
-    """``k`` is a multiple of any vector's lanes."""
-    n_slots = padded(n + 1, BLOCK)
-    width = padded(d, 8)
-    n_blocks = n_slots // BLOCK
-    block_shape = n_blocks, 0 if has_gram else d, BLOCK
-    rows, slots, slot_labels, labels = np.zeros((4, n_slots), np.int32)
-    sizes, peaks = np.zeros((2, 1, k, 2))
-    sums = aligned_zeros((1, k, 2, width), np.float64)
-    return Work(
-        packed=np.empty(2, np.int64),
-        rows=rows,
-        slots=slots,
-        weights=np.zeros(n_slots),
-        narrow=aligned_zeros(block_shape, np.float32),
-        wide=aligned_zeros(block_shape, np.float64),
-        norms=np.zeros(n_slots, np.float32),
-        slot_labels=slot_labels,
-        labels=labels,
-        marks=np.zeros(pieces(n, 64), np.int64),
-        bounds=np.zeros((2, n_blocks)),
-        travelled=aligned_zeros((1,), np.float64),
-        ledger=Ledger(
-            sums=sums, weights=sizes, peaks=peaks, row_weights=np.empty((1, 0)), exact=False
-        ),
-        centers=np.zeros((2, k, d)),
-        sizes=np.zeros((2, k)),
-        sums=np.zeros((k, width)),
-        screened=np.zeros((k, width), np.float32),
-        factors=np.zeros((4, k), np.float32),
-        squares=np.zeros(k),
-        products=aligned_zeros((k if has_gram else 0, padded(n, BLOCK)), np.float64),
-        terms=np.zeros((4, k)),
-        scores=aligned_zeros((n_blocks if keeps_scores else 1, k, BLOCK), np.float32),
-        stale=aligned_zeros((n_blocks if keeps_scores else 0,), np.int64),
-        costs=np.zeros(k),
-        seeds=np.zeros(k, np.int64),
-        seeding=np.empty((2 + _MOST_TRIALS, n_slots)),
-    )
