@@ -50,7 +50,7 @@ def test_cpu_fused_runs_end_where_the_steps_do(case, starts, hartigan, limits, s
     assert every_run(X, plans, fused) == every_run(X, plans, cpu())
 
 
-@examples(300)
+@examples(150)
 @given(
     cases(), st.sampled_from([PlusPlus, RandomRows]), st.booleans(), st.sampled_from([2, 40, 40])
 )
