@@ -307,6 +307,7 @@ def _rowwise_up_to(job: Job) -> tuple[int, str]:
 
 
 def _is_square(job: Job) -> bool:
+    """Such a table is fused at any k, also in runs too few for the Gram matrix."""
     return job.d >= GRAM_FROM_COLUMNS and job.n <= 2 * job.d
 
 

@@ -190,12 +190,12 @@ def _collected(data: Data, order: _Order, ending: Ending, progress: Progress) ->
         ending.converged[kept],
         filled=plan.k,
     )
+    centers = _pick(data, ending.centers, kept)
     if plan.keep_centers:
-        centers = _pick(data, ending.centers, kept)
         runs = [run._replace(centers=centers[i, ...]) for i, run in enumerate(runs)]
     if plan.keep_labels and runs:
         if ending.labels is None:
-            labels = data.nearest(_pick(data, ending.centers, kept))
+            labels = data.nearest(centers)
         else:
             labels = _pick(data, ending.labels, kept) if kept.size < numbers.size else ending.labels
         labels = compact(data, labels, plan.k)

@@ -15,7 +15,7 @@ _FEWEST_CUT_OFF = 4  # columns; in fewer, the gap may be all that sets a real cl
 _FEWEST_ABOVE_A_LIMIT = 100  # values, with which a tail can be told from a cut
 _PARTS_OF_A_COLUMN = 20
 _TAIL = 2.5  # how many times wider than most such parts the first one is; a Gaussian's has 6
-_ALL_EIGENVECTORS = range(65, 800)  # rows of a matrix, at which they come as soon as a few do
+_ALL_EIGENVECTORS = range(65, 800)  # sizes at which finding all is as quick as finding a few
 
 
 def steps(columns: HostArray) -> HostArray:

@@ -70,23 +70,35 @@ def borders(points: HostArray, partitions: Mapping[int, HostArray]) -> dict[int,
 
     Partitions share many borders. One with the same rows on the same sides is tested once.
     """
-    keys = {k: list[tuple[tuple[int, int], bytes]]() for k in partitions}
-    seen: set[bytes] = set()
-    all_scores = {}
-    all_sides = []
+    pairs: dict[int, dict[tuple[int, int], bytes]] = {k: {} for k in partitions}
+    distinct = {}
     for k, labels in partitions.items():
         for clusters, rows, sides in _neighbors(points, labels):
-            keys[k].append((clusters, key := rows.tobytes() + sides.tobytes()))
-            if key in seen or min(second := sides.sum(), sides.size - second) < SMALLEST_CLUSTER:
-                continue
-            seen.add(key)
-            n_axes = min(_AXES, max(1, sides.size // _ROWS_FOR_AN_AXIS))
-            if (scores := principal_scores([points[rows]], n_axes)).size:
-                all_scores[key] = scores
-                all_sides.append(sides)
+            key = pairs[k][clusters] = rows.tobytes() + sides.tobytes()
+            distinct[key] = rows, sides
+    tests = _tests(points, distinct)
+    return {
+        k: [Border(clusters, tests.get(key)) for clusters, key in own.items()]
+        for k, own in pairs.items()
+    }
+
+
+def _tests(
+    points: HostArray, distinct: Mapping[bytes, tuple[HostArray, HostArray]]
+) -> dict[bytes, _Test]:
+    """Of those borders, given by their rows and sides, that have enough rows to be tested."""
+    all_scores = {}
+    all_sides = []
+    for key, (rows, sides) in distinct.items():
+        if min(sides.sum(), (~sides).sum()) < SMALLEST_CLUSTER:
+            continue
+        n_axes = min(_AXES, max(1, sides.size // _ROWS_FOR_AN_AXIS))
+        scores = principal_scores([points[rows]], n_axes)
+        if scores.size:
+            all_scores[key] = scores
+            all_sides.append(sides)
     peaks = _peaks.two_peaks(list(all_scores.values()), all_sides)
-    tests = dict(zip(all_scores, map(_Test, peaks), strict=True))
-    return {k: [Border(pair, tests.get(key)) for pair, key in own] for k, own in keys.items()}
+    return dict(zip(all_scores, map(_Test, peaks), strict=True))
 
 
 def weakest(found: Sequence[Border]) -> tuple[float, float]:

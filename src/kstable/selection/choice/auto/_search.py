@@ -113,6 +113,7 @@ def _searched(search: Search, sample: Sample, helpers: Helpers) -> Evidence:
     ks = search.ks
     found = _Fits(search, sample, helpers)
     n_axes = max(_FEWEST_AXES, ks[-1])
+    # The test's fits are short, unless the metric has a reference with all the columns.
     clouds = helpers.start_fits(
         partial(cloud_test, sample=sample, ks=ks, n_axes=n_axes),
         modest=not sample.metric.needs_reference(engine.data.d),
