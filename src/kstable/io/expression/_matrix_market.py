@@ -27,10 +27,11 @@ _PADDED = "it is damaged: it has a very long line, or is mostly blanks"
 _LARGEST_SIDE = 2**31 - 1
 _FIELDS = "real", "double", "integer", "unsigned-integer", "pattern"
 _SIGNS = {"symmetric": 1, "hermitian": 1, "skew-symmetric": -1}  # of a value's mirror image
-_NUMBER = rb"-?+(?:(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?+|(?i:inf(?:inity)?+|nan))"
-# By the number of fields: a dense value; a place; a place and its value.
-_LINES = {
-    width: re.compile(rb"(?:%s\n)*+" % line)
+# No group is repeated possessively: Python 3.11.2 then keeps the part of a repeat that has failed.
+_NUMBER = rb"-?+(?:(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?|(?i:inf(?:inity)?|nan))"
+# The newline before a line that is not, by its fields: a dense value; a place; a place and a value.
+_BEFORE_DAMAGE = {
+    width: re.compile(rb"\n(?!%s\n|\Z)" % line)
     for width, line in {1: _NUMBER, 2: rb"\d++ \d++", 3: rb"\d++ \d++ " + _NUMBER}.items()
 }
 
@@ -210,8 +211,8 @@ def _checked(block: bytes, width: int) -> tuple[bytes, int]:
     """Whole lines of ``width`` numbers with single blanks between them, and how many there are."""
     if not (block.endswith(b"\n") and _is_plain(block, width)):
         block = _tidied(block)
-        if (sound := _LINES[width].match(block)) and sound.end() < len(block):
-            line = block[sound.end() : sound.end() + 60].partition(b"\n")[0].decode("latin-1")
+        if found := _BEFORE_DAMAGE[width].search(b"\n" + block):
+            line = block[found.start() : found.start() + 60].partition(b"\n")[0].decode("latin-1")
             raise ValueError(
                 f"it is truncated or damaged: the entry {line!r} does not have {width} fields "
                 "that are numbers"
